@@ -1,0 +1,149 @@
+//! The Clarabel interior-point backend.
+
+use std::time::Instant;
+
+use clarabel::algebra::CscMatrix;
+use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
+use rayon::prelude::*;
+
+use crate::{
+    Answer, Backend, Cone, Loss, Model, Options, Outcome, Refusal, SparseColumns, StandardForm, Status, dense,
+};
+
+/// The norm of a typical column after scaling. Residuals are far smaller than columns, and this
+/// keeps the objective near one, where Clarabel's absolute and relative tolerances meet.
+const COLUMN_NORM: f64 = 100.0;
+
+/// Clarabel stops on its own scaled residuals, which are looser than the certificate's.
+const TOLERANCE_MARGIN: f64 = 1e-2;
+
+/// The Clarabel interior-point solver. It accepts every well-formed model.
+#[derive(Clone, Copy, Debug)]
+pub struct Clarabel {
+    name: &'static str,
+    factorisation: &'static str,
+}
+
+impl Clarabel {
+    pub(crate) const QDLDL: Self = Self { name: "clarabel", factorisation: "qdldl" };
+
+    /// Clarabel with a supernodal factorisation, which pays on large dense models.
+    #[cfg(feature = "supernodal")]
+    pub const SUPERNODAL: Self = Self { name: "clarabel-supernodal", factorisation: "faer" };
+
+    fn solve_row(&self, model: &Model, index: usize, column_norm: f64, options: &Options<'_>) -> Answer {
+        if options.out_of_time() {
+            return Answer::new(Vec::new(), Status::TimeLimit);
+        }
+        let row = &model.rows[index];
+        let penalty =
+            row.l1.iter().chain(row.groups.iter().map(|group| &group.weight)).fold(0.0, |a: f64, &b| a.max(b));
+        let penalty_size = if model.loss == Loss::Squared { penalty.sqrt() } else { penalty };
+        let size = column_norm.max(penalty_size).max(dense::norm(&row.target) / COLUMN_NORM);
+        // All-zero data have no scale; a small unit holds the multipliers to a tight tolerance.
+        let unit = if size > 0.0 { size / COLUMN_NORM } else { 1e-5 };
+        let form = model.scaled_form(index, unit);
+
+        let mut answer = self.run(&form, options, true);
+        // Small programs that stall or look infeasible often solve without equilibration.
+        if !matches!(answer.status, Status::Solved | Status::TimeLimit) {
+            let second = self.run(&form, options, false);
+            let iterations = answer.iterations + second.iterations;
+            let better = if second.status < answer.status { second } else { answer };
+            answer = Answer { iterations, retried: true, ..better };
+        }
+
+        let cost_unit = model.cost_unit(unit);
+        answer.x.truncate(model.variables());
+        answer.x.iter_mut().skip(model.design.cols()).for_each(|latent| *latent *= unit);
+        answer.sum_multiplier *= if model.sums_to_one { cost_unit } else { 0.0 };
+        let grouped = row.groups.iter().map(|group| group.members.len()).sum();
+        answer.norm_duals.iter_mut().take(grouped).for_each(|dual| *dual *= cost_unit);
+        (options.on_rows)(1);
+        answer
+    }
+
+    /// One call of Clarabel; the answer is in the form's own variables and units.
+    fn run(&self, form: &StandardForm, options: &Options<'_>, equilibrate: bool) -> Answer {
+        let tolerance = options.tolerance * TOLERANCE_MARGIN;
+        let time_left = |deadline: Instant| deadline.saturating_duration_since(Instant::now()).as_secs_f64();
+        let settings = DefaultSettings {
+            verbose: false,
+            tol_gap_abs: tolerance,
+            tol_gap_rel: tolerance,
+            tol_feas: tolerance,
+            equilibrate_enable: equilibrate,
+            time_limit: options.deadline.map_or(f64::INFINITY, time_left),
+            direct_solve_method: self.factorisation.into(),
+            max_threads: 1,
+            ..DefaultSettings::default()
+        };
+        let cones: Vec<_> = form.cones.iter().map(|&cone| clarabel_cone(cone)).collect();
+        let Ok(mut solver) = DefaultSolver::new(&csc(&form.p), &form.q, &csc(&form.a), &form.b, &cones, settings)
+        else {
+            return Answer::new(Vec::new(), Status::NumericalError);
+        };
+        solver.solve();
+        let solution = solver.solution;
+        let mut answer = Answer::new(solution.x, status(solution.status));
+        answer.iterations = solution.iterations as usize;
+        answer.sum_multiplier = solution.z.first().copied().unwrap_or(0.0);
+        let mut start = 0;
+        for &cone in &form.cones {
+            let (Cone::Zero(size) | Cone::Nonnegative(size) | Cone::SecondOrder(size)) = cone;
+            if matches!(cone, Cone::SecondOrder(_)) {
+                answer.norm_duals.extend(solution.z[start + 1..start + size].iter().map(|z| -z));
+            }
+            start += size;
+        }
+        answer
+    }
+}
+
+impl Default for Clarabel {
+    fn default() -> Self {
+        Self::QDLDL
+    }
+}
+
+impl Backend for Clarabel {
+    fn name(&self) -> &'static str {
+        self.name
+    }
+
+    fn solve(&self, model: &Model, options: &Options<'_>) -> Result<Outcome, Refusal> {
+        let began = Instant::now();
+        if let Some(defect) = model.defect() {
+            return Err(Refusal::new(self, defect));
+        }
+        // The dual of a norm loss has one entry a sample, so its samples must stay as given.
+        let compressed = if model.loss == Loss::Squared { model.compressed() } else { None };
+        let model = compressed.as_ref().unwrap_or(model);
+        let column_norm = dense::norm(model.design.values()) / (model.design.cols() as f64).sqrt();
+        let solve_row = |index: usize| self.solve_row(model, index, column_norm, options);
+        Ok(Outcome::timed(began, || (0..model.rows.len()).into_par_iter().map(solve_row).collect()))
+    }
+}
+
+fn csc(matrix: &SparseColumns) -> CscMatrix<f64> {
+    CscMatrix::new(matrix.shape.0, matrix.shape.1, matrix.indptr.clone(), matrix.indices.clone(), matrix.data.clone())
+}
+
+fn clarabel_cone(cone: Cone) -> SupportedConeT<f64> {
+    match cone {
+        Cone::Zero(size) => SupportedConeT::ZeroConeT(size),
+        Cone::Nonnegative(size) => SupportedConeT::NonnegativeConeT(size),
+        Cone::SecondOrder(size) => SupportedConeT::SecondOrderConeT(size),
+    }
+}
+
+fn status(status: SolverStatus) -> Status {
+    match status {
+        SolverStatus::Solved => Status::Solved,
+        SolverStatus::AlmostSolved => Status::AlmostSolved,
+        SolverStatus::MaxIterations => Status::IterationLimit,
+        SolverStatus::MaxTime => Status::TimeLimit,
+        SolverStatus::PrimalInfeasible | SolverStatus::AlmostPrimalInfeasible => Status::Infeasible,
+        _ => Status::NumericalError,
+    }
+}

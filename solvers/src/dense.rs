@@ -1,0 +1,135 @@
+//! Dense kernels on faer. Each runs on one thread, so no result depends on the thread count.
+
+use faer::linalg::matmul::{matmul, triangular};
+use faer::linalg::solvers::{DenseSolveCore, SolveLstsq};
+use faer::{Accum, MatRef, Par, Side};
+
+use crate::Matrix;
+
+/// A triangular factor whose diagonal spans more than this is handed to the SVD.
+const TRIANGULAR_SPAN: f64 = 1e-9;
+
+/// The inner product, summed in lanes so that it vectorises.
+#[inline]
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let length = a.len().min(b.len());
+    let ((a_lanes, a_rest), (b_lanes, b_rest)) = (a[..length].as_chunks::<4>(), b[..length].as_chunks::<4>());
+    let mut sums = [0.0; 4];
+    for (a, b) in a_lanes.iter().zip(b_lanes) {
+        for lane in 0..4 {
+            sums[lane] += a[lane] * b[lane];
+        }
+    }
+    let rest: f64 = a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum();
+    (sums[0] + sums[2]) + (sums[1] + sums[3]) + rest
+}
+
+/// The Euclidean norm.
+#[inline]
+pub fn norm(a: &[f64]) -> f64 {
+    dot(a, a).sqrt()
+}
+
+/// Adds `Σ factor · vector` to `sum`, with the widest SIMD that the processor has.
+pub fn add_combination(sum: &mut [f64], terms: &[(f64, &[f64])]) {
+    pulp::Arch::new().dispatch(
+        #[inline(always)]
+        || {
+            let (fours, rest) = terms.as_chunks::<4>();
+            for [(p, a), (q, b), (r, c), (s, d)] in fours {
+                for ((((sum, a), b), c), d) in sum.iter_mut().zip(*a).zip(*b).zip(*c).zip(*d) {
+                    *sum += (p * a + q * b) + (r * c + s * d);
+                }
+            }
+            for (factor, vector) in rest {
+                sum.iter_mut().zip(*vector).for_each(|(sum, value)| *sum += factor * value);
+            }
+        },
+    );
+}
+
+/// `Aᵀv`.
+pub fn weigh_rows(a: &Matrix, v: &[f64]) -> Vec<f64> {
+    let mut sum = vec![0.0; a.cols()];
+    let terms: Vec<_> = v.iter().copied().zip(a.iter_rows()).collect();
+    add_combination(&mut sum, &terms);
+    sum
+}
+
+/// The squared norm of each column.
+pub fn column_squares(a: &Matrix) -> Vec<f64> {
+    let mut squares = vec![0.0; a.cols()];
+    for row in a.iter_rows() {
+        squares.iter_mut().zip(row).for_each(|(square, value)| *square += value * value);
+    }
+    squares
+}
+
+fn multiply(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Matrix {
+    let mut product = Matrix::zeros(a.nrows(), b.ncols());
+    matmul(product.view_mut(), Accum::Replace, a, b, 1.0, Par::Seq);
+    product
+}
+
+/// `AB`.
+pub fn product(a: &Matrix, b: &Matrix) -> Matrix {
+    multiply(a.view(), b.view())
+}
+
+/// `ABᵀ`.
+pub fn product_transposed(a: &Matrix, b: &Matrix) -> Matrix {
+    multiply(a.view(), b.view().transpose())
+}
+
+/// `AᵀA`.
+pub fn gram(a: &Matrix) -> Matrix {
+    use triangular::BlockStructure::{Rectangular, TriangularLower};
+    let mut gram = Matrix::zeros(a.cols(), a.cols());
+    let (left, right) = (a.view().transpose(), a.view());
+    let lower = gram.view_mut().transpose_mut();
+    triangular::matmul(lower, TriangularLower, Accum::Replace, left, Rectangular, right, Rectangular, 1.0, Par::Seq);
+    for i in 0..a.cols() {
+        for j in 0..i {
+            gram[i][j] = gram[j][i];
+        }
+    }
+    gram
+}
+
+/// The inverse of a symmetric positive definite matrix; `None` if it is not one.
+pub fn inverse_positive(a: &Matrix) -> Option<Matrix> {
+    Some(Matrix::from_faer(a.view().llt(Side::Lower).ok()?.inverse().as_ref()))
+}
+
+/// The thin QR factorisation, as `(Q, R)`.
+pub fn thin_qr(a: &Matrix) -> (Matrix, Matrix) {
+    let qr = a.view().qr();
+    (Matrix::from_faer(qr.compute_thin_Q().as_ref()), Matrix::from_faer(qr.thin_R()))
+}
+
+/// For each row `b` of `targets`, the `x` of least norm that minimises `‖Ax − b‖`, as a row.
+///
+/// One factorisation serves all targets. `None` if the SVD does not converge.
+pub fn least_squares(a: &Matrix, targets: &Matrix) -> Option<Matrix> {
+    if a.rows() == 0 || a.cols() == 0 {
+        return Some(Matrix::zeros(targets.rows(), a.cols()));
+    }
+    if a.rows() >= a.cols() {
+        let qr = a.view().qr();
+        let diagonal = || (0..a.cols()).map(|j| qr.thin_R()[(j, j)].abs());
+        let largest = column_squares(a).into_iter().fold(0.0, f64::max).sqrt();
+        if diagonal().all(|pivot| pivot > TRIANGULAR_SPAN * largest) {
+            return Some(Matrix::from_faer(qr.solve_lstsq(targets.view().transpose()).transpose()));
+        }
+    }
+    let svd = a.view().thin_svd().ok()?;
+    let singular = svd.S().column_vector();
+    let cutoff = singular[0] * f64::EPSILON * a.rows().max(a.cols()).max(64) as f64;
+    let mut rotated = multiply(targets.view(), svd.U());
+    for i in 0..rotated.rows() {
+        for (value, &singular) in rotated[i].iter_mut().zip(singular.iter()) {
+            *value = if singular > cutoff { *value / singular } else { 0.0 };
+        }
+    }
+    Some(multiply(rotated.view(), svd.V().transpose()))
+}
