@@ -1,0 +1,95 @@
+//! The flags that choose and set a method.
+
+use clap::Args;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+
+use super::setting;
+use crate::error::{Result, bad_input};
+use crate::{
+    BackendChoice, Constraint, InputModel, Method, Onset, OnsetScope, Regularizer, Rho, Schedule, Settings, json,
+};
+
+#[derive(Args)]
+#[command(next_help_heading = "Method", allow_negative_numbers = true)]
+pub struct MethodArgs {
+    /// The estimator [default: two-stage]
+    #[arg(long)]
+    method: Option<Method>,
+    /// What each row of W must satisfy [default: the method's own]
+    #[arg(long)]
+    constraint: Option<Constraint>,
+    /// The penalty on each row of W [default: the method's own]
+    #[arg(long)]
+    regularizer: Option<Regularizer>,
+    /// The penalty's strength: a number, a path such as 0.1,1,10, or auto [default: 4σ² for l1, else auto]
+    #[arg(long, value_parser = setting::<Rho>)]
+    rho: Option<Rho>,
+    /// Weights on the steps: 1/t, uniform, linear, power:P, exponential:R, or a list [default: 1/t in Φ1b]
+    #[arg(long, value_parser = setting::<Schedule>, allow_hyphen_values = true)]
+    schedule: Option<Schedule>,
+    /// When inputs start: second-order, first-order, or a known step counted from 0
+    #[arg(long, value_parser = setting::<Onset>)]
+    onset: Option<Onset>,
+    /// Whose onset a detection is [default: node]
+    #[arg(long, value_name = "SCOPE")]
+    onset_scope: Option<OnsetScope>,
+    /// The noise margin of the detection threshold, in standard deviations [default: 3]
+    #[arg(long)]
+    margin: Option<f64>,
+    /// The degree of the input polynomial [default: 5]
+    #[arg(long)]
+    order: Option<usize>,
+    /// The standard deviation of the observation noise [default: estimated]
+    #[arg(long)]
+    sigma: Option<f64>,
+    /// What phi0 assumes of the inputs [default: free]
+    #[arg(id = "input_model", long = "inputs", value_name = "INPUTS")]
+    inputs: Option<InputModel>,
+    /// The weight on the second differences of phi0's smooth input [default: 100]
+    #[arg(long)]
+    smoothness: Option<f64>,
+    /// How many past steps ols and group-lasso regress on [default: 1]
+    #[arg(long)]
+    lags: Option<usize>,
+    /// The size above which a weight is an edge [default: 0.05, or less if all weights are small]
+    #[arg(long)]
+    threshold: Option<f64>,
+    /// The solver [default: auto]
+    #[arg(long, value_parser = PossibleValuesParser::new(BackendChoice::names()).try_map(|name| name.parse::<BackendChoice>()))]
+    backend: Option<BackendChoice>,
+    /// Any key of a problem file's `method`, such as final.constraint=simplex; may be repeated
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+}
+
+impl MethodArgs {
+    pub fn settings(&self) -> Result<Settings> {
+        let settings = Settings {
+            name: self.method,
+            constraint: self.constraint,
+            regularizer: self.regularizer,
+            rho: self.rho.clone(),
+            schedule: self.schedule.clone(),
+            onset: self.onset,
+            onset_scope: self.onset_scope,
+            margin: self.margin,
+            order: self.order,
+            sigma: self.sigma,
+            inputs: self.inputs,
+            smoothness: self.smoothness,
+            lags: self.lags,
+            threshold: self.threshold,
+            backend: self.backend,
+            ..Settings::default()
+        };
+        // JSON has no NaN, so a flag with one must be refused before it passes through.
+        settings.check()?;
+        let mut keys = serde_json::json!(settings);
+        for assignment in &self.set {
+            let (key, value) =
+                assignment.split_once('=').ok_or_else(|| bad_input!("--set {assignment}: write KEY=VALUE"))?;
+            json::set(&mut keys, key, json::scalar_or_list(value));
+        }
+        json::from_value(keys).map_err(|error| error.at("--set"))
+    }
+}

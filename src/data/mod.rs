@@ -1,0 +1,15 @@
+//! Observations, problems and their readers.
+
+pub mod checks;
+mod observations;
+mod problem;
+mod problem_file;
+pub mod read;
+mod truth;
+
+pub use observations::Observations;
+pub(crate) use observations::default_names;
+pub use problem::Problem;
+pub use problem_file::ProblemFile;
+pub use read::ReadOptions;
+pub use truth::Truth;

@@ -1,0 +1,164 @@
+//! The JSON problem file.
+
+use std::path::{Path, PathBuf};
+
+use schemars::JsonSchema;
+use serde::de::value::SeqAccessDeserializer;
+use serde::de::{SeqAccess, Visitor};
+use serde::{Deserialize, Deserializer, Serialize};
+use topoinfer_solvers::Matrix;
+
+use super::{Observations, Problem, ReadOptions, Truth, default_names, read};
+use crate::error::{Result, bad_input, require};
+use crate::{Settings, Simulation, json, limits};
+
+/// A topoinfer problem. It needs one of `observations`, `runs` and `simulate`.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+pub struct ProblemFile {
+    /// Where an editor finds the schema.
+    #[serde(rename = "$schema", skip_serializing_if = "Option::is_none")]
+    schema: Option<String>,
+    /// The version of this format.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    format_version: Option<u32>,
+    /// A note for the reader.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub description: Option<String>,
+    /// The names of the nodes.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    nodes: Option<Vec<String>>,
+    /// The standard deviation of the observation noise, if it is known.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    sigma: Option<f64>,
+    /// The method and its settings.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    method: Option<Settings>,
+    /// One run: a row for each step, a column for each node, null for a missing value.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    observations: Option<Matrix>,
+    /// Several runs: matrices, or paths relative to this file.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    runs: Option<Vec<RunSource>>,
+    /// How to read the files that `runs` names.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    read: Option<ReadOptions>,
+    /// A simulation, which brings its own truth.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub simulate: Option<Simulation>,
+    /// The truth, for metrics only.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    truth: Option<Truth>,
+}
+
+/// A run, or the data file that holds it.
+#[derive(Clone, Debug, Serialize, JsonSchema)]
+#[serde(untagged)]
+enum RunSource {
+    Inline(Matrix),
+    File(PathBuf),
+}
+
+/// By hand, because serde's untagged reader would copy each matrix and lose the place of an error in it.
+impl<'de> Deserialize<'de> for RunSource {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
+        struct Either;
+        impl<'de> Visitor<'de> for Either {
+            type Value = RunSource;
+
+            fn expecting(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                formatter.write_str("a matrix or the path of a data file")
+            }
+
+            fn visit_str<E>(self, path: &str) -> std::result::Result<RunSource, E> {
+                Ok(RunSource::File(path.into()))
+            }
+
+            fn visit_seq<A: SeqAccess<'de>>(self, rows: A) -> std::result::Result<RunSource, A::Error> {
+                Matrix::deserialize(SeqAccessDeserializer::new(rows)).map(RunSource::Inline)
+            }
+        }
+        deserializer.deserialize_any(Either)
+    }
+}
+
+impl ProblemFile {
+    /// Loads the data; `folder` is where relative paths start.
+    pub fn into_problem(self, folder: &Path) -> Result<Problem> {
+        let mut settings = self.method.unwrap_or_default();
+        settings.sigma = settings.sigma.or(self.sigma);
+        crate::settings::check_size("sigma", self.sigma.unwrap_or(0.0))?;
+        settings.check().map_err(|error| error.at("method"))?;
+        let runs = match (self.observations, self.runs, &self.simulate) {
+            (Some(run), None, None) => vec![RunSource::Inline(run)],
+            (None, Some(runs), None) => runs,
+            (None, None, Some(_)) => Vec::new(),
+            _ => return Err(bad_input!("give the data as exactly one of `observations`, `runs` and `simulate`")),
+        };
+        let mut problem = match &self.simulate {
+            Some(simulation) => {
+                require!(self.truth.is_none(), "a simulation brings its own truth; remove `truth`");
+                simulation.run().map_err(|error| error.at("simulate"))?
+            }
+            None => load_runs(runs, self.nodes.clone(), folder, self.read)?,
+        };
+        if let Some(names) = self.nodes.filter(|names| names != problem.observations.nodes()) {
+            problem.observations = problem.observations.renamed(names).map_err(|error| error.at("nodes"))?;
+        }
+        problem.settings = Settings { sigma: settings.sigma.or(problem.settings.sigma), ..settings };
+        self.truth.into_iter().try_fold(problem, Problem::with_truth)
+    }
+}
+
+fn load_runs(
+    runs: Vec<RunSource>,
+    names: Option<Vec<String>>,
+    folder: &Path,
+    options: Option<ReadOptions>,
+) -> Result<Problem> {
+    limits::check("runs", runs.len(), limits::RUNS, "use fewer")?;
+    let (mut matrices, mut paths) = (Vec::new(), Vec::new());
+    for run in runs {
+        match run {
+            RunSource::Inline(matrix) => matrices.push(matrix),
+            RunSource::File(path) => paths.push(folder.join(path)),
+        }
+    }
+    require!(matrices.is_empty() || paths.is_empty(), "runs has both matrices and paths; give all runs the same way");
+    if !paths.is_empty() {
+        return read::read_recordings(&paths, &options.unwrap_or_default());
+    }
+    require!(options.is_none(), "`read` is for runs given as paths; remove it");
+    limits::check_data(matrices.first().map_or(0, Matrix::cols), 0, 0)?;
+    let names = names.unwrap_or_else(|| default_names(matrices.first().map_or(0, Matrix::cols)));
+    Ok(Problem::new(Observations::new(names, matrices)?))
+}
+
+impl From<Problem> for ProblemFile {
+    fn from(problem: Problem) -> Self {
+        let (nodes, mut runs) = problem.observations.into_parts();
+        let settings = Settings { sigma: None, ..problem.settings };
+        Self {
+            format_version: Some(json::FORMAT_VERSION),
+            nodes: Some(nodes),
+            sigma: problem.settings.sigma,
+            method: Some(settings).filter(|settings| *settings != Settings::default()),
+            observations: if runs.len() == 1 { runs.pop() } else { None },
+            runs: (!runs.is_empty()).then(|| runs.into_iter().map(RunSource::Inline).collect()),
+            truth: problem.truth,
+            ..Self::default()
+        }
+    }
+}
+
+impl Problem {
+    /// Reads the text of a problem file. Paths in it start at the working directory.
+    pub fn from_json(source: &str) -> Result<Self> {
+        json::parse_file::<ProblemFile>(source)?.into_problem(Path::new(""))
+    }
+
+    /// The text of a problem file that holds the data, the settings and the truth.
+    pub fn to_json(&self) -> String {
+        serde_json::json!(ProblemFile::from(self.clone())).to_string()
+    }
+}

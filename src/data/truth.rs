@@ -1,0 +1,87 @@
+//! What really happened, for metrics only.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use topoinfer_solvers::Matrix;
+
+use super::Observations;
+use crate::error::{Result, require};
+use crate::metrics::Links;
+use crate::settings::Link;
+
+/// The true network and inputs, as far as they are known. No method sees them.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+#[non_exhaustive]
+pub struct Truth {
+    /// W, with targets as rows.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub weights: Option<Matrix>,
+    /// The edges, where their weights are not known.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub edges: Option<Vec<Link>>,
+    /// For each run and node, the first step with an input.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub onsets: Option<Vec<Vec<Option<usize>>>>,
+    /// For each run, the inputs, T × n.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub inputs: Option<Vec<Matrix>>,
+}
+
+impl Truth {
+    /// Refuses a truth that does not fit the data.
+    pub(crate) fn check(&self, data: &Observations) -> Result<()> {
+        let (n, runs) = (data.nodes().len(), data.runs());
+        let check_matrix = |key: &str, matrix: &Matrix, rows: usize| {
+            let (found_rows, found_cols) = (matrix.rows(), matrix.cols());
+            require!(
+                (found_rows, found_cols) == (rows, n),
+                "truth.{key} is {found_rows}×{found_cols}; for these data give {rows}×{n}"
+            );
+            require!(
+                matrix.values().iter().all(|value| value.is_finite()),
+                "truth.{key} has a missing value; give every number"
+            );
+            Ok(())
+        };
+        self.weights.iter().try_for_each(|weights| check_matrix("weights", weights, n))?;
+        for name in self.edges.iter().flatten().flat_map(|link| [&link.source, &link.target]) {
+            data.index_of(name).map_err(|error| error.at("truth.edges"))?;
+        }
+        if let Some(onsets) = &self.onsets {
+            let fits = onsets.len() == runs.len() && onsets.iter().all(|run| run.len() == n);
+            require!(
+                fits,
+                "truth.onsets does not fit the data; give a list of {n} onsets for each of the {} runs",
+                runs.len()
+            );
+        }
+        if let Some(inputs) = &self.inputs {
+            require!(
+                inputs.len() == runs.len(),
+                "truth.inputs has {} matrices; give one for each of the {} runs",
+                inputs.len(),
+                runs.len()
+            );
+            inputs.iter().zip(runs).try_for_each(|(inputs, run)| check_matrix("inputs", inputs, run.rows() - 1))?;
+        }
+        Ok(())
+    }
+
+    /// The true edges without self-loops, if they are known.
+    pub(crate) fn links<'a>(&'a self, names: &'a [String]) -> Option<Links<'a>> {
+        let mut links: Links<'a> = match (&self.edges, &self.weights) {
+            (Some(edges), _) => edges.iter().map(|link| (link.source.as_str(), link.target.as_str())).collect(),
+            (None, Some(weights)) => {
+                let pairs = (0..names.len()).flat_map(|i| (0..names.len()).map(move |j| (i, j)));
+                pairs
+                    .filter(|&(i, j)| weights[i][j] != 0.0)
+                    .map(|(i, j)| (names[j].as_str(), names[i].as_str()))
+                    .collect()
+            }
+            (None, None) => return None,
+        };
+        links.retain(|(source, target)| source != target);
+        Some(links)
+    }
+}

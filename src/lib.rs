@@ -1,0 +1,61 @@
+//! Recovers who influences whom in a network from noisy recordings of its nodes, while unknown
+//! inputs push on them.
+//!
+//! The model is `x[t+1] = W x[t] + u[t]`, `y = x + noise`, with W row-stochastic. `W[i][j]` is the
+//! influence of source `j` on target `i`. A [`Problem`] comes from files, from [`Observations`] or
+//! from a [`Simulation`], and solving it gives a [`Solution`].
+//!
+//! ```
+//! use topoinfer::{Constraint, Method, Onset, OnsetPlan, Settings, Simulation};
+//!
+//! let mut simulation = Simulation::default();
+//! simulation.runs = 4;
+//! simulation.onset = OnsetPlan::Step(12);
+//! let problem = simulation.run()?;
+//!
+//! let mut settings = Settings::new(Method::TwoStage);
+//! settings.constraint = Some(Constraint::Simplex);
+//! settings.onset = Some(Onset::Step(12));
+//! let solution = problem.solve_with(&settings, &())?;
+//!
+//! for edge in &solution.edges {
+//!     println!("{} → {}: {:.2}", edge.source, edge.target, edge.weight);
+//! }
+//! assert!(solution.metrics.unwrap().f_score.unwrap() > 0.9);
+//! # Ok::<(), topoinfer::Error>(())
+//! ```
+#![deny(missing_docs)]
+#![forbid(unsafe_code)]
+
+mod cli;
+mod data;
+mod error;
+mod formulation;
+mod json;
+mod limits;
+mod method;
+mod metrics;
+mod observer;
+mod output;
+mod settings;
+mod simulate;
+mod solution;
+mod solve;
+mod stats;
+mod text;
+mod warning;
+
+#[doc(hidden)]
+pub use cli::run as run_command_line;
+pub use data::{Observations, Problem, ReadOptions, Truth};
+pub use error::{Error, Result};
+pub use formulation::{Constraint, Regularizer, Schedule};
+pub use metrics::Metrics;
+pub use observer::Observer;
+pub use settings::{
+    BackendChoice, EdgeBound, InputModel, Known, Link, Method, Onset, OnsetScope, Rho, Settings, StageSettings,
+};
+pub use simulate::{InputKind, Network, OnsetPlan, Simulation};
+pub use solution::{Edge, PathPoint, RunEstimate, Solution, Stage};
+pub use topoinfer_solvers::{Certificate, Matrix, Model};
+pub use warning::Warning;

@@ -1,0 +1,38 @@
+//! The largest input that is accepted. Each limit is checked before the memory that it guards is taken.
+
+use crate::error::{Result, require};
+
+/// Nodes; a result holds about ten n×n matrices.
+pub const NODES: usize = 3_000;
+/// Steps, over all runs.
+pub const STEPS: usize = 2_000_000;
+/// Nodes × steps, over all runs.
+pub const VALUES: usize = 20_000_000;
+/// Runs.
+pub const RUNS: usize = 10_000;
+/// Entries in the design of one model.
+pub const MODEL_ENTRIES: usize = 50_000_000;
+/// The degree of an input polynomial.
+pub const ORDER: usize = 50;
+/// Lags of a regression.
+pub const LAGS: usize = 50;
+/// Values on a path of ρ.
+pub const PATH: usize = 1_000;
+/// The size of a measured value, whose fourth power must not overflow.
+pub const MAGNITUDE: f64 = 1e60;
+/// Bytes in a file, as stored and once unpacked.
+pub const FILE_BYTES: u64 = 512 << 20;
+
+/// Refuses a count above its limit.
+pub fn check(what: &str, count: usize, limit: usize, remedy: &str) -> Result<()> {
+    require!(count <= limit, "{count} {what} are more than the limit of {limit}; {remedy}");
+    Ok(())
+}
+
+/// Refuses data of this size; `steps` counts all runs.
+pub fn check_data(nodes: usize, steps: usize, runs: usize) -> Result<()> {
+    check("nodes", nodes, NODES, "use fewer (--columns), or --transpose if each row is a node")?;
+    check("runs", runs, RUNS, "use fewer")?;
+    check("steps", steps, STEPS, "use a shorter stretch, or every k-th step")?;
+    check("values (nodes × steps)", nodes * steps, VALUES, "use fewer nodes or steps")
+}

@@ -1,0 +1,146 @@
+//! Solves one regression for all rows of W, as one stage of a method.
+
+use rayon::prelude::*;
+use topoinfer_solvers::{Loss, Matrix, Model};
+
+use super::engine::{Engine, Job, Role, Solved, Tally};
+use super::{Context, rho};
+use crate::error::{Result, require};
+use crate::formulation::{Block, Formulation, Regression, Regularizer};
+use crate::settings::Rho;
+use crate::solution::Stage;
+use crate::{Warning, text};
+
+/// The answer to a regression.
+pub struct Fit {
+    /// Its weights are summed over the lags.
+    pub stage: Stage,
+    /// The Euclidean norm of each source's weights over the lags.
+    pub strengths: Matrix,
+    /// For each run, the inputs, if the regression has any.
+    pub inputs: Vec<Matrix>,
+}
+
+/// A regression on its way to the backends.
+pub struct Task<'a> {
+    pub name: &'static str,
+    pub formulation: &'a Formulation,
+    pub regression: &'a Regression<'a>,
+}
+
+impl Task<'_> {
+    fn has_many_optima(&self, block: &Block) -> bool {
+        let (n, formulation) = (self.regression.names.len(), self.formulation);
+        let unknowns = |node: usize| {
+            let sources = (0..n).filter(|&j| self.regression.knowledge.allows(node, j)).count();
+            sources * formulation.lags - usize::from(formulation.constraint.sums_to_one())
+        };
+        let strictly_convex = block.penalised && formulation.regularizer.terms().ridge > 0.0;
+        !strictly_convex
+            && !block.samples.is_empty()
+            && block.nodes.iter().any(|&node| block.samples.len() < unknowns(node))
+    }
+
+    /// Solves a block's model at strength `rho`, as often as the regularizer asks.
+    pub fn solve(
+        &self,
+        engine: &Engine<'_>,
+        (block, unpenalised): (&Block, &Model),
+        rho: f64,
+        role: Role,
+        start: Option<&[Vec<f64>]>,
+    ) -> Result<Vec<Solved>> {
+        let mut previous: Option<Vec<Vec<f64>>> = None;
+        let mut passes_left = self.formulation.regularizer.terms().reweightings;
+        loop {
+            let mut model = unpenalised.clone();
+            self.formulation.penalise(&mut model, block, rho, previous.as_deref());
+            if model.loss == Loss::Norm {
+                // Backends cannot shorten a norm loss themselves: its dual has one entry a sample.
+                model = model.compressed().unwrap_or(model);
+            }
+            engine.observer.model(self.name, &block.nodes, &model)?;
+            let start = previous.as_deref().or(start);
+            let rows = engine.solve(&Job { stage: self.name, model: &model, nodes: &block.nodes, role, start })?;
+            if passes_left == 0 {
+                return Ok(rows);
+            }
+            passes_left -= 1;
+            previous = Some(rows.into_iter().map(|row| row.answer.x).collect());
+        }
+    }
+
+    /// Solves every row, after choosing ρ if it is not a number.
+    pub fn run(&self, context: &mut Context<'_>, rho: &Rho) -> Result<Fit> {
+        let mut tally = Tally::start(self.name);
+        let (engine, regression, formulation) = (context.engine, self.regression, self.formulation);
+        let blocks = regression.blocks(formulation);
+        require!(
+            blocks.iter().any(|block| !block.samples.is_empty()),
+            "{}: no pair of consecutive steps is usable, because of gaps or an onset at step 0; \
+             use --method joint, or leave out the columns with gaps (--columns)",
+            self.name
+        );
+        let penalised = formulation.regularizer != Regularizer::None && blocks.iter().any(|block| block.penalised);
+        let (rho, path) = match rho {
+            _ if !penalised => (0.0, Vec::new()),
+            Rho::Value(rho) => (*rho, Vec::new()),
+            Rho::Path(path) => rho::choose(self, &engine, &blocks, Some(path))?,
+            Rho::Auto => rho::choose(self, &engine, &blocks, None)?,
+        };
+
+        let n = regression.names.len();
+        engine.observer.begin(self.name, n * (1 + formulation.regularizer.terms().reweightings));
+        let solve_block = |block: &Block| {
+            let role = if self.has_many_optima(block) { Role::ManyOptima } else { Role::Stage };
+            self.solve(&engine, (block, &regression.model(formulation, block)?), rho, role, None)
+        };
+        let solved: Vec<Result<Vec<Solved>>> = blocks.par_iter().map(solve_block).collect();
+
+        let (mut weights, mut strengths) = (Matrix::zeros(n, n), Matrix::zeros(n, n));
+        let with_inputs = regression.series.iter().filter(|_| regression.inputs.is_some());
+        let mut inputs: Vec<Matrix> = with_inputs.map(|run| Matrix::zeros(run.rows() - 1, n)).collect();
+        for (block, rows) in blocks.iter().zip(solved) {
+            for (&node, row) in block.nodes.iter().zip(rows?) {
+                let (lagged, latent) = row.answer.x.split_at(n * formulation.lags);
+                for (j, &weight) in lagged.iter().enumerate() {
+                    weights[node][j % n] += weight;
+                    strengths[node][j % n] = strengths[node][j % n].hypot(weight);
+                }
+                regression.write_input(block, node, latent, &mut inputs);
+                tally.add(&row);
+            }
+        }
+        self.warn(&blocks, rho, &mut context.warnings);
+        let stage =
+            Stage { rho: penalised.then_some(rho), rho_path: path, ..tally.finish(weights, &mut context.warnings) };
+        Ok(Fit { stage, strengths, inputs })
+    }
+
+    fn warn(&self, blocks: &[Block], rho: f64, warnings: &mut Vec<Warning>) {
+        let (name, names) = (self.name, self.regression.names);
+        let nodes_where = |holds: &dyn Fn(&Block) -> bool| {
+            let mut nodes: Vec<usize> =
+                blocks.iter().filter(|block| holds(block)).flat_map(|block| block.nodes.clone()).collect();
+            nodes.sort_unstable();
+            nodes
+        };
+        warnings.extend(Warning::about("no-data", names, nodes_where(&|block| block.samples.is_empty()), |nodes| {
+            format!("{name} has no usable pair of steps for {nodes}, so those rows are not estimates; record them with fewer gaps")
+        }));
+        warnings.extend(Warning::about("non-unique", names, nodes_where(&|block| self.has_many_optima(block)), |nodes| {
+            format!(
+                "{name} has fewer pairs of steps than unknowns for {nodes}, so it can have many optima, and backends \
+                 agree on the objective but not on W; add runs or a longer quiet period, or use --method joint"
+            )
+        }));
+        if rho > 0.0 && self.formulation.regularizer == Regularizer::L1 && self.formulation.constraint.sums_to_one() {
+            let message = format!(
+                "{name}: in a row that sums to 1, L1 (rho {}) only discourages negative weights, and on the simplex it \
+                 is a constant; for sparsity use --regularizer off-diagonal-l1 or reweighted-l1",
+                text::significant(rho, 3)
+            );
+            warnings.push(Warning::new("l1-not-sparse", message));
+        }
+    }
+}

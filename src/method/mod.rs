@@ -1,0 +1,141 @@
+//! The methods: pipelines of models from observations to an estimate. None of them sees a truth.
+
+mod baselines;
+mod detection;
+mod engine;
+mod fit;
+mod noise;
+mod phi0;
+mod rho;
+mod two_stage;
+
+use topoinfer_solvers::Matrix;
+
+use crate::data::Observations;
+use crate::error::{Result, require};
+use crate::formulation::{Constraint, Formulation, Knowledge, Regression, Regularizer};
+use crate::settings::{Method, Rho, Settings};
+use crate::solution::{RunEstimate, Stage};
+use crate::{Observer, Warning};
+use engine::Engine;
+
+/// The degree of an input polynomial, unless one is given.
+const DEFAULT_ORDER: usize = 5;
+
+/// What a method finds.
+pub struct Estimate {
+    pub weights: Matrix,
+    pub edge_score: Matrix,
+    pub edge_probability: Option<Matrix>,
+    pub std_errors: Option<Matrix>,
+    pub runs: Vec<RunEstimate>,
+    pub stages: Vec<Stage>,
+}
+
+impl Estimate {
+    /// The estimate of a method whose answer is its last stage.
+    fn from_last(mut stages: Vec<Stage>, last: fit::Fit, runs: Vec<RunEstimate>) -> Self {
+        let weights = last.stage.weights.clone();
+        stages.push(last.stage);
+        Self { weights, edge_score: last.strengths, edge_probability: None, std_errors: None, runs, stages }
+    }
+}
+
+/// What a method works with. It writes each default that it takes into `settings`.
+pub struct Context<'a> {
+    data: &'a Observations,
+    knowledge: &'a Knowledge,
+    engine: Engine<'a>,
+    pub settings: Settings,
+    pub warnings: Vec<Warning>,
+}
+
+impl<'a> Context<'a> {
+    pub fn new(
+        data: &'a Observations,
+        knowledge: &'a Knowledge,
+        mut settings: Settings,
+        observer: &'a dyn Observer,
+    ) -> Self {
+        let engine = Engine { backend: *settings.backend.get_or_insert_default(), observer, names: data.nodes() };
+        Self { data, knowledge, engine, settings, warnings: Vec::new() }
+    }
+
+    /// Runs the method that the settings name.
+    pub fn estimate(&mut self) -> Result<Estimate> {
+        match *self.settings.name.get_or_insert_default() {
+            Method::TwoStage => two_stage::estimate(self, two_stage::Filter::Recursive),
+            Method::OneStep => two_stage::estimate(self, two_stage::Filter::OneStep),
+            Method::Phi0 => phi0::estimate(self),
+            Method::Ols => baselines::least_squares(self, Regularizer::None),
+            Method::GroupLasso => baselines::least_squares(self, Regularizer::Group),
+            Method::Spice => baselines::spice(self),
+        }
+    }
+
+    fn sigma(&mut self) -> f64 {
+        *self.settings.sigma.get_or_insert_with(|| noise::estimate(self.data))
+    }
+
+    /// ρ when none is given. The paper's L1 gets 4σ², which is 1 at the paper's σ and scales with
+    /// the data as the loss does.
+    fn default_rho(&mut self, regularizer: Regularizer) -> Rho {
+        match regularizer {
+            Regularizer::None => Rho::Value(0.0),
+            Regularizer::L1 => Rho::Value(4.0 * self.sigma().powi(2)),
+            _ => Rho::Auto,
+        }
+    }
+
+    fn regression<'b>(&self, series: &'b [Matrix]) -> Regression<'b>
+    where
+        'a: 'b,
+    {
+        Regression { series, names: self.data.nodes(), knowledge: self.knowledge, onsets: None, inputs: None }
+    }
+
+    fn formulation(&self, constraint: Constraint, regularizer: Regularizer) -> Result<Formulation> {
+        let mut grouped = vec![false; self.data.nodes().len()];
+        let mut groups = Vec::new();
+        for names in self.settings.groups.iter().flatten() {
+            let mut group = Vec::new();
+            for name in names {
+                let node = self.data.index_of(name).map_err(|error| error.at("groups"))?;
+                require!(
+                    !std::mem::replace(&mut grouped[node], true),
+                    "groups: {name} is named twice; put it in one group"
+                );
+                group.push(node);
+            }
+            groups.push(group);
+        }
+        groups.extend((0..grouped.len()).filter(|&node| !grouped[node]).map(|node| vec![node]));
+        Ok(Formulation { regularizer, groups, ..Formulation::plain(constraint) })
+    }
+
+    /// Solves the one regression of a single-stage method, and records the ρ that it used.
+    fn single_stage(
+        &mut self,
+        name: &'static str,
+        formulation: &Formulation,
+        regression: &Regression<'_>,
+    ) -> Result<fit::Fit> {
+        let rho = self.settings.rho.clone().unwrap_or_else(|| self.default_rho(formulation.regularizer));
+        let fit = fit::Task { name, formulation, regression }.run(self, &rho)?;
+        self.settings.rho = fit.stage.rho.map(Rho::Value);
+        Ok(fit)
+    }
+}
+
+/// `y[t+1] − W y[t]` for each pair of a run; NaN where a value that it needs is missing.
+pub fn residuals(y: &Matrix, weights: &Matrix) -> Matrix {
+    let past = Matrix::from_fn(y.rows() - 1, y.cols(), |t, j| if y[t][j].is_nan() { 0.0 } else { y[t][j] });
+    let mut residuals = topoinfer_solvers::dense::product_transposed(&past, weights);
+    for t in 0..past.rows() {
+        let missing: Vec<usize> = (0..y.cols()).filter(|&j| y[t][j].is_nan()).collect();
+        for (i, residual) in residuals[t].iter_mut().enumerate() {
+            *residual = if missing.iter().any(|&j| weights[i][j] != 0.0) { f64::NAN } else { y[t + 1][i] - *residual };
+        }
+    }
+    residuals
+}

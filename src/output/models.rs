@@ -1,0 +1,69 @@
+//! Saves the models that were solved, one conic program a file.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use serde::Serialize;
+use topoinfer_solvers::{Model, StandardForm};
+
+use super::{file, json};
+use crate::error::{Result, bad_input, require};
+use crate::limits;
+
+#[derive(Serialize)]
+struct SavedModel<'a> {
+    stage: &'a str,
+    /// The node whose row of W this is.
+    target: &'a str,
+    /// How many of the first variables are weights.
+    weights: usize,
+    #[serde(flatten)]
+    form: StandardForm,
+}
+
+/// A folder of files named `STAGE-ROW.json`, with a further number where a row is solved again.
+pub struct ModelFolder<'a> {
+    path: PathBuf,
+    names: &'a [String],
+    saved: Mutex<HashMap<String, usize>>,
+    entries: AtomicUsize,
+}
+
+impl<'a> ModelFolder<'a> {
+    /// Creates the folder. It must hold nothing yet, so that nothing is overwritten.
+    pub fn create(path: &Path, names: &'a [String]) -> Result<Self> {
+        let listing = std::fs::create_dir_all(path).and_then(|()| path.read_dir());
+        let mut listing =
+            listing.map_err(|error| bad_input!("cannot use the folder {}: {error}; name another", path.display()))?;
+        require!(listing.next().is_none(), "the folder {} is not empty; name a new one for the models", path.display());
+        Ok(Self { path: path.into(), names, saved: Mutex::default(), entries: AtomicUsize::new(0) })
+    }
+
+    pub fn save(&self, stage: &str, nodes: &[usize], model: &Model) -> Result<()> {
+        let compressed = model.compressed();
+        let model = compressed.as_ref().unwrap_or(model);
+        let size = model.design.values().len() * nodes.len();
+        let total = self.entries.fetch_add(size, Ordering::Relaxed) + size;
+        limits::check("entries in the saved models", total, limits::MODEL_ENTRIES, "save those of a smaller problem")?;
+        for (k, &node) in nodes.iter().enumerate() {
+            let mut name = format!("{stage}-{}", node + 1);
+            let pass = self
+                .saved
+                .lock()
+                .map_or(1, |mut saved| *saved.entry(name.clone()).and_modify(|count| *count += 1).or_insert(1));
+            if pass > 1 {
+                name += &format!("-{pass}");
+            }
+            let saved = SavedModel {
+                stage,
+                target: &self.names[node],
+                weights: model.design.cols(),
+                form: model.standard_form(k),
+            };
+            file::write(&self.path.join(name + ".json"), |out| json::write(out, &saved))?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,100 @@
+//! What a person is told of a solution, on the terminal and on a page alike.
+
+use std::collections::BTreeMap;
+
+use super::table::Table;
+use crate::data::Observations;
+use crate::text::{self, count, excerpt, significant};
+use crate::{Edge, Metrics, Solution, json};
+
+/// An edge that is less probable than this is marked as doubtful.
+pub const SURE: f64 = 0.9;
+
+/// Onsets are listed for this many runs.
+const RUNS_SHOWN: usize = 5;
+
+pub fn headline(solution: &Solution, data: &Observations) -> String {
+    let method = json::name_of(&solution.method.method());
+    let size =
+        [count(data.nodes().len(), "node"), count(data.runs().len(), "run"), count(data.steps(), "step")].join(", ");
+    let sigma = solution.method.sigma.map(|sigma| format!(", σ = {}", significant(sigma, 3))).unwrap_or_default();
+    format!("{method} on {size}{sigma}")
+}
+
+/// How many edges there are, and by which rule.
+pub fn edge_heading(solution: &Solution) -> String {
+    let rule = match (solution.method.min_probability, solution.method.threshold) {
+        (Some(probability), _) => format!("probability above {probability}"),
+        (_, threshold) => format!("weight above {} in size", significant(threshold.unwrap_or(0.0), 2)),
+    };
+    format!("{} ({rule})", count(solution.edges.len(), "edge"))
+}
+
+pub fn is_doubtful(edge: &Edge) -> bool {
+    edge.probability.is_some_and(|probability| probability < SURE)
+}
+
+pub fn edges(edges: &[Edge]) -> Table {
+    let row = |edge: &Edge| {
+        vec![
+            format!("{} → {}", excerpt(&edge.source), excerpt(&edge.target)),
+            significant(edge.weight, 3),
+            edge.std_error.map(|error| significant(error, 2)).unwrap_or_default(),
+            edge.probability.map(|probability| format!("{probability:.2}")).unwrap_or_default(),
+            if is_doubtful(edge) { "doubtful".into() } else { String::new() },
+        ]
+    };
+    Table::new(&["source → target", "weight", "std error", "probability", ""], edges.iter().map(row))
+}
+
+pub fn weights(solution: &Solution) -> Table {
+    let names: Vec<String> = solution.nodes.iter().map(|name| text::shortened(name, 8)).collect();
+    let cell = |weight: &f64| if weight.abs() < 5e-4 { "·".into() } else { format!("{weight:.3}") };
+    let row = |(name, row): (&String, &[f64])| [name.clone()].into_iter().chain(row.iter().map(cell)).collect();
+    Table::new(&[&[String::new()], &names[..]].concat(), names.iter().zip(solution.weights.iter_rows()).map(row))
+}
+
+/// The nodes of each onset, run by run; `None` if the method finds no onsets.
+pub fn onsets(solution: &Solution) -> Option<Table> {
+    let mut rows = Vec::new();
+    let run_name = |run: usize| if solution.runs.len() > 1 { format!("{}", run + 1) } else { String::new() };
+    for (run, estimate) in solution.runs.iter().enumerate().take(RUNS_SHOWN) {
+        let mut nodes_at: BTreeMap<usize, Vec<&String>> = BTreeMap::new();
+        for (name, onset) in solution.nodes.iter().zip(estimate.onsets.as_ref()?) {
+            nodes_at.entry(onset.unwrap_or(usize::MAX)).or_default().push(name);
+        }
+        for (step, nodes) in nodes_at {
+            let step = if step == usize::MAX { "none found".into() } else { format!("step {step}") };
+            let nodes = if nodes.len() == solution.nodes.len() { "all".into() } else { text::list(&nodes) };
+            rows.push(vec![run_name(run), step, nodes]);
+        }
+    }
+    if solution.runs.len() > RUNS_SHOWN {
+        rows.push(vec!["…".into(), String::new(), "the JSON result has all runs".into()]);
+    }
+    Some(Table::new(&["run", "onset", "nodes"], rows))
+}
+
+pub fn stages(solution: &Solution) -> Table {
+    let row = |stage: &crate::Stage| {
+        vec![
+            stage.name.clone(),
+            stage.backend.clone(),
+            stage.status.clone(),
+            stage.rho.map(|rho| significant(rho, 3)).unwrap_or_default(),
+            significant(stage.objective, 6),
+            format!("{:.0e}", stage.certificate.error()),
+            text::duration(stage.seconds),
+        ]
+    };
+    Table::new(
+        &["stage", "backend", "status", "rho", "objective", "certificate", "time"],
+        solution.stages.iter().map(row),
+    )
+}
+
+pub fn metrics(metrics: &Metrics) -> Table {
+    let values = [metrics.nmse, metrics.eier, metrics.f_score, metrics.input_error, metrics.detection_accuracy];
+    let row = values.map(|value| value.map(|value| significant(value, 3)).unwrap_or_default());
+    Table::new(&["NMSE", "EIER", "F-score", "input error", "onsets exact"], [row.to_vec()])
+}

@@ -1,0 +1,108 @@
+//! Settings that are one word out of a few.
+
+use std::borrow::Cow;
+
+use clap::ValueEnum;
+use schemars::{JsonSchema, Schema, SchemaGenerator};
+use serde::{Deserialize, Serialize};
+use topoinfer_solvers::{Backend, backends};
+
+use crate::text;
+
+/// A way to estimate W.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema, ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Method {
+    /// Algorithm 1 of the paper
+    #[default]
+    TwoStage,
+    /// The paper's joint problem over W and the inputs
+    Phi0,
+    /// The paper's M0, which subtracts each input once
+    OneStep,
+    /// Least squares that ignores the inputs
+    Ols,
+    /// A group lasso over each source's lags
+    GroupLasso,
+    /// The square-root lasso, which needs no tuning
+    Spice,
+}
+
+/// What `phi0` assumes of the inputs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum InputModel {
+    /// Any value at every step, as in the paper
+    Free,
+    /// Zero before the onset, then a polynomial
+    Polynomial,
+    /// Zero before the onset, then charged for its second differences
+    Smooth,
+}
+
+/// Whose onset a detection is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum OnsetScope {
+    /// Each node has its own
+    Node,
+    /// The first detection anywhere holds for all nodes
+    Network,
+}
+
+/// A backend of this build, or `auto` (the default). Parse it from its name.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(into = "String")]
+pub struct BackendChoice(Option<&'static str>);
+
+impl BackendChoice {
+    pub(crate) fn names() -> Vec<&'static str> {
+        ["auto"].into_iter().chain(backends().iter().map(|backend| backend.name())).collect()
+    }
+
+    /// The chosen backend; `None` for `auto`.
+    pub(crate) fn backend(self) -> Option<&'static dyn Backend> {
+        backends().iter().copied().find(|backend| Some(backend.name()) == self.0)
+    }
+}
+
+impl std::str::FromStr for BackendChoice {
+    type Err = String;
+
+    fn from_str(name: &str) -> Result<Self, String> {
+        match Self::names().into_iter().find(|&known| known == name) {
+            Some(known) => Ok(Self((known != "auto").then_some(known))),
+            None if name == "clarabel-supernodal" => {
+                Err(format!("this build lacks the backend `{name}`; build with `--features supernodal`"))
+            }
+            None => {
+                Err(format!("unknown backend `{}`; {}", text::excerpt(name), text::suggestion(name, &Self::names())))
+            }
+        }
+    }
+}
+
+impl From<BackendChoice> for String {
+    fn from(choice: BackendChoice) -> Self {
+        choice.0.unwrap_or("auto").into()
+    }
+}
+
+impl<'de> Deserialize<'de> for BackendChoice {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        String::deserialize(deserializer)?.parse().map_err(serde::de::Error::custom)
+    }
+}
+
+impl JsonSchema for BackendChoice {
+    fn schema_name() -> Cow<'static, str> {
+        "Backend".into()
+    }
+
+    fn json_schema(_: &mut SchemaGenerator) -> Schema {
+        schemars::json_schema!({ "enum": Self::names() })
+    }
+}

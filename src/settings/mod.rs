@@ -1,0 +1,182 @@
+//! What a method can be told: the `method` block of a problem file.
+
+mod choices;
+mod known;
+mod per_method;
+mod values;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+pub use choices::{BackendChoice, InputModel, Method, OnsetScope};
+pub use known::{EdgeBound, Known, Link};
+pub(crate) use values::one_of;
+pub use values::{Onset, Rho};
+
+use crate::error::{Result, require};
+use crate::formulation::{Constraint, Regularizer, Schedule};
+use crate::{json, limits};
+
+/// A method and its settings. Whatever is `None` takes the method's default.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+#[non_exhaustive]
+pub struct Settings {
+    /// The method.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub name: Option<Method>,
+    /// What each row of W must satisfy.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub constraint: Option<Constraint>,
+    /// The penalty on each row of W.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub regularizer: Option<Regularizer>,
+    /// The strength of the penalty, in the data's units squared.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rho: Option<Rho>,
+    /// The weights α_t on the steps.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub schedule: Option<Schedule>,
+    /// How to find the step at which inputs start, or that step.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub onset: Option<Onset>,
+    /// Whether each node has its own detected onset.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub onset_scope: Option<OnsetScope>,
+    /// The noise margin of the detection threshold, in standard deviations.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub margin: Option<f64>,
+    /// The degree of the input polynomial.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub order: Option<usize>,
+    /// The standard deviation of the observation noise; estimated when absent.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sigma: Option<f64>,
+    /// What `phi0` assumes of the inputs.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub inputs: Option<InputModel>,
+    /// The weight on the squared second differences of a `smooth` input.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub smoothness: Option<f64>,
+    /// How many past steps a baseline regresses on.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lags: Option<usize>,
+    /// Sets of nodes that the `group` regularizer keeps or drops together.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub groups: Option<Vec<Vec<String>>>,
+    /// A pair is reported as an edge when the size of its weight is above this.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub threshold: Option<f64>,
+    /// `joint` reports a pair as an edge when its probability is above this.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub min_probability: Option<f64>,
+    /// The solver.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub backend: Option<BackendChoice>,
+    /// Settings for Φ1a alone.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub initial: Option<StageSettings>,
+    /// Settings for Φ1b alone.
+    #[serde(rename = "final", skip_serializing_if = "Option::is_none")]
+    pub last: Option<StageSettings>,
+    /// What is known of the network beforehand.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub known: Option<Known>,
+}
+
+/// Settings for one stage, which take the place of the method's.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+#[non_exhaustive]
+pub struct StageSettings {
+    /// What each row of W must satisfy.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub constraint: Option<Constraint>,
+    /// The penalty, on every row.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub regularizer: Option<Regularizer>,
+    /// The strength of the penalty.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rho: Option<Rho>,
+    /// The weights on the steps.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub schedule: Option<Schedule>,
+}
+
+impl Settings {
+    /// The defaults of `method`.
+    pub fn new(method: Method) -> Self {
+        Self { name: Some(method), ..Self::default() }
+    }
+
+    /// Reads the JSON of a `method` block.
+    pub fn from_json(source: &str) -> Result<Self> {
+        json::parse_file(source)
+    }
+
+    pub(crate) fn method(&self) -> Method {
+        self.name.unwrap_or_default()
+    }
+
+    /// These settings with `changes` on top. If the method changes, only what applies to the new one is kept.
+    pub(crate) fn overridden(&self, changes: &Self) -> Result<Self> {
+        let mut kept = self.clone();
+        if let Some(method) = changes.name.filter(|&method| method != self.method()) {
+            kept.keep_for(method);
+        }
+        // A general setting would be hidden by the stage settings that it is meant to replace.
+        for stage in kept.initial.iter_mut().chain(&mut kept.last) {
+            stage.constraint.take_if(|_| changes.constraint.is_some());
+            stage.regularizer.take_if(|_| changes.regularizer.is_some());
+            stage.rho.take_if(|_| changes.rho.is_some());
+        }
+        kept.last.as_mut().and_then(|stage| stage.schedule.take_if(|_| changes.schedule.is_some()));
+        let mut merged = serde_json::json!(kept);
+        merge(&mut merged, serde_json::json!(changes));
+        json::from_value(merged)
+    }
+
+    /// Refuses values outside their range.
+    pub(crate) fn check(&self) -> Result<()> {
+        let sizes = [
+            ("sigma", self.sigma),
+            ("margin", self.margin),
+            ("smoothness", self.smoothness),
+            ("threshold", self.threshold),
+        ];
+        for (key, value) in sizes {
+            check_size(key, value.unwrap_or(0.0))?;
+        }
+        let probability = self.min_probability.unwrap_or(0.0);
+        require!(
+            (0.0..1.0).contains(&probability),
+            "min_probability is {probability}; give a number from 0 to below 1"
+        );
+        require!(
+            self.order <= Some(limits::ORDER),
+            "order is above the limit of {}; use a lower degree",
+            limits::ORDER
+        );
+        require!((1..=limits::LAGS).contains(&self.lags.unwrap_or(1)), "lags must be from 1 to {}", limits::LAGS);
+        let stages = || self.initial.iter().chain(&self.last);
+        self.rho.iter().chain(stages().flat_map(|stage| &stage.rho)).try_for_each(Rho::check)?;
+        self.schedule.iter().chain(stages().flat_map(|stage| &stage.schedule)).try_for_each(Schedule::check)
+    }
+}
+
+/// Refuses a negative, absurd or non-finite value.
+pub(crate) fn check_size(key: &str, value: f64) -> Result<()> {
+    require!(value >= 0.0 || value.is_nan(), "{key} is {value}, which is negative; give zero or more");
+    require!(value <= limits::MAGNITUDE, "{key} is {value:e}; give a finite number up to {:e}", limits::MAGNITUDE);
+    Ok(())
+}
+
+fn merge(base: &mut Value, changes: Value) {
+    match (base, changes) {
+        (Value::Object(base), Value::Object(changes)) => {
+            changes.into_iter().for_each(|(key, change)| merge(base.entry(key).or_insert(Value::Null), change));
+        }
+        (base, change) => *base = change,
+    }
+}

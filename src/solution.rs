@@ -1,0 +1,118 @@
+//! The result of `solve`.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use topoinfer_solvers::{Certificate, Matrix};
+
+use crate::{Metrics, Result, Settings, Warning, json};
+
+/// An estimated network, and how it was found.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Solution {
+    /// The version of this format.
+    pub format_version: u32,
+    /// Every setting as finally used; as a problem's `method` it repeats the run.
+    pub method: Settings,
+    /// The names of the nodes, in input order.
+    pub nodes: Vec<String>,
+    /// W: `weights[i][j]` is the influence of source `j` on target `i`.
+    pub weights: Matrix,
+    /// The reported network, without self-loops.
+    pub edges: Vec<Edge>,
+    /// The method's ranking of the pairs, laid out as W; higher is likelier.
+    pub edge_score: Matrix,
+    /// The probability of each edge, laid out as W, where the method has one.
+    pub edge_probability: Option<Matrix>,
+    /// What was found in each run.
+    pub runs: Vec<RunEstimate>,
+    /// The models that were solved, in order.
+    pub stages: Vec<Stage>,
+    /// The distance from the truth, if the problem has one.
+    pub metrics: Option<Metrics>,
+    /// Reasons to doubt the answer.
+    pub warnings: Vec<Warning>,
+    /// How the files were read: the time column, the header, skipped lines.
+    pub notes: Vec<String>,
+}
+
+impl Solution {
+    /// Reads a result that `solve` wrote as JSON.
+    pub fn from_json(source: &str) -> Result<Self> {
+        json::parse_file(source)
+    }
+}
+
+/// `source` influences `target`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Edge {
+    /// The node that influences.
+    pub source: String,
+    /// The node that is influenced.
+    pub target: String,
+    /// The entry of W.
+    pub weight: f64,
+    /// The probability that the edge exists.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub probability: Option<f64>,
+    /// The standard error of the weight.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub std_error: Option<f64>,
+}
+
+/// What a method found in one run of T + 1 steps.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct RunEstimate {
+    /// For each node, the first step with an input; `None` if none was found.
+    pub onsets: Option<Vec<Option<usize>>>,
+    /// The inputs, T × n.
+    pub inputs: Option<Matrix>,
+    /// The observations without the effect of the inputs, (T + 1) × n; missing where they are.
+    pub zero_input_response: Option<Matrix>,
+}
+
+/// One optimisation over all rows of W.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Stage {
+    /// Its name, such as `phi1a`.
+    pub name: String,
+    /// Its answer.
+    pub weights: Matrix,
+    /// Its optimal value, summed over the rows, in the data's units.
+    pub objective: f64,
+    /// The backend; several are joined by `+`.
+    pub backend: String,
+    /// The backend's own status, for the worst row.
+    pub status: String,
+    /// The independent measure of optimality, for the worst row.
+    pub certificate: Certificate,
+    /// Iterations, summed over the rows.
+    pub iterations: usize,
+    /// Rows that Clarabel tried again without equilibration.
+    pub retried_rows: usize,
+    /// Rows that went to Clarabel because the kernel's certificate failed.
+    pub fallback_rows: usize,
+    /// Wall-clock time.
+    pub seconds: f64,
+    /// The strength of the penalty, if there is one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub rho: Option<f64>,
+    /// The values of ρ that were tried, if it was chosen.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub rho_path: Vec<PathPoint>,
+}
+
+/// One value of ρ that was tried.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct PathPoint {
+    /// The strength.
+    pub rho: f64,
+    /// The root mean square error on steps after those fitted.
+    pub held_out_error: f64,
+    /// The number of off-diagonal weights that are not zero, averaged over the folds.
+    pub nonzero_weights: f64,
+}

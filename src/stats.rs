@@ -1,0 +1,55 @@
+//! Summaries of lists of numbers.
+
+/// The quantile of the finite values, interpolated; `None` if there are none.
+pub fn quantile(values: impl IntoIterator<Item = f64>, share: f64) -> Option<f64> {
+    let mut values: Vec<f64> = values.into_iter().filter(|value| value.is_finite()).collect();
+    let position = share * values.len().checked_sub(1)? as f64;
+    let (_, &mut below, above) = values.select_nth_unstable_by(position as usize, f64::total_cmp);
+    let above = above.iter().copied().reduce(f64::min).unwrap_or(below);
+    Some(below + position.fract() * (above - below))
+}
+
+/// The median of the finite values.
+pub fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
+    quantile(values, 0.5)
+}
+
+/// The mean of the finite values.
+pub fn mean(values: impl IntoIterator<Item = f64>) -> Option<f64> {
+    let finite = values.into_iter().filter(|value| value.is_finite());
+    let (sum, count) = finite.fold((0.0, 0_usize), |(sum, count), value| (sum + value, count + 1));
+    (count > 0).then(|| sum / count as f64)
+}
+
+/// The least and the greatest finite value.
+pub fn extent(values: impl IntoIterator<Item = f64>) -> Option<(f64, f64)> {
+    let finite = values.into_iter().filter(|value| value.is_finite());
+    finite.map(|value| (value, value)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
+}
+
+/// The greatest finite value minus the least; zero if there are none.
+pub fn range(values: impl IntoIterator<Item = f64>) -> f64 {
+    extent(values).map_or(0.0, |(low, high)| high - low)
+}
+
+/// The sum of squared differences.
+pub fn squared_distance(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| (a - b).powi(2)).sum()
+}
+
+/// `‖estimate − reference‖ / ‖reference‖`.
+pub fn relative_distance(estimate: &[f64], reference: &[f64]) -> f64 {
+    squared_distance(estimate, reference).sqrt() / topoinfer_solvers::dense::norm(reference).max(f64::MIN_POSITIVE)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn quantiles_interpolate_and_skip_missing_values() {
+        assert_eq!(quantile([4.0, f64::NAN, 1.0, 2.0, 3.0], 0.25), Some(1.75));
+        assert_eq!(median([5.0]), Some(5.0));
+        assert_eq!(median([f64::NAN]), None);
+    }
+}

@@ -1,0 +1,8 @@
+//! End-to-end tests, in one binary so that it is linked once.
+
+mod bad_input;
+mod formulations;
+mod paper;
+mod reference_cases;
+mod simulation;
+mod support;

@@ -1,0 +1,127 @@
+use std::path::{Path, PathBuf};
+
+use assert_cmd::Command;
+use serde_json::Value;
+use topoinfer::{Matrix, Observations, Problem, Settings, Simulation, Solution};
+
+pub fn repository(path: &str) -> String {
+    format!("{}/{path}", env!("CARGO_MANIFEST_DIR"))
+}
+
+pub fn read_json(path: impl AsRef<Path>) -> Value {
+    serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap()
+}
+
+pub fn matrix(value: &Value) -> Matrix {
+    serde_json::from_value(value.clone()).unwrap()
+}
+
+pub fn simulate(keys: Value) -> Problem {
+    serde_json::from_value::<Simulation>(keys).unwrap().run().unwrap()
+}
+
+pub fn try_solve(problem: &Problem, keys: Value) -> topoinfer::Result<Solution> {
+    problem.solve_with(&Settings::from_json(&keys.to_string())?, &())
+}
+
+pub fn solve(problem: &Problem, keys: Value) -> Solution {
+    try_solve(problem, keys).unwrap()
+}
+
+pub fn true_weights(problem: &Problem) -> &Matrix {
+    problem.truth().unwrap().weights.as_ref().unwrap()
+}
+
+pub fn nmse(solution: &Solution) -> f64 {
+    solution.metrics.as_ref().unwrap().nmse.unwrap()
+}
+
+pub fn f_score(solution: &Solution) -> f64 {
+    solution.metrics.as_ref().unwrap().f_score.unwrap()
+}
+
+pub fn warning<'a>(solution: &'a Solution, code: &str) -> Option<&'a str> {
+    solution.warnings.iter().find(|warning| warning.code == code).map(|warning| warning.message.as_str())
+}
+
+/// The problem with each value replaced by `change(step, node, value)`; the truth stays.
+pub fn altered(problem: &Problem, mut change: impl FnMut(usize, usize, f64) -> f64) -> Problem {
+    let data = problem.observations();
+    let runs = data.runs().iter().map(|run| Matrix::from_fn(run.rows(), run.cols(), |t, j| change(t, j, run[t][j])));
+    let observations = Observations::new(data.nodes().to_vec(), runs.collect()).unwrap();
+    Problem::new(observations).with_truth(problem.truth().unwrap().clone()).unwrap()
+}
+
+#[track_caller]
+pub fn assert_close(found: &Matrix, expected: &Matrix, tolerance: f64) {
+    assert_eq!((found.rows(), found.cols()), (expected.rows(), expected.cols()));
+    for (k, (a, b)) in found.values().iter().zip(expected.values()).enumerate() {
+        assert!((a - b).abs() <= tolerance, "entry {k} is {a}, not {b}");
+    }
+}
+
+#[track_caller]
+pub fn assert_mentions(text: &str, words: &[&str]) {
+    for word in words {
+        assert!(text.contains(word), "`{word}` is not in: {text}");
+    }
+}
+
+/// A scratch folder in which the binary runs.
+pub struct Folder(tempfile::TempDir);
+
+pub struct Output {
+    pub code: i32,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Folder {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        std::fs::write(self.path(name), content).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    /// Runs the words of `line`; `@/` stands for the repository.
+    pub fn run(&self, line: &str) -> Output {
+        self.pipe(line, "")
+    }
+
+    pub fn pipe(&self, line: &str, input: &str) -> Output {
+        let words = line.split_whitespace().map(|word| word.strip_prefix("@/").map_or(word.into(), repository));
+        let mut command = Command::new(env!("CARGO_BIN_EXE_topoinfer"));
+        let output = command.args(words).current_dir(self.0.path()).write_stdin(input).output().unwrap();
+        let text = |bytes| String::from_utf8(bytes).unwrap();
+        Output { code: output.status.code().unwrap(), stdout: text(output.stdout), stderr: text(output.stderr) }
+    }
+
+    #[track_caller]
+    pub fn succeeds(&self, line: &str) -> String {
+        let output = self.run(line);
+        assert_eq!(output.code, 0, "{line}: {}", output.stderr);
+        output.stdout
+    }
+
+    #[track_caller]
+    pub fn json(&self, line: &str) -> Value {
+        serde_json::from_str(&self.succeeds(&format!("{line} --format json"))).unwrap()
+    }
+
+    #[track_caller]
+    pub fn refuses(&self, line: &str, words: &[&str]) {
+        let output = self.run(line);
+        assert_eq!((output.code, output.stdout.as_str()), (2, ""), "{line}: {}", output.stderr);
+        assert_mentions(&output.stderr, words);
+    }
+}
