@@ -3,6 +3,7 @@
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
+use super::knowledge_args::KnowledgeArgs;
 use super::setting;
 use crate::error::{Result, bad_input};
 use crate::{
@@ -12,7 +13,7 @@ use crate::{
 #[derive(Args)]
 #[command(next_help_heading = "Method", allow_negative_numbers = true)]
 pub struct MethodArgs {
-    /// The estimator [default: two-stage]
+    /// The estimator [default: joint]
     #[arg(long)]
     method: Option<Method>,
     /// What each row of W must satisfy [default: the method's own]
@@ -54,12 +55,17 @@ pub struct MethodArgs {
     /// The size above which a weight is an edge [default: 0.05, or less if all weights are small]
     #[arg(long)]
     threshold: Option<f64>,
+    /// The probability above which joint reports an edge [default: 0.5]
+    #[arg(long, value_name = "P")]
+    min_probability: Option<f64>,
     /// The solver [default: auto]
     #[arg(long, value_parser = PossibleValuesParser::new(BackendChoice::names()).try_map(|name| name.parse::<BackendChoice>()))]
     backend: Option<BackendChoice>,
     /// Any key of a problem file's `method`, such as final.constraint=simplex; may be repeated
     #[arg(long, value_name = "KEY=VALUE")]
     set: Vec<String>,
+    #[command(flatten)]
+    pub knowledge: KnowledgeArgs,
 }
 
 impl MethodArgs {
@@ -79,7 +85,9 @@ impl MethodArgs {
             smoothness: self.smoothness,
             lags: self.lags,
             threshold: self.threshold,
+            min_probability: self.min_probability,
             backend: self.backend,
+            known: self.knowledge.known()?,
             ..Settings::default()
         };
         // JSON has no NaN, so a flag with one must be refused before it passes through.

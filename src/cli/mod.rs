@@ -1,5 +1,6 @@
 //! The command line: arguments and progress only.
 
+mod knowledge_args;
 mod method_args;
 mod progress;
 mod simulate;

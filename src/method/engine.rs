@@ -64,6 +64,11 @@ pub struct Job<'a> {
 }
 
 impl Engine<'_> {
+    /// The same route, for work whose models and rows the observer should not hear of.
+    pub fn unobserved(&self) -> Self {
+        Self { observer: &(), ..*self }
+    }
+
     /// Solves a model, and counts its rows as progress. An answer that cannot be trusted is an error.
     pub fn solve(&self, job: &Job<'_>) -> Result<Vec<Solved>> {
         let advance = |rows: usize| self.observer.advance(rows);

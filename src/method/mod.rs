@@ -4,6 +4,7 @@ mod baselines;
 mod detection;
 mod engine;
 mod fit;
+mod joint;
 mod noise;
 mod phi0;
 mod rho;
@@ -64,6 +65,7 @@ impl<'a> Context<'a> {
     /// Runs the method that the settings name.
     pub fn estimate(&mut self) -> Result<Estimate> {
         match *self.settings.name.get_or_insert_default() {
+            Method::Joint => joint::estimate(self),
             Method::TwoStage => two_stage::estimate(self, two_stage::Filter::Recursive),
             Method::OneStep => two_stage::estimate(self, two_stage::Filter::OneStep),
             Method::Phi0 => phi0::estimate(self),

@@ -99,7 +99,7 @@ fn score_fold(task: &Task<'_>, engine: &Engine<'_>, block: &Block, fifth: usize,
     let (training, held_out) =
         (task.regression.model(task.formulation, &past)?, task.regression.model(task.formulation, &future)?);
     let training = training.compressed().unwrap_or(training);
-    let (quiet, n) = (Engine { observer: &(), ..*engine }, task.regression.names.len());
+    let (quiet, n) = (engine.unobserved(), task.regression.names.len());
     let mut points: Option<Vec<Vec<f64>>> = None;
     let mut scores = Vec::new();
     for &rho in path {

@@ -14,8 +14,10 @@ use crate::text;
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Method {
-    /// Algorithm 1 of the paper
+    /// W, sparsity, onsets, inputs and noise estimated together
     #[default]
+    Joint,
+    /// Algorithm 1 of the paper
     TwoStage,
     /// The paper's joint problem over W and the inputs
     Phi0,

@@ -2,6 +2,8 @@
 
 mod bad_input;
 mod formulations;
+mod joint;
+mod knowledge;
 mod paper;
 mod reference_cases;
 mod simulation;

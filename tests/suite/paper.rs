@@ -10,7 +10,7 @@ fn noise_free_data_give_an_asymmetric_network_exactly() {
     // a leads, b follows a, c follows b.
     let weights = json!([[1.0, 0.0, 0.0], [0.3, 0.7, 0.0], [0.0, 0.45, 0.55]]);
     let problem = simulate(json!({"network": weights, "sigma": 0, "steps": 20, "input": "none"}));
-    for keys in [json!({"name": "two-stage"}), json!({"name": "one-step"}), json!({"name": "ols"})] {
+    for keys in [json!({}), json!({"name": "two-stage"}), json!({"name": "one-step"}), json!({"name": "ols"})] {
         let solution = solve(&problem, keys);
         assert_close(&solution.weights, &matrix(&weights), 1e-6);
         let edges: Vec<_> = solution.edges.iter().map(|edge| format!("{}→{}", edge.source, edge.target)).collect();

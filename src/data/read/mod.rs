@@ -69,3 +69,9 @@ fn read_csv(path: &Path) -> Result<(Vec<String>, Matrix)> {
     }
     Ok((names, run))
 }
+
+pub fn edge_list(path: &Path) -> Result<Vec<crate::Link>> {
+    let source = read_text(path)?;
+    let links = csv::Reader::from_reader(source.as_bytes()).into_deserialize().collect::<std::result::Result<_, _>>();
+    links.map_err(|error| bad_input!("{}: {error}", path.display()))
+}

@@ -1,0 +1,75 @@
+//! Readings that are no measurement of the state: isolated spikes, and a sensor that is stuck.
+
+use std::borrow::Cow;
+
+use topoinfer_solvers::Matrix;
+
+use crate::data::Observations;
+use crate::method::noise::NORMAL_MEDIAN_DEVIATION;
+use crate::{Warning, stats};
+
+/// A spike stands this many robust standard deviations off the line between its neighbours.
+const SPIKE: f64 = 7.0;
+/// The sharp bends that the start of a run and an onset may bring.
+const TRANSIENT: usize = 12;
+/// A noisy sensor that repeats one value this often is stuck.
+const STUCK: usize = 5;
+
+/// Each step's distance from the mean of its neighbours; NaN at the ends.
+fn bends(series: &[f64]) -> Vec<f64> {
+    let inner = series.windows(3).map(|steps| steps[1] - 0.5 * (steps[0] + steps[2]));
+    [f64::NAN].into_iter().chain(inner).chain([f64::NAN]).collect()
+}
+
+fn faulty_steps(series: &[f64], sigma: f64) -> Vec<usize> {
+    let (mut faulty, mut moving, mut start) = (Vec::new(), series.to_vec(), 0);
+    for stretch in series.chunk_by(|a, b| a == b) {
+        if stretch.len() > STUCK && start > 0 {
+            faulty.extend(start + 1..start + stretch.len());
+        }
+        start += stretch.len();
+    }
+    faulty.iter().for_each(|&t| moving[t] = f64::NAN);
+    let bends = bends(&moving);
+    let scale = stats::median(bends.iter().map(|bend| bend.abs())).unwrap_or(0.0) / NORMAL_MEDIAN_DEVIATION;
+    // A coarse sensor and an exact set point repeat values and flicker too, and rightly so.
+    let repeats = moving.windows(2).filter(|pair| pair[0] == pair[1]).count();
+    if 50 * repeats > series.len() - faulty.len() || 2 * faulty.len() > series.len() || scale < 0.5 * sigma {
+        return Vec::new();
+    }
+    // Only a lone wrong value bends both its neighbours by half as much the other way.
+    let is_spike = |&t: &usize| {
+        bends[t].abs() > SPIKE * scale && [t - 1, t + 1].iter().all(|&s| (bends[s] / bends[t] + 0.5).abs() < 0.3)
+    };
+    let spikes: Vec<usize> = (1..series.len() - 1).filter(is_spike).collect();
+    // Where sharp bends of other shapes abound, as in a river's floods, spikes are part of the signal.
+    let sharp = bends.iter().filter(|bend| bend.abs() > SPIKE * scale).count();
+    faulty.extend(spikes.iter().filter(|_| sharp <= TRANSIENT + 4 * spikes.len()));
+    faulty
+}
+
+/// The runs with faulty readings marked as missing. `sigma` is the typical noise.
+pub fn masked<'a>(data: &'a Observations, sigma: f64, warnings: &mut Vec<Warning>) -> Cow<'a, [Matrix]> {
+    let mut runs = Cow::Borrowed(data.runs());
+    let mut counts = vec![0; data.nodes().len()];
+    for (k, run) in data.runs().iter().enumerate() {
+        for (node, count) in counts.iter_mut().enumerate() {
+            for t in faulty_steps(&run.column(node), sigma) {
+                runs.to_mut()[k][t][node] = f64::NAN;
+                *count += 1;
+            }
+        }
+    }
+    warnings.extend(Warning::about(
+        "sensor-fault",
+        data.nodes(),
+        (0..counts.len()).filter(|&node| counts[node] > 0),
+        |nodes| {
+            let readings = crate::text::count(counts.iter().sum(), "reading");
+            format!(
+                "{nodes}: lone spikes or a stuck sensor affect {readings}, which count as missing; check those sensors"
+            )
+        },
+    ));
+    runs
+}
