@@ -74,7 +74,10 @@ impl<'a> Design<'a> {
         let states = &self.states[run];
         let residual = |t: usize| {
             let state = &states.smoothed[t];
-            let pull: f64 = sources.clone().map(|source| source.weight * (state[source.node] - state[self.node])).sum();
+            let pull: f64 = sources
+                .clone()
+                .map(|source| source.weight * (state[source.node] - states.filtered[t][self.node]))
+                .sum();
             states.target(t, self.node, self.own) - pull
         };
         (0..states.pairs()).map(residual).collect()
@@ -86,7 +89,7 @@ impl<'a> Design<'a> {
         let target = self.residuals(run, sources.iter().filter(|source| !free.contains(&source.node)));
         let (states, last) = (&self.states[run].smoothed, free.len() + usize::from(offset));
         let entry = |t: usize, k: usize| match free.get(k) {
-            Some(&source) => states[t][source] - states[t][self.node],
+            Some(&source) => states[t][source] - self.states[run].filtered[t][self.node],
             None if k < last => 1.0,
             None => target[t],
         };
@@ -137,7 +140,9 @@ impl<'a> Design<'a> {
     pub fn white_columns(&self, sources: &[usize], assumed: &Assumption) -> (Matrix, f64) {
         self.marginal(sources.len() + 1, assumed, |states, t, row| {
             let state = &states.smoothed[t];
-            row.iter_mut().zip(sources).for_each(|(entry, &source)| *entry = state[source] - state[self.node]);
+            row.iter_mut()
+                .zip(sources)
+                .for_each(|(entry, &source)| *entry = state[source] - states.filtered[t][self.node]);
             row[sources.len()] = states.target(t, self.node, self.own);
         })
     }
@@ -145,7 +150,7 @@ impl<'a> Design<'a> {
     /// The whitened columns of all nodes, and the target. The node's own column is zero.
     pub fn white_network(&self, assumed: &Assumption) -> (Matrix, Vec<f64>) {
         let (mut white, _) = self.marginal(self.states[0].smoothed.cols(), assumed, |states, t, row| {
-            let (state, own_state) = (&states.smoothed[t], states.smoothed[t][self.node]);
+            let (state, own_state) = (&states.smoothed[t], states.filtered[t][self.node]);
             row.iter_mut().zip(state).for_each(|(entry, value)| *entry = value - own_state);
             row[self.node] = states.target(t, self.node, self.own);
         });

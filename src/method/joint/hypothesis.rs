@@ -3,8 +3,8 @@
 /// How a pair's noise may be made up: the share that is observation noise and not process noise, and
 /// the share of the sources' observation noise that smoothing has left. The steps are fine near the
 /// top, where a little white noise changes the slow part of the spectrum most.
-pub const NOISE_MIXES: [(f64, f64); 8] =
-    [(1.0, 0.0), (1.0, 0.2), (1.0, 1.0), (0.97, 1.0), (0.85, 1.0), (0.55, 1.0), (0.25, 1.0), (0.0, 1.0)];
+pub const NOISE_MIXES: [(f64, f64); 9] =
+    [(1.0, 0.0), (1.0, 0.2), (1.0, 1.0), (0.97, 1.0), (0.85, 1.0), (0.55, 1.0), (0.25, 1.0), (0.08, 1.0), (0.0, 1.0)];
 
 /// The mix of data that have only observation noise and are not yet smoothed.
 pub const RAW_MIX: usize = 2;

@@ -9,9 +9,9 @@ use crate::formulation::KnownInput;
 /// In a run up to this long every step is tried as a cut; in a longer one, about as many.
 const ALL_CUTS: usize = 128;
 
-/// Moves on the lattice of length and amplitude. The last two follow the ridge on which a longer
-/// and larger input is as rough as before.
-const MOVES: [(i32, i32); 6] = [(1, 0), (-1, 0), (0, 1), (0, -1), (1, 2), (-1, -2)];
+/// Moves on the lattice of length and amplitude. The diagonal ones follow ridges on which a longer
+/// and larger input has the slope, or the curvature, that it had before.
+const MOVES: [(i32, i32); 8] = [(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1), (1, 2), (-1, -2)];
 
 /// An input and its log posterior, up to a constant.
 pub type Scored = (f64, Input);

@@ -173,9 +173,10 @@ pub fn whiten(values: &mut [f64], doubts: &[f64], input: &Input, noise: Noise) -
 pub struct Smoothed {
     /// The input at each pair, gaps included, given the whole series.
     pub input: Vec<f64>,
-    /// The node's observation noise at each step, given the steps up to it only: a state estimated
-    /// from later steps would give away what it is used to predict.
+    /// The node's observation noise at each step, given the steps up to it.
     pub observation_noise: Vec<f64>,
+    /// The same, given the whole series.
+    pub hindsight_noise: Vec<f64>,
     /// The whitened innovations; zero at a gap.
     pub innovations: Vec<f64>,
 }
@@ -186,6 +187,7 @@ pub fn smooth(residuals: &[f64], doubts: &[f64], input: &Input, noise: Noise) ->
     let mut smoothed = Smoothed {
         input: Vec::new(),
         observation_noise: vec![0.0; residuals.len() + 1],
+        hindsight_noise: vec![0.0; residuals.len() + 1],
         innovations: residuals.to_vec(),
     };
     let mut gains = Vec::with_capacity(residuals.len());
@@ -207,6 +209,8 @@ pub fn smooth(residuals: &[f64], doubts: &[f64], input: &Input, noise: Noise) ->
         by_input = from_fn(|j| dot(transition.map(|row| row[j]), by_input));
         by_input[0] += surprise;
         by_shared = noise.carried * surprise;
+        smoothed.hindsight_noise[t] += noise.fresh * by_shared;
+        smoothed.hindsight_noise[t + 1] += noise.fresh * noise.fresh * surprise;
         let [first, second, third, shared] = gain.spread;
         smoothed.input[t] += dot([first, second, third], by_input) + shared * by_shared;
         if input.restarts_at(t) {

@@ -9,15 +9,25 @@ use crate::stats;
 
 const LAGS: usize = 8;
 
-/// Three statistics, each about standard normal where the model holds: correlation in time, what an
-/// unconstrained fit on all sources still explains, and heavy tails.
-#[derive(Clone, Copy, Default)]
-pub struct Misfit([f64; 3]);
+/// The tests gain no power beyond this many samples, or a long record would reject every model over a trifle.
+const FULL_POWER: f64 = 3000.0;
 
-/// The Wilson–Hilferty transform of a χ² value.
-fn normal_score(chi_squared: f64, degrees: usize) -> f64 {
+/// Three statistics, each about standard normal where the model holds.
+#[derive(Clone, Copy, Default)]
+pub struct Misfit {
+    /// Correlation in time (Box–Pierce).
+    in_time: f64,
+    /// What an unconstrained fit on all sources still explains.
+    by_source: f64,
+    /// Kurtosis, at half its weight in large samples because it is far from normal in small ones.
+    tails: f64,
+}
+
+/// The Wilson–Hilferty transform of a χ² value that grows with `samples` where the model fails.
+fn normal_score(chi_squared: f64, degrees: usize, samples: f64) -> f64 {
+    let ratio = 1.0 + (chi_squared / degrees as f64 - 1.0) * (FULL_POWER / samples).min(1.0);
     let variance = 2.0 / (9.0 * degrees as f64);
-    ((chi_squared / degrees as f64).cbrt() - 1.0 + variance) / variance.sqrt()
+    (ratio.cbrt() - 1.0 + variance) / variance.sqrt()
 }
 
 impl Misfit {
@@ -30,21 +40,22 @@ impl Misfit {
             return Self::default();
         }
         let correlation = |lag: usize| dense::dot(&innovations, &innovations[lag..]) / squares;
-        let in_time = normal_score(samples * (1..=LAGS).map(|lag| correlation(lag).powi(2)).sum::<f64>(), LAGS);
+        let in_time =
+            normal_score(samples * (1..=LAGS).map(|lag| correlation(lag).powi(2)).sum::<f64>(), LAGS, samples);
         let kurtosis = samples * innovations.iter().map(|e| (e * e / squares).powi(2)).sum::<f64>();
         // A shortlist was picked for explaining the target, so only a full list gives a fair test.
         let complete = round.allowed(node).count() == row.shortlist.len();
         let testable = complete && !row.shortlist.is_empty() && samples > 8.0 * row.shortlist.len() as f64;
         let unexplained =
             testable.then(|| explained(&design.white_columns(&row.shortlist, &row.assumed).0, &innovations)).flatten();
-        let by_sources =
-            unexplained.map_or(0.0, |explained| normal_score(explained * samples / squares, row.shortlist.len()));
-        Self([in_time, by_sources, (kurtosis / 3.0).ln() * (samples * 9.0 / 24.0).sqrt() / 2.0])
+        let by_source = unexplained
+            .map_or(0.0, |explained| normal_score(explained * samples / squares, row.shortlist.len(), samples));
+        Self { in_time, by_source, tails: (kurtosis / 3.0).ln() * (samples.min(FULL_POWER) * 9.0 / 24.0).sqrt() / 2.0 }
     }
 
     /// Whether this row alone rejects the model.
     pub fn is_gross(self) -> bool {
-        self.0.iter().any(|&score| score > 5.0)
+        self.in_time.max(self.by_source).max(self.tails) > 5.0
     }
 }
 
@@ -56,11 +67,14 @@ fn explained(columns: &Matrix, series: &[f64]) -> Option<f64> {
     Some(dense::dot(overlaps, &dense::weigh_rows(&dense::inverse_positive(&steadied)?, overlaps)))
 }
 
-/// Whether the rows as a whole show a pattern in time or by source, beyond what chance gives so many.
-/// Heavy tails alone do not count: they widen errors, but do not make false edges.
-pub fn is_general(rows: &[Misfit], long: bool) -> bool {
-    // In a short record the fitted inputs and weights alone leave some pattern in the residuals.
-    let chance = f64::max(if long { 1.0 } else { 2.0 }, 3.5 / (rows.len() as f64).sqrt());
-    let typical = |test: usize| stats::mean(rows.iter().map(|row| row.0[test].clamp(-1.0, 4.0)));
-    (0..2).any(|test| typical(test).is_some_and(|score| score > chance))
+/// Whether the rows as a whole point to a wrong coupling, beyond what chance gives so many.
+///
+/// Correlation in time alone means only that inputs are rougher or smoother than assumed, and heavy
+/// tails alone mean outliers. Neither makes false edges; both together, or a pattern by source, do.
+pub fn is_general(rows: &[Misfit]) -> bool {
+    let chance = (4.0 / (rows.len() as f64).sqrt()).max(1.4);
+    let rejects = |test: fn(&Misfit) -> f64| {
+        stats::mean(rows.iter().map(|row| test(row).clamp(-1.0, 4.0))).is_some_and(|score| score > chance)
+    };
+    rejects(|row| row.by_source) || (rejects(|row| row.in_time) && rejects(|row| row.tails))
 }

@@ -43,7 +43,7 @@ const PHASES: [Phase; 4] = [Phase::First, Phase::Wide, Phase::Narrow, Phase::Las
 /// How often the rows of a pilot search their inputs on the whole runs before their weights may move.
 const SETTLING_PASSES: usize = 2;
 
-/// The least noise that is believed, as a share of the data's range. Below it, Gram matrices have no digits left.
+/// The least noise that is believed, as a share of the widest spread between nodes. Below it, Gram matrices have no digits left.
 const LEAST_NOISE: f64 = 1e-7;
 
 /// Below this many times the least variance, data count as free of noise.
@@ -70,7 +70,13 @@ pub fn estimate(context: &mut Context<'_>) -> Result<Estimate> {
     );
     let (low, high) =
         stats::extent(data.runs().iter().flat_map(|run| run.values().iter().copied())).unwrap_or_default();
-    let least_variance = (LEAST_NOISE * (high - low)).powi(2);
+    let spread = data
+        .runs()
+        .iter()
+        .flat_map(Matrix::iter_rows)
+        .map(|step| stats::range(step.iter().copied()))
+        .fold(0.0, f64::max);
+    let least_variance = (LEAST_NOISE * spread).max(f64::EPSILON * (high - low)).powi(2);
     let first_variance = (PAIR_VARIANCE * context.sigma().powi(2)).max(least_variance);
     let estimator = Estimator { engine: context.engine, knowledge: context.knowledge, first_variance, least_variance };
     let n = data.nodes().len();

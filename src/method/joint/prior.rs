@@ -188,7 +188,7 @@ impl Pool {
     /// besides the `required` ones.
     pub fn row_prior(&self, free: usize, required: usize) -> RowPrior {
         // Few sources are likeliest, but the tail is long enough for a hub.
-        let default = |size: usize| if size == 0 { 0.1 } else { 0.23 / (1.0 + (size as f64 / 3.0).powi(2)) };
+        let default = |size: usize| if size == 0 { 0.1 } else { 0.32 / (1.0 + (size as f64 / 3.0).powi(4)) };
         let mut log_sets = 0.0;
         let log_size = |size: usize| {
             if size > required {

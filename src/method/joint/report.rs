@@ -61,7 +61,7 @@ pub fn estimate(round: &Round<'_>, rows: &[RowFit], warnings: &mut Vec<Warning>)
     let mut network = Network::new(rows);
     let misfits: Vec<Misfit> = rows.par_iter().enumerate().map(|(node, row)| Misfit::new(round, node, row)).collect();
     let long = round.states.iter().map(States::pairs).sum::<usize>() >= blocks::LEAST_PAIRS;
-    let general = misfit::is_general(&misfits, long);
+    let general = misfit::is_general(&misfits);
     let blended = general && long;
     if blended {
         round.engine.observer.begin("checking blocks of time", n);

@@ -37,11 +37,15 @@ fn faulty_steps(series: &[f64], sigma: f64) -> Vec<usize> {
     if 50 * repeats > series.len() - faulty.len() || 2 * faulty.len() > series.len() || scale < 0.5 * sigma {
         return Vec::new();
     }
-    // Only a lone wrong value bends both its neighbours by half as much the other way.
-    let is_spike = |&t: &usize| {
-        bends[t].abs() > SPIKE * scale && [t - 1, t + 1].iter().all(|&s| (bends[s] / bends[t] + 0.5).abs() < 0.3)
+    // Only a lone wrong value bends both its neighbours by half as much the other way, and no step beyond.
+    let has_pattern = |t: usize| {
+        bends[t - 2..=t + 2]
+            .iter()
+            .zip([0.0, -0.5, 1.0, -0.5, 0.0])
+            .all(|(bend, share)| (bend - share * bends[t]).abs() < 0.1 * bends[t].abs() + 2.0 * scale)
     };
-    let spikes: Vec<usize> = (1..series.len() - 1).filter(is_spike).collect();
+    let spikes: Vec<usize> =
+        (2..series.len().saturating_sub(2)).filter(|&t| bends[t].abs() > SPIKE * scale && has_pattern(t)).collect();
     // Where sharp bends of other shapes abound, as in a river's floods, spikes are part of the signal.
     let sharp = bends.iter().filter(|bend| bend.abs() > SPIKE * scale).count();
     faulty.extend(spikes.iter().filter(|_| sharp <= TRANSIENT + 4 * spikes.len()));

@@ -19,7 +19,11 @@ struct Filled {
 /// The states of one run.
 pub struct States<'a> {
     pub observed: &'a Matrix,
+    /// Each state given the whole run: what a node is as a source.
     pub smoothed: Matrix,
+    /// Each state given the steps up to it: what a node is in its own row, where later steps would
+    /// give away what is being predicted.
+    pub filtered: Matrix,
     /// Steps that are left out because nothing happens at them; empty if there are none.
     pub resting: Vec<bool>,
     /// In the order of time.
@@ -64,7 +68,7 @@ impl<'a> States<'a> {
             }
         }
         filled.sort_by_key(|value| value.t);
-        Self { observed, smoothed, resting: Vec::new(), filled }
+        Self { observed, filtered: smoothed.clone(), smoothed, resting: Vec::new(), filled }
     }
 
     pub fn pairs(&self) -> usize {
@@ -96,8 +100,8 @@ impl<'a> States<'a> {
     /// This linearises the likelihood about the self weight `own`, which the noise model also uses.
     pub fn target(&self, t: usize, node: usize, own: f64) -> f64 {
         let target = self.observed[t + 1][node]
-            - self.smoothed[t][node]
-            - own * (self.observed[t][node] - self.smoothed[t][node]);
+            - self.filtered[t][node]
+            - own * (self.observed[t][node] - self.filtered[t][node]);
         if target.is_nan() { 0.0 } else { target }
     }
 
@@ -105,7 +109,8 @@ impl<'a> States<'a> {
     pub fn update(&mut self, run: usize, rows: &[RowFit]) {
         for t in 0..self.observed.rows() {
             for (node, row) in rows.iter().enumerate().filter(|&(node, _)| !self.observed[t][node].is_nan()) {
-                self.smoothed[t][node] = self.observed[t][node] - row.smoothed[run].observation_noise[t];
+                self.filtered[t][node] = self.observed[t][node] - row.smoothed[run].observation_noise[t];
+                self.smoothed[t][node] = self.observed[t][node] - row.smoothed[run].hindsight_noise[t];
             }
         }
         let predict = |states: &Matrix, t: usize, node: usize| {

@@ -103,11 +103,11 @@ fn the_smoother_gives_the_dense_conditional_means() {
         };
         let smoothed = smooth(&residuals, &doubts(), &input, noise);
         for t in 1..PAIRS {
+            let with_noise =
+                |s: usize| noise.fresh * (noise.carried * f64::from(s == t) + noise.fresh * f64::from(s + 1 == t));
+            assert!((smoothed.hindsight_noise[t] - mean(PAIRS, &with_noise)).abs() < 1e-6);
             assert!((smoothed.input[t] - mean(PAIRS, &|s| input_covariance(&input, s, t))).abs() < 1e-6);
-            assert!(
-                (smoothed.observation_noise[t] - mean(t, &|s| noise.fresh.powi(2) * f64::from(s + 1 == t))).abs()
-                    < 1e-6
-            );
+            assert!((smoothed.observation_noise[t] - mean(t, &with_noise)).abs() < 1e-6);
         }
     }
 }
