@@ -8,6 +8,12 @@ use super::kalman::{Filter, LogSum};
 /// How firmly a row's noise variance is tied to its guess, in samples.
 const VARIANCE_FIRMNESS: f64 = 8.0;
 
+/// The most columns of a [`Run`]: a few sources, an offset and the target.
+pub const MAX_COLUMNS: usize = 10;
+
+/// A lower triangle, packed row after row.
+type Triangle = [f64; MAX_COLUMNS * (MAX_COLUMNS + 1) / 2];
+
 /// The likelihood of a residual sum of squares, with the noise variance integrated out.
 #[derive(Clone, Copy)]
 pub struct Scale {
@@ -26,22 +32,24 @@ impl Scale {
     }
 }
 
-/// The products of whitened columns, as a lower triangle packed row after row, and the
-/// log-determinant of the covariance that whitened them.
+/// The products of whitened columns, and the log-determinant of the covariance that whitened them.
 #[derive(Clone)]
 pub struct Moments {
-    pub products: Vec<f64>,
-    pub log_determinant: f64,
+    products: Triangle,
+    log_determinant: f64,
 }
 
 impl Moments {
+    const ZERO: Self = Self { products: [0.0; _], log_determinant: 0.0 };
+
     /// Prior precisions on all columns but the last, which is the target.
     pub fn prior(precisions: &[f64]) -> Self {
-        let mut products = Vec::new();
-        for (i, &precision) in precisions.iter().chain(&[0.0]).enumerate() {
-            products.extend(std::iter::repeat_n(0.0, i).chain([precision]));
+        let mut prior = Self::ZERO;
+        for (i, &precision) in precisions.iter().enumerate() {
+            prior.products[i * (i + 3) / 2] = precision;
+            prior.log_determinant -= precision.ln();
         }
-        Self { products, log_determinant: -precisions.iter().map(|precision| precision.ln()).sum::<f64>() }
+        prior
     }
 
     pub fn plus(mut self, other: Option<&Self>) -> Self {
@@ -58,42 +66,47 @@ impl Moments {
     }
 }
 
+/// Adds the outer product of one whitened step to a packed triangle.
 #[inline(always)]
-fn add_outer(products: &mut [f64], left: &[f64], right: &[f64]) {
-    let mut rest = products;
-    for (i, &factor) in left.iter().enumerate() {
-        let (row, later) = rest.split_at_mut(i + 1);
-        row.iter_mut().zip(right).for_each(|(sum, value)| *sum += factor * value);
-        rest = later;
+fn add_outer<const WIDTH: usize>(products: &mut Triangle, step: &[f64; WIDTH]) {
+    for i in 0..WIDTH {
+        for j in 0..i + 1 {
+            products[i * (i + 1) / 2 + j] += step[i] * step[j];
+        }
     }
+}
+
+/// Calls a method that is compiled for each number of columns, which more than halves its time.
+macro_rules! for_width {
+    ($run:ident . $method:ident $arguments:tt) => {
+        for_width!($run.$method $arguments, 1 2 3 4 5 6 7 8 9)
+    };
+    ($run:ident . $method:ident $arguments:tt, $($width:literal)*) => {
+        match $run.columns.cols() {
+            $($width => $run.$method::<$width> $arguments,)*
+            _ => $run.$method::<MAX_COLUMNS> $arguments,
+        }
+    };
 }
 
 /// Integrates out all columns but the last by an LDLᵀ in place; returns `logs` plus the logarithms
 /// of the pivots, and the sum of squares that is left.
 #[inline(always)]
-fn eliminate(products: &mut [f64], columns: usize, mut logs: LogSum) -> (LogSum, f64) {
-    let mut left = 0.0;
-    for i in 0..columns {
-        let (done, rest) = products.split_at_mut(i * (i + 1) / 2);
-        let row = &mut rest[..=i];
-        let mut start = 0;
-        for j in 0..i {
-            row[j] -= row[..j].iter().zip(&done[start..start + j]).map(|(a, b)| a * b).sum::<f64>();
-            start += j + 1;
-        }
-        left = row[i];
-        for j in 0..i {
-            let scaled = row[j] * done[j * (j + 3) / 2];
-            left -= scaled * row[j];
-            row[j] = scaled;
-        }
-        if i + 1 < columns {
-            let pivot = left.max(1e-14 * row[i]);
-            logs.add_log_of(pivot);
-            row[i] = 1.0 / pivot;
+fn eliminate(products: &mut Triangle, columns: usize, mut logs: LogSum) -> (LogSum, f64) {
+    let at = |i: usize, j: usize| i * (i + 1) / 2 + j;
+    for pivot in 0..columns - 1 {
+        // A prior precision keeps each pivot positive; rounding in collinear columns may not.
+        let size = products[at(pivot, pivot)].abs().max(f64::MIN_POSITIVE);
+        logs.add_log_of(size);
+        let reciprocal = 1.0 / size;
+        for i in pivot + 1..columns {
+            let factor = products[at(i, pivot)] * reciprocal;
+            for j in pivot + 1..i + 1 {
+                products[at(i, j)] -= factor * products[at(j, pivot)];
+            }
         }
     }
-    (logs, left)
+    (logs, products[at(columns - 1, columns - 1)])
 }
 
 /// One run of one row's regression.
@@ -108,7 +121,7 @@ pub struct Run<'a> {
 pub struct Past {
     pub cut: usize,
     moments: Moments,
-    shared_means: Vec<f64>,
+    shared_means: [f64; MAX_COLUMNS],
     shared_variance: f64,
 }
 
@@ -119,31 +132,12 @@ impl Run<'_> {
 
     /// The moments of the whole run under `input`.
     pub fn moments(&self, input: &Input, noise: Noise) -> Moments {
-        let width = self.columns.cols();
-        let empty = Moments { products: vec![0.0; width * (width + 1) / 2], log_determinant: 0.0 };
-        self.pasts(&empty, input, noise, &[self.pairs()]).swap_remove(0).moments
+        self.pasts(&Moments::ZERO, input, noise, &[self.pairs()]).swap_remove(0).moments
     }
 
     /// `base` plus the pairs before each of the ascending `cuts`, under `input`.
     pub fn pasts(&self, base: &Moments, input: &Input, noise: Noise, cuts: &[usize]) -> Vec<Past> {
-        let mut filter = Filter::new(input, noise, self.columns.cols());
-        let (mut products, mut step, mut done) = (base.products.clone(), vec![0.0; self.columns.cols()], 0);
-        let past = |&cut: &usize| {
-            for t in std::mem::replace(&mut done, cut)..cut {
-                if input.restarts_at(t) {
-                    filter.restart();
-                }
-                step.copy_from_slice(&self.columns[t]);
-                filter.whiten(&mut step, self.doubts[t]);
-                add_outer(&mut products, &step, &step);
-            }
-            let moments = Moments {
-                products: products.clone(),
-                log_determinant: base.log_determinant + filter.log_determinant.value(),
-            };
-            Past { cut, moments, shared_means: filter.shared_means().to_vec(), shared_variance: filter.shared_variance }
-        };
-        cuts.iter().map(past).collect()
+        for_width!(self.filter_forwards(base, input, noise, cuts))
     }
 
     /// For each past, the log-evidence if an input of this shape and these breaks starts afresh at its cut.
@@ -151,39 +145,75 @@ impl Run<'_> {
     /// The input is stationary, so one filter run backwards serves all cuts. The two sides of a cut
     /// share only the observation noise at it, which is integrated out in closed form.
     pub fn scan(&self, pasts: &[Past], input: &Input, noise: Noise, scale: Scale) -> Vec<f64> {
-        let width = self.columns.cols();
-        let mut filter = Filter::new(input, noise.reversed(), width);
+        for_width!(self.filter_backwards(pasts, input, noise, scale))
+    }
+
+    #[inline(always)]
+    fn take_in<const WIDTH: usize>(&self, t: usize, filter: &mut Filter<[f64; WIDTH]>, products: &mut Triangle) {
+        let mut step = [0.0; WIDTH];
+        step.copy_from_slice(&self.columns[t]);
+        filter.whiten(&mut step, self.doubts[t]);
+        add_outer(products, &step);
+    }
+
+    fn filter_forwards<const WIDTH: usize>(
+        &self,
+        base: &Moments,
+        input: &Input,
+        noise: Noise,
+        cuts: &[usize],
+    ) -> Vec<Past> {
+        let mut filter = Filter::new(input, noise, [0.0; WIDTH]);
+        let (mut products, mut done, mut pasts) = (base.products, 0, Vec::with_capacity(cuts.len()));
+        let mut restarts = [&input.onset].into_iter().chain(&input.breaks).peekable();
+        for &cut in cuts {
+            for t in std::mem::replace(&mut done, cut)..cut {
+                while restarts.next_if(|&&step| step == t).is_some() {
+                    filter.restart();
+                }
+                self.take_in(t, &mut filter, &mut products);
+            }
+            let moments = Moments { products, log_determinant: base.log_determinant + filter.log_determinant.value() };
+            let mut shared_means = [0.0; MAX_COLUMNS];
+            shared_means[..WIDTH].copy_from_slice(filter.shared_means());
+            pasts.push(Past { cut, moments, shared_means, shared_variance: filter.shared_variance });
+        }
+        pasts
+    }
+
+    fn filter_backwards<const WIDTH: usize>(
+        &self,
+        pasts: &[Past],
+        input: &Input,
+        noise: Noise,
+        scale: Scale,
+    ) -> Vec<f64> {
+        let mut filter = Filter::new(input, noise.reversed(), [0.0; WIDTH]);
         filter.restart();
-        let mut products = vec![0.0; width * (width + 1) / 2];
-        let (mut joined, mut step, mut done) = (products.clone(), vec![0.0; width], self.pairs());
+        let (mut products, mut joined, mut done) = (Moments::ZERO.products, Moments::ZERO.products, self.pairs());
+        let mut restarts = input.breaks.iter().rev().chain([&input.onset]).peekable();
         let mut evidence = vec![0.0; pasts.len()];
         for (past, evidence) in pasts.iter().zip(&mut evidence).rev() {
             for t in (past.cut..std::mem::replace(&mut done, past.cut)).rev() {
-                if input.restarts_at(t + 1) {
+                while restarts.next_if(|&&step| step > t).is_some() {
                     filter.restart();
                 }
-                step.copy_from_slice(&self.columns[t]);
-                filter.whiten(&mut step, self.doubts[t]);
-                add_outer(&mut products, &step, &step);
+                self.take_in(t, &mut filter, &mut products);
             }
             let (before, after) = (past.shared_variance, filter.shared_variance);
             let overlap = before + after - before * after;
-            let (weight_before, weight_after, weight_both) =
-                ((1.0 - after) / overlap, (1.0 - before) / overlap, 1.0 / overlap);
-            let (earlier, later) = (&past.shared_means[..width], &filter.shared_means()[..width]);
-            let mut start = 0;
-            for i in 0..width {
-                let on_earlier = weight_before * earlier[i] - weight_both * later[i];
-                let on_later = weight_after * later[i] - weight_both * earlier[i];
-                let sides = products[start..=start + i].iter().zip(&past.moments.products[start..=start + i]);
-                for (j, (sum, (a, b))) in joined[start..=start + i].iter_mut().zip(sides).enumerate() {
-                    *sum = a + b + on_earlier * earlier[j] + on_later * later[j];
+            let (earlier, later, reciprocal) = (&past.shared_means, filter.shared_means(), 1.0 / overlap);
+            for i in 0..WIDTH {
+                let on_earlier = ((1.0 - after) * earlier[i] - later[i]) * reciprocal;
+                let on_later = ((1.0 - before) * later[i] - earlier[i]) * reciprocal;
+                for j in 0..i + 1 {
+                    let k = i * (i + 1) / 2 + j;
+                    joined[k] = products[k] + past.moments.products[k] + on_earlier * earlier[j] + on_later * later[j];
                 }
-                start += i + 1;
             }
             let mut logs = filter.log_determinant;
             logs.add_log_of(overlap);
-            let (logs, squares) = eliminate(&mut joined, width, logs);
+            let (logs, squares) = eliminate(&mut joined, WIDTH, logs);
             *evidence = scale.log_likelihood(squares) - 0.5 * (logs.value() + past.moments.log_determinant);
         }
         evidence

@@ -46,8 +46,8 @@ struct Gain {
     spread: [f64; 4],
 }
 
-/// A filter over several columns at once.
-pub struct Filter {
+/// A filter over several columns at once. `Row` holds one number for each; an array lets the loops unroll.
+pub struct Filter<Row> {
     process: Process,
     noise: Noise,
     on: bool,
@@ -57,14 +57,14 @@ pub struct Filter {
     /// The variance of the shared noise.
     pub shared_variance: f64,
     /// For each column, the mean of the three input states and of the shared noise.
-    means: [Vec<f64>; 4],
+    means: [Row; 4],
     /// Of the covariance of the steps so far.
     pub log_determinant: LogSum,
 }
 
-impl Filter {
+impl<Row: AsRef<[f64]> + AsMut<[f64]> + Clone> Filter<Row> {
     /// A filter whose input is off until it is restarted.
-    pub fn new(input: &Input, noise: Noise, columns: usize) -> Self {
+    pub fn new(input: &Input, noise: Noise, zeros: Row) -> Self {
         Self {
             process: Process::new(input.shape),
             noise,
@@ -72,7 +72,7 @@ impl Filter {
             covariance: [[0.0; 3]; 3],
             cross: [0.0; 3],
             shared_variance: 1.0,
-            means: from_fn(|_| vec![0.0; columns]),
+            means: from_fn(|_| zeros.clone()),
             log_determinant: LogSum::ZERO,
         }
     }
@@ -80,11 +80,11 @@ impl Filter {
     /// Draws the input afresh.
     pub fn restart(&mut self) {
         (self.on, self.covariance, self.cross) = (true, self.process.stationary, [0.0; 3]);
-        self.means[..3].iter_mut().for_each(|mean| mean.fill(0.0));
+        self.means[..3].iter_mut().for_each(|mean| mean.as_mut().fill(0.0));
     }
 
     /// For each column, the mean of the noise shared with the next step.
-    pub fn shared_means(&self) -> &[f64] {
+    pub fn shared_means(&self) -> &Row {
         &self.means[3]
     }
 
@@ -99,7 +99,9 @@ impl Filter {
     fn step(&mut self, values: &mut [f64], doubt: f64) -> Gain {
         let gain = self.advance_covariance(doubt);
         let (carried, fresh, scale) = (self.noise.carried, self.noise.fresh * gain.precision, gain.precision.sqrt());
-        let [first, second, third, shared] = self.means.each_mut().map(|mean| &mut mean[..values.len()]);
+        let ([first, second, third, shared], width) = (&mut self.means, values.len());
+        let (first, second) = (&mut first.as_mut()[..width], &mut second.as_mut()[..width]);
+        let (third, shared) = (&mut third.as_mut()[..width], &mut shared.as_mut()[..width]);
         if !self.on {
             for (value, shared) in values.iter_mut().zip(shared) {
                 let innovation = *value - carried * *shared;
@@ -136,17 +138,22 @@ impl Filter {
             return Gain { precision, input: [0.0; 3], spread };
         }
         let Process { transition, shock, .. } = &self.process;
-        let with_innovation: [f64; 3] = from_fn(|i| covariance[0][i] + carried * cross[i]);
-        let moved: [f64; 3] = from_fn(|i| dot(transition[i], with_innovation));
-        let half: Square = from_fn(|i| from_fn(|j| dot(transition[i], covariance[j])));
-        let input = moved.map(|moved| moved * precision);
+        // Written out, because this is the estimator's innermost loop.
+        let times = |matrix: &Square, vector: [f64; 3]| {
+            [dot(matrix[0], vector), dot(matrix[1], vector), dot(matrix[2], vector)]
+        };
+        let own = covariance[0];
+        let moved =
+            times(transition, [own[0] + carried * cross[0], own[1] + carried * cross[1], own[2] + carried * cross[2]]);
+        let input = [moved[0] * precision, moved[1] * precision, moved[2] * precision];
         for i in 0..3 {
+            let half = times(&covariance, transition[i]);
             for j in 0..=i {
-                let entry = dot(half[i], transition[j]) - input[i] * moved[j] + shock[i][j];
+                let entry = dot(half, transition[j]) + shock[i][j] - input[i] * moved[j];
                 (self.covariance[i][j], self.covariance[j][i]) = (entry, entry);
             }
+            self.cross[i] = -input[i] * fresh;
         }
-        self.cross = input.map(|gain| -gain * fresh);
         Gain { precision, input, spread }
     }
 }
@@ -154,7 +161,7 @@ impl Filter {
 /// Whitens the rows of `values`, one a step, in place; returns the log-determinant.
 pub fn whiten(values: &mut [f64], doubts: &[f64], input: &Input, noise: Noise) -> f64 {
     let columns = values.len() / doubts.len();
-    let mut filter = Filter::new(input, noise, columns);
+    let mut filter = Filter::new(input, noise, vec![0.0; columns]);
     pulp::Arch::new().dispatch(
         #[inline(always)]
         || {
@@ -183,7 +190,7 @@ pub struct Smoothed {
 
 /// Splits a residual series into input and noise, by one pass forwards and one backwards.
 pub fn smooth(residuals: &[f64], doubts: &[f64], input: &Input, noise: Noise) -> Smoothed {
-    let mut filter = Filter::new(input, noise, 1);
+    let mut filter = Filter::new(input, noise, [0.0]);
     let mut smoothed = Smoothed {
         input: Vec::new(),
         observation_noise: vec![0.0; residuals.len() + 1],

@@ -16,6 +16,8 @@ use crate::stats;
 
 /// A run with more steps than this is long.
 pub const LONG_RUN: usize = 120;
+/// A run with more steps than this shows its faults plainly, and is spared the round that looks for them afresh.
+pub const VERY_LONG_RUN: usize = 30_000;
 /// The steps in a pilot stretch.
 const WINDOW: usize = 80;
 /// Rests are found in blocks of this many steps, and their first two blocks are kept.

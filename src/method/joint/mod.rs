@@ -90,9 +90,10 @@ pub fn estimate(context: &mut Context<'_>) -> Result<Estimate> {
         context.engine.observer.begin("pilot", n * PHASES.len());
         let pilot = [Phase::First, Phase::Wide, Phase::Narrow, Phase::Narrow];
         let rows = estimator.run(&mut States::of(&windows, (low, high)), Vec::new(), &pilot)?;
-        context.engine.observer.begin("joint", n * (SETTLING_PASSES + PHASES.len() - 1));
+        let phases = &PHASES[if data.longest_run() > long_runs::VERY_LONG_RUN { 2 } else { 1 }..];
+        context.engine.observer.begin("joint", n * (SETTLING_PASSES + phases.len()));
         let rows = estimator.settle(&mut states, rows);
-        estimator.run(&mut states, rows, &PHASES[1..])?
+        estimator.run(&mut states, rows, phases)?
     } else {
         context.engine.observer.begin("joint", n * PHASES.len());
         estimator.run(&mut states, Vec::new(), &PHASES)?

@@ -3,7 +3,7 @@
 use topoinfer_solvers::Matrix;
 
 use super::design::{Assumption, Design, OFFSET_PRECISION};
-use super::evidence::{Moments, Run, Scale};
+use super::evidence::{MAX_COLUMNS, Moments, Run, Scale};
 use super::hypothesis::{Input, JITTERS, NOISE_MIXES};
 use super::input_search::{InputSearch, Scored};
 use super::prior::Pool;
@@ -12,7 +12,7 @@ use super::support::WEIGHT_VARIANCE;
 use crate::formulation::KnownInput;
 
 /// The most sources whose weights are integrated out; any others keep their present weights.
-pub const LIKELY_SOURCES: usize = 8;
+pub const LIKELY_SOURCES: usize = MAX_COLUMNS - 2;
 /// The most inputs that are kept from one search, and how far below the best they may score.
 const RIVALS: (usize, f64) = (3, 10.0);
 

@@ -11,7 +11,7 @@ use crate::stats;
 const PLAIN_PART: f64 = 0.8;
 
 /// The posterior's part in a score. It grows to all when few blocks have anything to say.
-const POSTERIOR_PART: f64 = 0.15;
+const POSTERIOR_PART: f64 = 0.1;
 
 /// The rise in score that multiplies an edge's odds by e.
 const SCORE_SCALE: f64 = 0.08;
