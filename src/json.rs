@@ -62,6 +62,11 @@ pub fn set(mut object: &mut Value, dotted_key: &str, value: Value) {
     *object = value;
 }
 
+/// The length of a value as JSON.
+pub fn size_of(value: &impl serde::Serialize) -> usize {
+    serde_json::to_vec(value).map_or(0, |json| json.len())
+}
+
 /// The name that a setting has in files.
 pub fn name_of(setting: &impl serde::Serialize) -> String {
     match serde_json::to_value(setting) {

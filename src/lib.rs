@@ -42,12 +42,13 @@ mod simulate;
 mod solution;
 mod solve;
 mod stats;
+mod study;
 mod text;
 mod warning;
 
 #[doc(hidden)]
 pub use cli::run as run_command_line;
-pub use data::{Observations, Problem, ReadOptions, Truth};
+pub use data::{DecimalMark, EmptyRows, Observations, Problem, ReadOptions, Truth};
 pub use error::{Error, Result};
 pub use formulation::{Constraint, Regularizer, Schedule};
 pub use metrics::Metrics;
@@ -56,6 +57,9 @@ pub use settings::{
     BackendChoice, EdgeBound, InputModel, Known, Link, Method, Onset, OnsetScope, Rho, Settings, StageSettings,
 };
 pub use simulate::{InputKind, Network, OnsetPlan, Simulation};
-pub use solution::{Edge, PathPoint, RunEstimate, Solution, Stage};
+pub use solution::{Edge, NoiseLevels, PathPoint, RunEstimate, Solution, Stage};
+pub use study::{
+    Bench, BenchResult, BenchRow, Comparison, ComparisonRow, Difference, Failure, Measure, Measurement, Study, Summary,
+};
 pub use topoinfer_solvers::{Certificate, Matrix, Model};
 pub use warning::Warning;

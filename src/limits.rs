@@ -10,6 +10,14 @@ pub const STEPS: usize = 2_000_000;
 pub const VALUES: usize = 20_000_000;
 /// Runs.
 pub const RUNS: usize = 10_000;
+/// Columns in a data file, selected or not.
+pub const COLUMNS: usize = 20_000;
+/// Cells in a data file, or values in the matrices of a JSON file.
+pub const CELLS: usize = 50_000_000;
+/// Entries of a JSON file outside its data and truth.
+pub const JSON_SETTINGS: usize = 10_000_000;
+/// Levels of nesting in JSON.
+pub const NESTING: usize = 32;
 /// Entries in the design of one model.
 pub const MODEL_ENTRIES: usize = 50_000_000;
 /// The degree of an input polynomial.
@@ -18,6 +26,16 @@ pub const ORDER: usize = 50;
 pub const LAGS: usize = 50;
 /// Values on a path of ρ.
 pub const PATH: usize = 1_000;
+/// Rows in the result of a study or a benchmark.
+pub const STUDY_ROWS: usize = 10_000;
+/// Solves in a study.
+pub const STUDY_SOLVES: usize = 1_000_000;
+/// Values of the data and of W, summed over the solves of a study.
+pub const STUDY_VALUES: usize = 2_000_000_000;
+/// Bytes of settings, as JSON, once a study's grid is expanded.
+pub const EXPANDED_GRID: usize = 50_000_000;
+/// Worker threads.
+pub const THREADS: usize = 256;
 /// The size of a measured value, whose fourth power must not overflow.
 pub const MAGNITUDE: f64 = 1e60;
 /// Bytes in a file, as stored and once unpacked.

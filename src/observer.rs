@@ -12,6 +12,11 @@ pub trait Observer: Sync {
     /// More units of the current task are done.
     fn advance(&self, _units: usize) {}
 
+    /// Whether a study should stop starting trials, and return those that it has finished.
+    fn interrupted(&self) -> bool {
+        false
+    }
+
     /// `model` is about to be solved for `stage`; its rows belong to these node indices.
     /// An error stops the method.
     fn model(&self, _stage: &str, _nodes: &[usize], _model: &Model) -> Result<()> {

@@ -24,6 +24,8 @@ pub struct Solution {
     pub edge_score: Matrix,
     /// The probability of each edge, laid out as W, where the method has one.
     pub edge_probability: Option<Matrix>,
+    /// The noise of the typical node, where the method learns it.
+    pub noise: Option<NoiseLevels>,
     /// What was found in each run.
     pub runs: Vec<RunEstimate>,
     /// The models that were solved, in order.
@@ -59,6 +61,16 @@ pub struct Edge {
     /// The standard error of the weight.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub std_error: Option<f64>,
+}
+
+/// Standard deviations, in the data's units.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct NoiseLevels {
+    /// Of the noise on each reading.
+    pub observation: f64,
+    /// Of the noise that enters the state at each step.
+    pub process: f64,
 }
 
 /// What a method found in one run of T + 1 steps.

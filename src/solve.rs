@@ -73,6 +73,7 @@ pub(crate) fn estimate(data: &Observations, mut settings: Settings, observer: &d
         edges,
         edge_score: estimate.edge_score,
         edge_probability: estimate.edge_probability,
+        noise: estimate.noise,
         runs: estimate.runs,
         stages: estimate.stages,
         metrics: None,

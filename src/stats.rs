@@ -14,6 +14,20 @@ pub fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
     quantile(values, 0.5)
 }
 
+/// Order statistics that enclose the true median with a probability of at least 95%; `None` for fewer than 6 values.
+pub fn median_interval(mut values: Vec<f64>) -> Option<(f64, f64)> {
+    values.sort_by(f64::total_cmp);
+    let count = values.len();
+    // The binomial tail, in logarithms because 2 to the power −count underflows.
+    let (mut log_term, mut tail, mut outside) = (-(count as f64) * std::f64::consts::LN_2, 0.0, 0);
+    while tail + log_term.exp() <= 0.025 {
+        tail += log_term.exp();
+        outside += 1;
+        log_term += ((count + 1 - outside) as f64 / outside as f64).ln();
+    }
+    (outside > 0).then(|| (values[outside - 1], values[count - outside]))
+}
+
 /// The mean of the finite values.
 pub fn mean(values: impl IntoIterator<Item = f64>) -> Option<f64> {
     let finite = values.into_iter().filter(|value| value.is_finite());
@@ -45,6 +59,15 @@ pub fn relative_distance(estimate: &[f64], reference: &[f64]) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_median_s_interval_matches_the_sign_test_s_tables() {
+        let ranks = |count: u32| median_interval((1..=count).map(f64::from).collect());
+        assert_eq!(
+            [ranks(5), ranks(6), ranks(20), ranks(100)],
+            [None, Some((1.0, 6.0)), Some((6.0, 15.0)), Some((40.0, 61.0))]
+        );
+    }
 
     #[test]
     fn quantiles_interpolate_and_skip_missing_values() {

@@ -61,3 +61,8 @@ pub fn duration(seconds: f64) -> String {
         format!("{} s", significant(seconds, 3))
     }
 }
+
+/// A small error, to one digit.
+pub fn magnitude(value: f64) -> String {
+    if value == 0.0 { "0".into() } else { format!("{value:.0e}") }
+}

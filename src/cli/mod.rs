@@ -1,34 +1,42 @@
 //! The command line: arguments and progress only.
 
+mod bench;
+mod compare;
 mod knowledge_args;
 mod method_args;
+mod output_args;
 mod progress;
 mod simulate;
 mod solve;
 
 use std::io::Write;
-use std::num::NonZeroU8;
+use std::num::NonZeroU16;
 use std::process::ExitCode;
 
-use clap::{Args, Parser, Subcommand, ValueEnum};
+use clap::{CommandFactory, Parser, Subcommand, ValueEnum};
+use schemars::schema_for;
 
+use crate::data::ProblemFile;
 use crate::error::{Error, Result, bad_input};
-use crate::{Warning, json};
+use crate::output::{self, file};
+use crate::study::{BenchFile, StudyFile};
+use crate::{BenchResult, Comparison, Solution, Warning, json, limits};
 
 const EXAMPLES: &str = "\
 Examples:
   topoinfer simulate -o problem.json
-  topoinfer solve problem.json
-  topoinfer solve run1.csv run2.csv --method two-stage --constraint simplex
+  topoinfer solve problem.json --report network.html
+  topoinfer solve run1.csv run2.csv -o edges.csv
+  topoinfer compare problem.json --vary schedule=1/t,uniform
 
 Exit codes: 0 done, 1 no trustworthy answer, 2 bad input or usage.";
 
-/// Recovers who influences whom in a network from noisy recordings, under unknown inputs.
-///
-/// The model is x[t+1] = W x[t] + u[t] and y = x + noise. W[i][j] is the influence of source j on
-/// target i. A recording has one row a step and one column a node.
 #[derive(Parser)]
 #[command(name = "topoinfer", version, after_help = EXAMPLES)]
+#[command(about = "Recovers who influences whom in a network from noisy recordings, under unknown inputs.
+
+The model is x[t+1] = W x[t] + u[t] and y = x + noise. W[i][j] is the influence of source j on target i.
+A recording has one row a step and one column a node.")]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -38,33 +46,46 @@ struct Cli {
 enum Command {
     /// Estimate the network from a problem file or from recordings
     Solve(Box<solve::SolveArgs>),
+    /// Run variants of a method side by side
+    Compare(Box<compare::CompareArgs>),
+    /// Time the backends on the same models
+    Bench(Box<bench::BenchArgs>),
     /// Write a simulated problem file, with its truth
     Simulate(simulate::SimulateArgs),
+    /// Print the JSON Schema of one kind of file, or of all
+    #[command(after_help = "Example:\n  topoinfer schema problem > problem.schema.json")]
+    Schema { kind: Option<FileKind> },
+    /// Print shell completions
+    #[command(after_help = "Example:\n  source <(topoinfer completions bash)")]
+    Completions { shell: clap_complete::Shell },
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-enum Format {
-    /// For a person
-    Text,
-    /// Only JSON on standard output
-    Json,
+#[derive(Clone, Copy, ValueEnum)]
+enum FileKind {
+    /// What solve reads
+    Problem,
+    /// What compare reads
+    Study,
+    /// What bench reads
+    Bench,
+    /// What solve writes
+    Result,
+    /// What compare writes
+    StudyResult,
+    /// What bench writes
+    BenchResult,
 }
 
-/// Flags of every command that computes.
-#[derive(Args)]
-struct CommonArgs {
-    /// What to print
-    #[arg(long, value_enum, default_value = "text")]
-    format: Format,
-    /// The number of worker threads [default: one for each core]
-    #[arg(long, value_name = "COUNT")]
-    threads: Option<NonZeroU8>,
-}
-
-impl CommonArgs {
-    fn start_workers(&self) -> Result<()> {
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.map_or(0, |count| count.get().into()));
-        pool.build_global().map_err(|error| bad_input!("cannot start the workers: {error}; lower --threads"))
+impl FileKind {
+    fn schema(self) -> schemars::Schema {
+        match self {
+            Self::Problem => schema_for!(ProblemFile),
+            Self::Study => schema_for!(StudyFile),
+            Self::Bench => schema_for!(BenchFile),
+            Self::Result => schema_for!(Solution),
+            Self::StudyResult => schema_for!(Comparison),
+            Self::BenchResult => schema_for!(BenchResult),
+        }
     }
 }
 
@@ -72,11 +93,33 @@ impl CommonArgs {
 pub fn run() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Solve(args) => args.run(),
+        Command::Compare(args) => args.run(),
+        Command::Bench(args) => args.run(),
         Command::Simulate(args) => args.run(),
+        Command::Schema { kind: Some(kind) } => file::print(|out| output::json::write(out, &kind.schema())),
+        Command::Schema { kind: None } => {
+            let named =
+                |kind: &FileKind| Some((kind.to_possible_value()?.get_name().to_owned(), kind.schema().to_value()));
+            let schemas: serde_json::Map<_, _> = FileKind::value_variants().iter().filter_map(named).collect();
+            file::print(|out| output::json::write(out, &schemas))
+        }
+        Command::Completions { shell } => {
+            // The generator panics if it cannot write, so it writes to memory.
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "topoinfer", &mut script);
+            file::print(|out| out.write_all(&script))
+        }
     };
     let Err(error) = outcome else { return ExitCode::SUCCESS };
     tell(&format!("error: {error}"));
     ExitCode::from(if matches!(error, Error::Input(_)) { 2 } else { 1 })
+}
+
+fn start_workers(threads: Option<NonZeroU16>) -> Result<()> {
+    let threads = threads.map_or(0, |count| count.get().into());
+    limits::check("threads", threads, limits::THREADS, "lower --threads")?;
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads);
+    pool.build_global().map_err(|error| bad_input!("cannot start the workers: {error}; lower --threads"))
 }
 
 /// Unlike `eprintln!`, this does not panic when standard error is closed.

@@ -1,5 +1,6 @@
 //! A progress bar with the time left, on a terminal only.
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
@@ -10,6 +11,8 @@ use crate::{Observer, Result};
 
 /// Short work shows no bar at all.
 const PATIENCE: Duration = Duration::from_millis(500);
+
+static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
 /// Draws progress on standard error, and saves models if it has a folder.
 pub struct Progress<'a> {
@@ -25,9 +28,24 @@ impl<'a> Progress<'a> {
         let bar = ProgressBar::hidden().with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
         Self { bar, began: Instant::now(), shown: std::sync::Once::new(), folder }
     }
+
+    /// Makes a first Ctrl-C a request to stop, and a second an exit.
+    pub fn stopping_gently(self) -> Self {
+        // Without the handler, Ctrl-C just ends the process as usual.
+        let _ = ctrlc::set_handler(|| {
+            if INTERRUPTED.swap(true, Ordering::Relaxed) {
+                std::process::exit(130);
+            }
+        });
+        self
+    }
 }
 
 impl Observer for Progress<'_> {
+    fn interrupted(&self) -> bool {
+        INTERRUPTED.load(Ordering::Relaxed)
+    }
+
     fn begin(&self, task: &str, total: usize) {
         self.bar.reset();
         self.bar.set_length(total as u64);

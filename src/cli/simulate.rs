@@ -72,8 +72,7 @@ impl SimulateArgs {
         if path.extension().is_none() {
             return setting(&self.network).map_err(|error| error.at("--network"));
         }
-        let source = read::read_text(path).map_err(|error| error.at(path.display()))?;
-        serde_json::from_str(&source).map_err(|error| crate::error::bad_input!("{}: {error}", path.display()))
+        read::weight_matrix(path).map(Network::Given)
     }
 
     pub fn run(self) -> Result<()> {

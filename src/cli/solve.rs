@@ -5,22 +5,37 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::method_args::MethodArgs;
+use super::output_args::OutputArgs;
 use super::progress::Progress;
-use super::{CommonArgs, Format, warn};
+use super::{start_workers, warn};
+use crate::output::export::{self, Exports};
 use crate::output::models::ModelFolder;
-use crate::output::{file, json, terminal};
+use crate::output::{report, terminal};
 use crate::{Problem, ReadOptions, Result};
 
+const EXAMPLES: &str = "\
+Examples:
+  topoinfer solve run1.csv run2.csv --report network.html
+  topoinfer solve log.csv --columns 'Speed*' -o edges.csv
+  topoinfer solve problem.json --method two-stage --constraint simplex --format json";
+
 #[derive(Args)]
+#[command(after_help = EXAMPLES)]
 pub struct SolveArgs {
-    /// One JSON problem file, or data files with one run each
+    /// One JSON problem file, or data files with one run each (text, .xlsx, .npy, .mat); - is standard input
     #[arg(required = true, value_name = "INPUT")]
     paths: Vec<PathBuf>,
+    /// Write the result: .json (all of it), .csv (edges), .graphml, .dot or .npy (W); may be repeated
+    #[arg(short, long, value_name = "FILE")]
+    output: Vec<PathBuf>,
+    /// Write W, with targets as rows, to a .csv or .npy file
+    #[arg(long, value_name = "FILE")]
+    matrix: Vec<PathBuf>,
     /// Write each model that is solved into this new folder, as a conic program in JSON
     #[arg(long, value_name = "FOLDER")]
     save_models: Option<PathBuf>,
     #[command(flatten)]
-    common: CommonArgs,
+    common: OutputArgs,
     #[command(flatten)]
     method: MethodArgs,
     #[command(flatten, next_help_heading = "Reading")]
@@ -29,17 +44,23 @@ pub struct SolveArgs {
 
 impl SolveArgs {
     pub fn run(self) -> Result<()> {
-        self.common.start_workers()?;
+        start_workers(self.common.threads)?;
         let changes = self.method.settings()?;
+        let exports = [Exports::new(&self.output, export::SOLUTION)?, Exports::new(&self.matrix, export::MATRIX)?];
         let problem = Problem::read(&self.paths, &self.read)?;
+        self.common.check(
+            self.output.iter().chain(&self.matrix),
+            problem.files.iter().chain(&self.method.knowledge.candidates),
+        )?;
+        // Doubts about the reading come before the work that they may make pointless.
+        warn(&problem.warnings);
+
         let folder =
             self.save_models.map(|path| ModelFolder::create(&path, problem.observations.nodes())).transpose()?;
         let solution = problem.solve_with(&changes, &Progress::new(folder))?;
-        file::print(|out| match self.common.format {
-            Format::Text => terminal::solution(out, &solution, &problem.observations),
-            Format::Json => json::write(out, &solution),
-        })?;
-        warn(&solution.warnings);
-        Ok(())
+        self.common.print(&solution, |out| terminal::solution(out, &solution, &problem.observations))?;
+        warn(&solution.warnings[problem.warnings.len()..]);
+        exports.iter().try_for_each(|exports| exports.write(&solution))?;
+        self.common.report(|| report::solution(&solution, &problem))
     }
 }

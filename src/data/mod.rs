@@ -11,5 +11,5 @@ pub use observations::Observations;
 pub(crate) use observations::default_names;
 pub use problem::Problem;
 pub use problem_file::ProblemFile;
-pub use read::ReadOptions;
+pub use read::{DecimalMark, EmptyRows, ReadOptions};
 pub use truth::Truth;

@@ -83,12 +83,18 @@ impl<'de> Deserialize<'de> for RunSource {
 }
 
 impl ProblemFile {
-    /// Loads the data; `folder` is where relative paths start.
-    pub fn into_problem(self, folder: &Path) -> Result<Problem> {
-        let mut settings = self.method.unwrap_or_default();
+    /// The file's own settings, checked.
+    pub fn settings(&self) -> Result<Settings> {
+        let mut settings = self.method.clone().unwrap_or_default();
         settings.sigma = settings.sigma.or(self.sigma);
         crate::settings::check_size("sigma", self.sigma.unwrap_or(0.0))?;
         settings.check().map_err(|error| error.at("method"))?;
+        Ok(settings)
+    }
+
+    /// Loads the data; `folder` is where relative paths start.
+    pub fn into_problem(self, folder: &Path) -> Result<Problem> {
+        let settings = self.settings()?;
         let runs = match (self.observations, self.runs, &self.simulate) {
             (Some(run), None, None) => vec![RunSource::Inline(run)],
             (None, Some(runs), None) => runs,
@@ -126,7 +132,14 @@ fn load_runs(
     }
     require!(matrices.is_empty() || paths.is_empty(), "runs has both matrices and paths; give all runs the same way");
     if !paths.is_empty() {
-        return read::read_recordings(&paths, &options.unwrap_or_default());
+        let mut options = options.unwrap_or_default();
+        options.truth = options.truth.map(|path| folder.join(path));
+        return match read::open(&paths, &options)? {
+            read::Opened::Data(problem) => Ok(*problem),
+            read::Opened::Json(_) => {
+                Err(bad_input!("runs: {} is JSON; name data files, or write the matrices out", paths[0].display()))
+            }
+        };
     }
     require!(options.is_none(), "`read` is for runs given as paths; remove it");
     limits::check_data(matrices.first().map_or(0, Matrix::cols), 0, 0)?;
@@ -152,11 +165,6 @@ impl From<Problem> for ProblemFile {
 }
 
 impl Problem {
-    /// Reads the text of a problem file. Paths in it start at the working directory.
-    pub fn from_json(source: &str) -> Result<Self> {
-        json::parse_file::<ProblemFile>(source)?.into_problem(Path::new(""))
-    }
-
     /// The text of a problem file that holds the data, the settings and the truth.
     pub fn to_json(&self) -> String {
         serde_json::json!(ProblemFile::from(self.clone())).to_string()

@@ -68,6 +68,18 @@ impl Truth {
         Ok(())
     }
 
+    /// Only the edges, and only those between nodes that are kept.
+    pub(crate) fn edges_among(&self, names: &[String], is_kept: impl Fn(&str) -> bool) -> Self {
+        let edges = self.links(names).map(|links| {
+            let sorted = std::collections::BTreeSet::from_iter(links).into_iter();
+            sorted
+                .filter(|(source, target)| is_kept(source) && is_kept(target))
+                .map(|(source, target)| Link::new(source, target))
+                .collect()
+        });
+        Self { edges, ..Self::default() }
+    }
+
     /// The true edges without self-loops, if they are known.
     pub(crate) fn links<'a>(&'a self, names: &'a [String]) -> Option<Links<'a>> {
         let mut links: Links<'a> = match (&self.edges, &self.weights) {

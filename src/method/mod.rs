@@ -16,7 +16,7 @@ use crate::data::Observations;
 use crate::error::{Result, require};
 use crate::formulation::{Constraint, Formulation, Knowledge, Regression, Regularizer};
 use crate::settings::{Method, Rho, Settings};
-use crate::solution::{RunEstimate, Stage};
+use crate::solution::{NoiseLevels, RunEstimate, Stage};
 use crate::{Observer, Warning};
 use engine::Engine;
 
@@ -29,6 +29,7 @@ pub struct Estimate {
     pub edge_score: Matrix,
     pub edge_probability: Option<Matrix>,
     pub std_errors: Option<Matrix>,
+    pub noise: Option<NoiseLevels>,
     pub runs: Vec<RunEstimate>,
     pub stages: Vec<Stage>,
 }
@@ -38,7 +39,15 @@ impl Estimate {
     fn from_last(mut stages: Vec<Stage>, last: fit::Fit, runs: Vec<RunEstimate>) -> Self {
         let weights = last.stage.weights.clone();
         stages.push(last.stage);
-        Self { weights, edge_score: last.strengths, edge_probability: None, std_errors: None, runs, stages }
+        Self {
+            weights,
+            edge_score: last.strengths,
+            edge_probability: None,
+            std_errors: None,
+            noise: None,
+            runs,
+            stages,
+        }
     }
 }
 

@@ -3,11 +3,8 @@
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
+use crate::data::read::folder_of;
 use crate::error::{Result, bad_input, require};
-
-fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
 
 /// The path with links resolved, even if the file itself does not exist yet.
 fn resolved(path: &Path) -> io::Result<PathBuf> {
@@ -31,6 +28,11 @@ pub fn check_outputs<'a>(outputs: impl IntoIterator<Item = &'a PathBuf>, inputs:
         taken.push(path);
     }
     Ok(())
+}
+
+pub fn create_folder(path: &Path) -> Result<()> {
+    std::fs::create_dir_all(path)
+        .map_err(|error| bad_input!("cannot create the folder {}: {error}; name another", path.display()))
 }
 
 /// Writes beside `path` and renames when all is written.

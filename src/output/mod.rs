@@ -1,8 +1,14 @@
-//! Results as text, JSON and files. Nothing here reads the command line.
+//! Results as text, files and pages. Nothing here reads the command line.
 
+mod csv;
+pub mod export;
 pub mod file;
+mod graph;
 pub mod json;
+mod markup;
 pub mod models;
+pub mod report;
 mod solution_tables;
+mod study_tables;
 mod table;
 pub mod terminal;

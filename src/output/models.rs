@@ -9,7 +9,7 @@ use serde::Serialize;
 use topoinfer_solvers::{Model, StandardForm};
 
 use super::{file, json};
-use crate::error::{Result, bad_input, require};
+use crate::error::{Result, require};
 use crate::limits;
 
 #[derive(Serialize)]
@@ -34,10 +34,9 @@ pub struct ModelFolder<'a> {
 impl<'a> ModelFolder<'a> {
     /// Creates the folder. It must hold nothing yet, so that nothing is overwritten.
     pub fn create(path: &Path, names: &'a [String]) -> Result<Self> {
-        let listing = std::fs::create_dir_all(path).and_then(|()| path.read_dir());
-        let mut listing =
-            listing.map_err(|error| bad_input!("cannot use the folder {}: {error}; name another", path.display()))?;
-        require!(listing.next().is_none(), "the folder {} is not empty; name a new one for the models", path.display());
+        file::create_folder(path)?;
+        let is_empty = path.read_dir().is_ok_and(|mut listing| listing.next().is_none());
+        require!(is_empty, "the folder {} is not empty; name a new one for the models", path.display());
         Ok(Self { path: path.into(), names, saved: Mutex::default(), entries: AtomicUsize::new(0) })
     }
 

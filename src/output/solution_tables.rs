@@ -17,8 +17,14 @@ pub fn headline(solution: &Solution, data: &Observations) -> String {
     let method = json::name_of(&solution.method.method());
     let size =
         [count(data.nodes().len(), "node"), count(data.runs().len(), "run"), count(data.steps(), "step")].join(", ");
-    let sigma = solution.method.sigma.map(|sigma| format!(", σ = {}", significant(sigma, 3))).unwrap_or_default();
-    format!("{method} on {size}{sigma}")
+    let noise = match (solution.noise, solution.method.sigma) {
+        (Some(noise), _) if noise.process > 0.0 => {
+            format!(", σ = {}, process noise {}", significant(noise.observation, 2), significant(noise.process, 2))
+        }
+        (Some(noise), _) => format!(", σ = {}", significant(noise.observation, 2)),
+        (None, sigma) => sigma.map(|sigma| format!(", σ = {}", significant(sigma, 2))).unwrap_or_default(),
+    };
+    format!("{method} on {size}{noise}")
 }
 
 /// How many edges there are, and by which rule.
@@ -83,7 +89,7 @@ pub fn stages(solution: &Solution) -> Table {
             stage.status.clone(),
             stage.rho.map(|rho| significant(rho, 3)).unwrap_or_default(),
             significant(stage.objective, 6),
-            format!("{:.0e}", stage.certificate.error()),
+            text::magnitude(stage.certificate.error()),
             text::duration(stage.seconds),
         ]
     };

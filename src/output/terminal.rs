@@ -3,8 +3,9 @@
 use std::io::{Result, Write};
 
 use super::solution_tables as tables;
-use crate::Solution;
+use super::study_tables;
 use crate::data::Observations;
+use crate::{BenchResult, Comparison, Solution, text};
 
 const EDGES_SHOWN: usize = 200;
 /// A matrix of more nodes does not fit on a screen.
@@ -29,4 +30,28 @@ pub fn solution(out: &mut dyn Write, solution: &Solution, data: &Observations) -
     }
     writeln!(out, "\nStages\n{}", tables::stages(solution))?;
     solution.metrics.iter().try_for_each(|metrics| writeln!(out, "\nAgainst the truth\n{}", tables::metrics(metrics)))
+}
+
+fn introduction(out: &mut dyn Write, description: Option<&String>, notes: &[String], legend: String) -> Result<()> {
+    description
+        .into_iter()
+        .chain(notes)
+        .chain([&legend])
+        .try_for_each(|line| writeln!(out, "{}", text::shortened(line, 1000)))
+}
+
+pub fn comparison(out: &mut dyn Write, comparison: &Comparison) -> Result<()> {
+    introduction(out, comparison.description.as_ref(), &comparison.notes, study_tables::legend(comparison))?;
+    for rows in study_tables::scenarios(comparison) {
+        let title =
+            if rows[0].scenario.is_empty() { String::new() } else { text::shortened(&rows[0].scenario, 200) + "\n" };
+        writeln!(out, "\n{title}{}", study_tables::comparison(rows, comparison.ranked_by))?;
+    }
+    Ok(())
+}
+
+pub fn bench(out: &mut dyn Write, result: &BenchResult) -> Result<()> {
+    introduction(out, result.description.as_ref(), &[], study_tables::bench_legend(result))?;
+    study_tables::problems(result)
+        .try_for_each(|(title, rows)| writeln!(out, "\n{title}\n{}", study_tables::bench(rows)))
 }

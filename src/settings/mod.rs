@@ -132,7 +132,12 @@ impl Settings {
             stage.rho.take_if(|_| changes.rho.is_some());
         }
         kept.last.as_mut().and_then(|stage| stage.schedule.take_if(|_| changes.schedule.is_some()));
-        let mut merged = serde_json::json!(kept);
+        kept.merged(changes)
+    }
+
+    /// These settings with `changes` on top, key by key.
+    pub(crate) fn merged(&self, changes: &Self) -> Result<Self> {
+        let mut merged = serde_json::json!(self);
         merge(&mut merged, serde_json::json!(changes));
         json::from_value(merged)
     }

@@ -1,77 +1,175 @@
 //! Reads problem files and recordings.
+//!
+//! Every data format becomes a [`grid::Grid`] of cells. One path then finds its header, the role of
+//! each column and its steps, so that all formats behave alike.
+
+mod arrays;
+mod bytes;
+mod columns;
+mod dates;
+mod delimited;
+mod grid;
+mod header;
+mod json_text;
+mod long;
+mod network;
+mod number;
+mod options;
+mod recording;
+mod sheet;
+mod steps;
+mod table;
 
 use std::path::{Path, PathBuf};
 
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 use topoinfer_solvers::Matrix;
 
+pub use bytes::read_text;
+pub use header::FORMULA_STARTS;
+pub use network::{edge_list, weight_matrix};
+pub use options::{DecimalMark, EmptyRows, ReadOptions};
+
 use super::{Observations, Problem, ProblemFile};
-use crate::error::{Result, bad_input, require};
-use crate::json;
+use crate::error::{Result, require};
+use crate::{Warning, json, limits, text};
+use grid::Grid;
+use recording::Recording;
 
-/// How to read data files.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema, clap::Args)]
-#[serde(deny_unknown_fields, default)]
-#[non_exhaustive]
-pub struct ReadOptions {}
+/// From this many nodes, data that look transposed are not solved unasked.
+const SLOW_NODES: usize = 200;
 
-pub fn read_text(path: &Path) -> Result<String> {
-    std::fs::read_to_string(path).map_err(|error| bad_input!("cannot read it: {error}; check the path"))
+/// What reading has to say besides the data.
+#[derive(Default)]
+struct Remarks {
+    notes: Vec<String>,
+    warnings: Vec<Warning>,
+}
+
+impl Remarks {
+    fn warn(&mut self, code: &str, message: String) {
+        self.warnings.push(Warning::new(code, message));
+    }
+}
+
+enum Content {
+    Json(String),
+    /// One grid, or one for each run of a three-dimensional array.
+    Grids(Vec<Grid>),
+}
+
+/// What some paths hold.
+pub enum Opened {
+    /// The text of a JSON file, not yet parsed.
+    Json(String),
+    Data(Box<Problem>),
+}
+
+/// Where the paths in a file start.
+pub fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// The format is told by the content, so that standard input and wrong extensions work too.
+fn content(path: &Path, options: &ReadOptions, remarks: &mut Remarks) -> Result<Content> {
+    let bytes = bytes::read_bytes(path)?;
+    Ok(Content::Grids(match bytes.as_slice() {
+        [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => arrays::npy(&bytes)?,
+        [b'P', b'K', 3, 4, ..] => vec![sheet::read(&bytes, options.sheet.as_deref(), remarks)?],
+        _ if arrays::is_mat(&bytes) => vec![arrays::mat(&bytes, options.variable.as_deref(), remarks)?],
+        _ => {
+            let text = bytes::decode(bytes, remarks)?;
+            let has_extension = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("json"));
+            if has_extension || text.trim_start().starts_with('{') {
+                return json_text::prepare(text).map(Content::Json);
+            }
+            vec![delimited::read(&text, options)?]
+        }
+    }))
+}
+
+fn shown(path: &Path) -> String {
+    if path == Path::new("-") { "standard input".into() } else { path.display().to_string() }
+}
+
+/// Reads one JSON file, or data files that hold one or more runs each.
+pub fn open(paths: &[PathBuf], options: &ReadOptions) -> Result<Opened> {
+    require!(!paths.is_empty(), "no file is named; give at least one");
+    limits::check("files", paths.len(), limits::RUNS, "use fewer")?;
+    let (mut all, mut said) = (Recording::default(), Remarks::default());
+    for path in paths {
+        let mut remarks = Remarks::default();
+        let grids = match content(path, options, &mut remarks).map_err(|error| error.at(shown(path)))? {
+            Content::Json(text) if paths.len() == 1 => return Ok(Opened::Json(text)),
+            Content::Json(_) => {
+                Err(crate::error::bad_input!("a JSON file must be the only input; list further runs under its `runs`"))
+            }
+            Content::Grids(grids) => Ok(grids),
+        };
+        let add = |grid: Grid| all.append(Recording::new(grid, options, &mut remarks)?);
+        grids.and_then(|grids| grids.into_iter().try_for_each(add)).map_err(|error| error.at(shown(path)))?;
+        for note in remarks.notes {
+            said.notes.extend((!said.notes.contains(&note) && said.notes.len() < 20).then_some(note));
+        }
+        remarks.warnings.dedup();
+        remarks
+            .warnings
+            .into_iter()
+            .for_each(|warning| said.warn(&warning.code, format!("{}: {}", shown(path), warning.message)));
+    }
+    let place = text::list(&paths.iter().map(|path| shown(path)).collect::<Vec<_>>());
+    check_orientation(&all, options, &mut said).map_err(|error| error.at(&place))?;
+    let observations = Observations::new(all.names, all.runs).map_err(|error| error.at(&place))?;
+    let problem =
+        Problem { warnings: said.warnings, notes: said.notes, files: paths.to_vec(), ..Problem::new(observations) };
+    add_truth(problem, options).map(|problem| Opened::Data(Box::new(problem)))
+}
+
+fn check_orientation(recording: &Recording, options: &ReadOptions, remarks: &mut Remarks) -> Result<()> {
+    let (nodes, steps) = (recording.names.len(), recording.runs.iter().map(Matrix::rows).sum::<usize>());
+    if options.transpose.is_none() && nodes > 2 * steps && steps > 1 {
+        let question = format!(
+            "there are {nodes} nodes but only {steps} steps; is each row a node? If so give --transpose, and if not --transpose=false"
+        );
+        require!(nodes < SLOW_NODES, "{question}");
+        remarks.warn("orientation", question);
+    }
+    Ok(())
+}
+
+fn add_truth(mut problem: Problem, options: &ReadOptions) -> Result<Problem> {
+    let Some(path) = &options.truth else { return Ok(problem) };
+    problem.files.push(path.clone());
+    network::truth(path, &problem.observations)
+        .and_then(|truth| problem.with_truth(truth))
+        .map_err(|error| error.at(path.display()))
+}
+
+impl Opened {
+    /// The problem, where the JSON is that of a problem file read from `path`.
+    pub fn into_problem(self, path: &Path, options: &ReadOptions) -> Result<Problem> {
+        let source = match self {
+            Self::Data(problem) => return Ok(*problem),
+            Self::Json(source) => source,
+        };
+        let file = json::parse_file::<ProblemFile>(&source);
+        drop(source);
+        let problem =
+            file.and_then(|file| file.into_problem(folder_of(path))).and_then(|problem| options.narrow(problem));
+        let mut problem = problem.map_err(|error| error.at(shown(path)))?;
+        problem.files.push(path.into());
+        add_truth(problem, options)
+    }
 }
 
 impl Problem {
-    /// Reads one problem file, or data files that hold a run each.
+    /// Reads one problem file, or data files that hold a run each. The path `-` is standard input.
     pub fn read(paths: &[impl AsRef<Path>], options: &ReadOptions) -> Result<Self> {
-        let paths: Vec<PathBuf> = paths.iter().map(|path| path.as_ref().to_owned()).collect();
-        match &paths[..] {
-            [path] if path.extension().is_some_and(|extension| extension == "json") => {
-                let file = read_text(path).and_then(|source| json::parse_file::<ProblemFile>(&source));
-                let problem = file.and_then(|file| file.into_problem(path.parent().unwrap_or(Path::new(""))));
-                let mut problem = problem.map_err(|error| error.at(path.display()))?;
-                problem.files.push(path.clone());
-                Ok(problem)
-            }
-            _ => read_recordings(&paths, options),
-        }
+        let paths: Vec<PathBuf> = paths.iter().map(|path| path.as_ref().into()).collect();
+        open(&paths, options)?.into_problem(&paths[0], options)
     }
-}
 
-pub fn read_recordings(paths: &[PathBuf], _options: &ReadOptions) -> Result<Problem> {
-    let (mut nodes, mut runs) = (Vec::new(), Vec::new());
-    for path in paths {
-        let (names, run) = read_csv(path).map_err(|error| error.at(path.display()))?;
-        require!(
-            runs.is_empty() || names == nodes,
-            "{}: its columns differ from the first file's; give all runs the same",
-            path.display()
-        );
-        nodes = names;
-        runs.push(run);
+    /// Reads the text of a problem file. Paths in it start at the working directory.
+    pub fn from_json(source: &str) -> Result<Self> {
+        json::parse_file::<ProblemFile>(&json_text::prepare(source.into())?)?.into_problem(Path::new("."))
     }
-    Ok(Problem { files: paths.to_vec(), ..Problem::new(Observations::new(nodes, runs)?) })
-}
-
-fn read_csv(path: &Path) -> Result<(Vec<String>, Matrix)> {
-    let source = read_text(path)?;
-    let mut reader = csv::Reader::from_reader(source.as_bytes());
-    let names: Vec<String> = reader.headers().map_err(|error| bad_input!("{error}"))?.iter().map(Into::into).collect();
-    let mut run = Matrix::zeros(0, names.len());
-    for (k, record) in reader.records().enumerate() {
-        let parse = |(cell, name): (&str, &String)| match cell.trim() {
-            "" => Ok(f64::NAN),
-            cell => {
-                cell.parse().map_err(|_| bad_input!("line {}, column {name}: `{cell}` is not a number; mend it", k + 2))
-            }
-        };
-        let record = record.map_err(|error| bad_input!("{error}"))?;
-        run.push_row(&record.iter().zip(&names).map(parse).collect::<Result<Vec<f64>>>()?);
-    }
-    Ok((names, run))
-}
-
-pub fn edge_list(path: &Path) -> Result<Vec<crate::Link>> {
-    let source = read_text(path)?;
-    let links = csv::Reader::from_reader(source.as_bytes()).into_deserialize().collect::<std::result::Result<_, _>>();
-    links.map_err(|error| bad_input!("{}: {error}", path.display()))
 }

@@ -2,12 +2,14 @@
 
 use topoinfer_solvers::{Matrix, dense};
 
-use super::NOISE_FREE;
 use super::round::Round;
 use super::row::RowFit;
 use crate::stats;
 
 const LAGS: usize = 8;
+
+/// Where a weight is this many standard errors large, what is left is too small to matter, whatever its pattern.
+const NEARLY_EXACT: f64 = 3000.0;
 
 /// The tests gain no power beyond this many samples, or a long record would reject every model over a trifle.
 const FULL_POWER: f64 = 3000.0;
@@ -36,7 +38,8 @@ impl Misfit {
         let innovations: Vec<f64> =
             design.smooth(&row.sources, &row.assumed).1.into_iter().flat_map(|run| run.innovations).collect();
         let (samples, squares) = (design.samples() as f64, dense::dot(&innovations, &innovations));
-        if samples < 3.0 * LAGS as f64 || squares < NOISE_FREE * round.least_variance * samples {
+        let nearly_exact = row.sources.iter().any(|source| source.weight > NEARLY_EXACT * source.variance.sqrt());
+        if samples < 3.0 * LAGS as f64 || nearly_exact || squares < round.least_variance * samples {
             return Self::default();
         }
         let correlation = |lag: usize| dense::dot(&innovations, &innovations[lag..]) / squares;

@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 use topoinfer_solvers::Matrix;
 
+use super::hypothesis::{NOISE_MIXES, Noise};
 use super::misfit::{self, Misfit};
 use super::round::{Round, distinct};
 use super::row::RowFit;
@@ -10,11 +11,11 @@ use super::simplex::SimplexFit;
 use super::states::States;
 use super::support::WEIGHT_VARIANCE;
 use super::{blocks, for_each_row, reconcile};
-use crate::Warning;
 use crate::error::Result;
 use crate::method::Estimate;
 use crate::method::engine::Tally;
-use crate::solution::{RunEstimate, Stage};
+use crate::solution::{NoiseLevels, RunEstimate, Stage};
+use crate::{Warning, stats};
 
 /// A row is undecided when this many of its edges are expected to be called wrongly.
 const EXPECTED_MISTAKES: f64 = 0.5;
@@ -65,10 +66,8 @@ pub fn estimate(round: &Round<'_>, rows: &[RowFit], warnings: &mut Vec<Warning>)
     let blended = general && long;
     if blended {
         round.engine.observer.begin("checking blocks of time", n);
-        reconcile::reconcile(
-            &mut network,
-            &for_each_row(&round.engine, |node| blocks::agreement(round, node, &rows[node]))?,
-        );
+        let agreement = for_each_row(&round.engine, |node| blocks::agreement(round, node, &rows[node]))?;
+        reconcile::reconcile(&mut network, &agreement);
     }
     let rejected = (0..n).filter(|&i| general || misfits[i].is_gross());
     warnings.extend(Warning::about("model-misfit", names, rejected, |nodes| {
@@ -121,9 +120,24 @@ pub fn estimate(round: &Round<'_>, rows: &[RowFit], warnings: &mut Vec<Warning>)
         edge_score: network.score,
         edge_probability: Some(network.probability),
         std_errors: Some(network.errors),
+        noise: Some(noise_levels(rows)),
         runs: round.states.iter().enumerate().map(run).collect(),
         stages: vec![screening, selection],
     })
+}
+
+fn noise_levels(rows: &[RowFit]) -> NoiseLevels {
+    let typical = |share: fn(&RowFit) -> f64| {
+        stats::median(rows.iter().map(|row| row.variance * share(row))).unwrap_or(0.0).sqrt()
+    };
+    NoiseLevels {
+        observation: typical(|row| {
+            let ((observation, unsmoothed), own) = (NOISE_MIXES[row.assumed.mix], 1.0 - row.mass());
+            let others: f64 = row.sources.iter().map(|source| source.weight.powi(2)).sum();
+            Noise::new(observation, own, unsmoothed * others).fresh.powi(2)
+        }),
+        process: typical(|row| 1.0 - NOISE_MIXES[row.assumed.mix].0),
+    }
 }
 
 /// The QP on the likely sources alone. A row whose self weight is capped keeps the screening's

@@ -37,6 +37,8 @@ fn faulty_steps(series: &[f64], sigma: f64) -> Vec<usize> {
     if 50 * repeats > series.len() - faulty.len() || 2 * faulty.len() > series.len() || scale < 0.5 * sigma {
         return Vec::new();
     }
+    // In a short run one node's own scale can be far too low by chance.
+    let scale = scale.max(1.5 * sigma);
     // Only a lone wrong value bends both its neighbours by half as much the other way, and no step beyond.
     let has_pattern = |t: usize| {
         bends[t - 2..=t + 2]

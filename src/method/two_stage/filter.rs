@@ -7,8 +7,8 @@ use crate::{Warning, stats};
 
 /// A response this many times the range of the data is not the network's.
 const UNSTABLE_GROWTH: f64 = 1e2;
-/// Beside a response this large, fewer than half the digits of the data survive the subtraction.
-const DIVERGED_GROWTH: f64 = 1e8;
+/// Below this, the second stage can still be solved, so that the method can be studied as published.
+const OVERFLOWING_GROWTH: f64 = 1e100;
 
 const REMEDY: &str = "phi1a's W is unstable, which takes negative weights; use --constraint simplex, or --method joint";
 
@@ -38,7 +38,7 @@ impl Filter {
             for (t, input) in inputs.iter_rows().enumerate() {
                 let carried = |i: usize| if self == Self::Recursive { dense::dot(&weights[i], &response) } else { 0.0 };
                 response = (0..z.cols()).map(|i| carried(i) + input[i]).collect();
-                if !response.iter().all(|g| g.abs() <= DIVERGED_GROWTH * range) {
+                if !response.iter().all(|g| g.abs() <= OVERFLOWING_GROWTH * range.min(1e20)) {
                     let (step, run) = (t + 1, run + 1);
                     return Err(Error::NoAnswer(format!(
                         "the input filter diverges at step {step} of run {run}: {REMEDY}"
@@ -49,9 +49,11 @@ impl Filter {
             }
         }
         if largest > UNSTABLE_GROWTH * range {
-            let message =
-                format!("the input filter grows to {:.0e} times the range of the data: {REMEDY}", largest / range);
-            warnings.push(Warning::new("filter-unstable", message));
+            let message = format!(
+                "the input filter diverges, to {:.0e} times the range of the data, so the answer is not to be trusted: {REMEDY}",
+                largest / range
+            );
+            warnings.push(Warning::new("filter-diverges", message));
         }
         Ok(filtered)
     }

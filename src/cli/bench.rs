@@ -1,0 +1,65 @@
+//! `topoinfer bench`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::method_args::MethodArgs;
+use super::output_args::OutputArgs;
+use super::progress::Progress;
+use super::start_workers;
+use crate::output::export::{self, Exports};
+use crate::output::{report, terminal};
+use crate::{Bench, ReadOptions, Result};
+
+const EXAMPLES: &str = "\
+Examples:
+  topoinfer bench problems/bench-backends.json --threads 1 --report bench.html
+  topoinfer bench run.csv --method ols --constraint simplex";
+
+#[derive(Args)]
+#[command(after_help = EXAMPLES)]
+pub struct BenchArgs {
+    /// A benchmark file, one problem file, or data files with one run each
+    #[arg(required = true, value_name = "FILE")]
+    paths: Vec<PathBuf>,
+    /// Timed solves of each model [default: 5]
+    #[arg(long)]
+    repeats: Option<usize>,
+    /// Solves before the timed ones [default: 1]
+    #[arg(long)]
+    warmup: Option<usize>,
+    /// Seconds that one backend may spend on one model [default: 10]
+    #[arg(long, value_name = "SECONDS")]
+    time_limit: Option<f64>,
+    /// Write the result to a .json or .csv file
+    #[arg(short, long, value_name = "FILE")]
+    output: Vec<PathBuf>,
+    #[command(flatten)]
+    common: OutputArgs,
+    #[command(flatten)]
+    method: MethodArgs,
+    #[command(flatten, next_help_heading = "Reading")]
+    read: ReadOptions,
+}
+
+impl BenchArgs {
+    pub fn run(self) -> Result<()> {
+        start_workers(self.common.threads)?;
+        let exports = Exports::new(&self.output, export::BENCH)?;
+        let mut bench = Bench::read(&self.paths, &self.read)?;
+        bench.changes = self.method.settings()?;
+        let file = &mut bench.file;
+        (file.repeats, file.warmup) = (self.repeats.unwrap_or(file.repeats), self.warmup.unwrap_or(file.warmup));
+        file.time_limit = self.time_limit.unwrap_or(file.time_limit);
+        if let Some(choice) = bench.changes.backend.take().filter(|choice| choice.backend().is_some()) {
+            file.backends = vec![choice];
+        }
+        self.common.check(&self.output, bench.files.iter().chain(&self.method.knowledge.candidates))?;
+
+        let result = bench.run(&Progress::new(None))?;
+        self.common.print(&result, |out| terminal::bench(out, &result))?;
+        exports.write(&result)?;
+        self.common.report(|| report::bench(&result))
+    }
+}

@@ -1,0 +1,85 @@
+//! `topoinfer compare`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::method_args::MethodArgs;
+use super::output_args::OutputArgs;
+use super::progress::Progress;
+use super::{start_workers, warn};
+use crate::error::{Error, Result, bad_input};
+use crate::output::export::{self, Exports};
+use crate::output::{report, terminal};
+use crate::study::Journal;
+use crate::{Measure, ReadOptions, Study};
+
+const EXAMPLES: &str = "\
+Examples:
+  topoinfer compare problems/compare-regularizers.json --report study.html
+  topoinfer compare problem.json --vary schedule=1/t,uniform
+  topoinfer compare run.csv --vary method=joint,ols,spice -o ranking.csv";
+
+#[derive(Args)]
+#[command(after_help = EXAMPLES)]
+pub struct CompareArgs {
+    /// A study file, one problem file, or data files with one run each
+    #[arg(required = true, value_name = "FILE")]
+    paths: Vec<PathBuf>,
+    /// A method setting, or simulate.KEY, and its values; may be repeated
+    #[arg(long, value_name = "KEY=A,B,...")]
+    vary: Vec<String>,
+    /// Draws of each simulation [default: 20]
+    #[arg(long)]
+    trials: Option<usize>,
+    /// Added to each simulation's seed
+    #[arg(long)]
+    seed: Option<u64>,
+    /// The measure that ranks the variants [default: nmse, or what the data allow]
+    #[arg(long, value_name = "MEASURE")]
+    rank_by: Option<Measure>,
+    /// Write the result to a .json or .csv file; a study that is killed then goes on where it was
+    #[arg(short, long, value_name = "FILE")]
+    output: Vec<PathBuf>,
+    #[command(flatten)]
+    common: OutputArgs,
+    #[command(flatten)]
+    method: MethodArgs,
+    #[command(flatten, next_help_heading = "Reading")]
+    read: ReadOptions,
+}
+
+impl CompareArgs {
+    pub fn run(self) -> Result<()> {
+        start_workers(self.common.threads)?;
+        let exports = Exports::new(&self.output, export::COMPARISON)?;
+        let mut study = Study::read(&self.paths, &self.read)?;
+        study.change_settings(&self.method.settings()?)?;
+        for assignment in &self.vary {
+            let (key, values) =
+                assignment.split_once('=').ok_or_else(|| bad_input!("--vary {assignment}: write KEY=A,B"))?;
+            study.vary(key, &values.split(',').collect::<Vec<_>>());
+        }
+        self.trials.into_iter().for_each(|trials| study.set_trials(trials));
+        self.seed.into_iter().for_each(|seed| study.set_seed(seed));
+        self.rank_by.into_iter().for_each(|measure| study.rank_by(measure));
+        self.common.check(&self.output, study.files.iter().chain(&self.method.knowledge.candidates))?;
+
+        let plan = study.plan()?;
+        let journal =
+            self.output.first().map(|path| Journal::open(&path.with_added_extension("journal"))).transpose()?;
+        let comparison = plan.run(&Progress::new(None).stopping_gently(), journal.as_ref())?;
+        self.common.print(&comparison, |out| terminal::comparison(out, &comparison))?;
+        warn(&comparison.warnings);
+        exports.write(&comparison)?;
+        self.common.report(|| report::comparison(&comparison))?;
+        if comparison.interrupted {
+            return Err(Error::NoAnswer("interrupted".into()));
+        }
+        journal.into_iter().for_each(Journal::discard);
+        match comparison.rows.iter().all(|row| row.failed == row.trials) {
+            true => Err(Error::NoAnswer("every trial failed; see the warning above".into())),
+            false => Ok(()),
+        }
+    }
+}

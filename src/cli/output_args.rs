@@ -1,0 +1,72 @@
+//! Flags of every command that computes.
+
+use std::io::Write;
+use std::num::NonZeroU16;
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+
+use crate::Result;
+use crate::error::require;
+use crate::output::report::Page;
+use crate::output::{file, json};
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum Format {
+    /// For a person
+    Text,
+    /// Only JSON on standard output
+    Json,
+}
+
+#[derive(Args)]
+pub struct OutputArgs {
+    /// What to print
+    #[arg(long, value_enum, default_value = "text")]
+    format: Format,
+    /// Write a self-contained page with figures
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
+    /// Write the report's figures into this folder, as SVG files
+    #[arg(long, value_name = "FOLDER")]
+    figures: Option<PathBuf>,
+    /// The number of worker threads [default: one for each core]
+    #[arg(long, value_name = "COUNT")]
+    pub threads: Option<NonZeroU16>,
+}
+
+impl OutputArgs {
+    /// Refuses, before any long work, outputs that cannot be written or would replace an input.
+    pub fn check<'a>(
+        &'a self,
+        outputs: impl IntoIterator<Item = &'a PathBuf>,
+        inputs: impl Iterator<Item = &'a PathBuf>,
+    ) -> Result<()> {
+        file::check_outputs(outputs.into_iter().chain(&self.report), &inputs.cloned().collect::<Vec<_>>())?;
+        if let Some(path) = &self.report {
+            // This also keeps a slip of the shell from putting a page over a recording.
+            let is_page = path
+                .extension()
+                .is_none_or(|extension| ["html", "htm"].iter().any(|page| extension.eq_ignore_ascii_case(page)));
+            require!(is_page, "{}: a report is a web page; end the name in .html", path.display());
+        }
+        self.figures.iter().try_for_each(|folder| file::create_folder(folder))
+    }
+
+    pub fn print(
+        &self,
+        result: &impl serde::Serialize,
+        for_people: impl FnOnce(&mut dyn Write) -> std::io::Result<()>,
+    ) -> Result<()> {
+        file::print(|out| if self.format == Format::Json { json::write(out, result) } else { for_people(out) })
+    }
+
+    pub fn report(&self, page: impl FnOnce() -> Result<Page>) -> Result<()> {
+        if self.report.is_none() && self.figures.is_none() {
+            return Ok(());
+        }
+        let page = page()?;
+        self.report.iter().try_for_each(|path| file::write(path, |out| page.write(out)))?;
+        self.figures.iter().try_for_each(|folder| page.save_figures(folder))
+    }
+}

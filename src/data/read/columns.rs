@@ -1,0 +1,186 @@
+//! Tells what each column of a table is for.
+
+use super::Remarks;
+use super::number::Kind;
+use super::options::ReadOptions;
+use super::table::Table;
+use crate::error::{Result, bad_input, require};
+use crate::{stats, text};
+
+/// A column with one of these names, perhaps with a unit after it, is never a node.
+const TIME_NAMES: [&str; 10] =
+    ["time", "timestamp", "datetime", "date", "step", "timestep", "index", "elapsed", "iteration", "unnamed"];
+/// These may also name a node, so their column must rise as well.
+const SHORT_TIME_NAMES: [&str; 24] = [
+    "t", "k", "n", "i", "s", "ts", "ms", "id", "no", "idx", "row", "sec", "seconds", "minutes", "hour", "day", "year",
+    "epoch", "tick", "frame", "sample", "iter", "round", "zeit",
+];
+const RUN_NAMES: [&str; 7] = ["run", "run_id", "run id", "trial", "experiment", "episode", "replicate"];
+const NODE_NAMES: [&str; 8] = ["node", "node_id", "sensor", "agent", "variable", "name", "channel", "id"];
+
+/// The name in lower case, without a unit such as ` (s)` or `_ms`.
+fn stem(name: &str) -> String {
+    let name = name.to_lowercase();
+    let word = name.split(['(', '[', '/', ':']).next().unwrap_or_default().trim();
+    let units = ["s", "ms", "us", "ns", "sec", "seconds", "min", "h", "utc", "stamp", "step", "time", "index"];
+    word.split_once(['_', ' ', '-', '.']).filter(|(_, unit)| units.contains(unit)).map_or(word, |parts| parts.0).into()
+}
+
+pub fn is_time_name(name: &str) -> bool {
+    TIME_NAMES.contains(&stem(name).as_str()) || name == "t"
+}
+
+/// The role of each column that has one.
+pub struct Roles {
+    /// Columns of time, the most telling first.
+    pub times: Vec<usize>,
+    pub run: Option<usize>,
+    /// In long format, the columns of node names and of values.
+    pub long: Option<(usize, usize)>,
+    /// The other columns that hold anything.
+    pub rest: Vec<usize>,
+}
+
+fn find(table: &Table, flag: &str, wanted: &str) -> Result<Option<usize>> {
+    let by_name = (0..table.kinds.len()).find(|&column| table.name(column) == wanted);
+    let by_number =
+        wanted.parse::<usize>().ok().filter(|number| (1..=table.kinds.len()).contains(number)).map(|number| number - 1);
+    match (by_name.or(by_number), &table.names) {
+        (Some(column), _) => Ok(Some(column)),
+        _ if wanted == "none" => Ok(None),
+        (_, Some(names)) => Err(bad_input!(
+            "{flag}: no column is named `{}`; {}",
+            text::excerpt(wanted),
+            text::suggestion(wanted, names)
+        )),
+        _ => {
+            Err(bad_input!("{flag}: the file has no header; give the column's number, from 1 to {}", table.kinds.len()))
+        }
+    }
+}
+
+/// The changes from row to row of a numeric column, over its first rows.
+fn changes(table: &Table, column: usize) -> Vec<f64> {
+    let values: Vec<f64> = table
+        .rows
+        .iter()
+        .filter(|&&row| !table.is_blank(row))
+        .take(2000)
+        .map(|&row| table.value(row, column).unwrap_or(f64::NAN))
+        .collect();
+    values.windows(2).map(|pair| pair[1] - pair[0]).collect()
+}
+
+/// Whether three quarters of the changes are the usual one, to within `tolerance` of it.
+fn is_regular(changes: &[f64], tolerance: f64) -> bool {
+    let usual = stats::median(changes.iter().copied()).unwrap_or(0.0);
+    usual > 0.0
+        && 4 * changes.iter().filter(|&&change| (change - usual).abs() <= tolerance * usual).count()
+            >= 3 * changes.len()
+}
+
+fn is_time(table: &Table, column: usize, first: Option<usize>, remarks: &mut Remarks) -> bool {
+    let name = table.name(column);
+    if table.kinds[column] != Kind::Number {
+        return table.kinds[column] == Kind::Date;
+    }
+    if TIME_NAMES.contains(&stem(name).as_str()) || (Some(column) == first && name.is_empty() && table.names.is_some())
+    {
+        return true;
+    }
+    let has_short_name = SHORT_TIME_NAMES.contains(&stem(name).as_str());
+    if !has_short_name && Some(column) != first {
+        return false;
+    }
+    let changes = changes(table, column);
+    if has_short_name
+        && (name == "t" && Some(column) == first
+            || is_regular(&changes, 0.5) && (Some(column) == first || is_regular(&changes, 1e-3)))
+    {
+        return true;
+    }
+    // With no name to go by, a clock is what rises more evenly than a noisy node can.
+    let exact = changes.len() >= 5 && is_regular(&changes, 1e-4);
+    let jittery = table.names.is_none()
+        && changes.len() >= 20
+        && is_regular(&changes, 0.1)
+        && changes.iter().all(|&change| change > 0.0);
+    if Some(column) == first && (exact && !name.is_empty() || jittery && !exact) {
+        let title = table.title(column);
+        remarks.warn(
+            "doubtful-time",
+            format!("{title} rises evenly and was taken for the time; if it is a node, give --time-column none"),
+        );
+    }
+    Some(column) == first && (exact || jittery)
+}
+
+impl Roles {
+    pub fn new(table: &Table, options: &ReadOptions, remarks: &mut Remarks) -> Result<Self> {
+        let is_used = |&column: &usize| {
+            !table.name(column).is_empty() || table.rows.iter().any(|&row| !table.grid.cell(row, column).is_empty())
+        };
+        let mut rest: Vec<usize> = (0..table.kinds.len()).filter(is_used).collect();
+        let named_as = |names: &[&str], rest: &[usize]| {
+            rest.iter().copied().find(|&column| names.contains(&table.name(column).to_lowercase().as_str()))
+        };
+        let given =
+            |flag: &str, wanted: &Option<String>| wanted.as_deref().map(|wanted| find(table, flag, wanted)).transpose();
+
+        let run = given("--run-column", &options.run_column)?.unwrap_or_else(|| named_as(&RUN_NAMES, &rest));
+        let (node, value) = (
+            given("--node-column", &options.node_column)?.flatten(),
+            given("--value-column", &options.value_column)?.flatten(),
+        );
+        rest.retain(|&column| ![run, node, value].contains(&Some(column)));
+        let asked_long = options.long || node.or(value).is_some();
+        let first = rest.first().copied();
+        let mut times: Vec<usize> = match given("--time-column", &options.time_column)? {
+            Some(column) => Vec::from_iter(column),
+            None => {
+                let asked_as_node = |column: usize| {
+                    options.columns.iter().any(|name| name == table.name(column)) && !is_time_name(table.name(column))
+                };
+                rest.iter()
+                    .copied()
+                    .filter(|&column| !asked_as_node(column) && is_time(table, column, first, remarks))
+                    .collect()
+            }
+        };
+        // A date says more than a named number, and that more than a bare index.
+        times.sort_by_key(|&column| {
+            (
+                table.kinds[column] != Kind::Date,
+                !is_time_name(table.name(column)) || ["index", "unnamed"].contains(&stem(table.name(column)).as_str()),
+            )
+        });
+        if times.is_empty()
+            && (asked_long || rest.len() == 3 && table.kinds[rest[1]] == Kind::Text && table.names.is_none())
+        {
+            times.extend(first);
+        }
+        let is_other_time = |column: usize| {
+            options.time_column.as_deref().is_some_and(|name| name != "none")
+                && (is_time_name(table.name(column)) || table.kinds[column] == Kind::Date)
+        };
+        rest.retain(|&column| !times.contains(&column) && !is_other_time(column));
+
+        let labels: Vec<usize> = rest.iter().copied().filter(|&column| table.kinds[column] == Kind::Text).collect();
+        let named_node = named_as(&NODE_NAMES, &rest);
+        let looks_long = !times.is_empty()
+            && rest.len() == 2
+            && (labels.len() == 1 || named_node.is_some() && named_as(&["value"], &rest).is_some());
+        if !asked_long && !looks_long {
+            return Ok(Self { times, run, long: None, rest });
+        }
+        let node = node.or(named_node).or(labels.first().copied()).or(rest.first().copied());
+        rest.retain(|&column| Some(column) != node && table.kinds[column] == Kind::Number);
+        let value = value.or_else(|| named_as(&["value"], &rest)).or(rest.first().copied().filter(|_| rest.len() == 1));
+        let long = node.zip(value).filter(|_| !times.is_empty());
+        require!(
+            long.is_some(),
+            "long format needs a time, a node and a value; name them with --time-column, --node-column and --value-column"
+        );
+        Ok(Self { times, run, long, rest: Vec::new() })
+    }
+}

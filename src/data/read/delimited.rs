@@ -1,0 +1,116 @@
+//! Text with separated cells.
+
+use std::collections::HashMap;
+
+use super::grid::{Grid, Origin, check_shape};
+use super::number::Kind;
+use super::options::ReadOptions;
+use crate::error::{Result, bad_input, require};
+use crate::text;
+
+/// In order of preference; a space stands for any run of white space.
+const DELIMITERS: [u8; 5] = [b'\t', b';', b',', b'|', b' '];
+/// The delimiter is chosen on this many lines, of at most this many bytes in all.
+const SAMPLE: (usize, usize) = (400, 1 << 19);
+
+/// Lines and their numbers, whichever way they end.
+fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
+    (1..).zip(text.lines().flat_map(|line| line.split('\r')))
+}
+
+/// Calls `cell` for each cell of a line. Quotes may follow spaces, as people type them, and do not
+/// span lines, so that a stray one cannot swallow the data. The csv crate allows neither.
+fn split(line: &str, delimiter: u8, mut cell: impl FnMut(&str)) {
+    let is_delimiter = |c: char| c == char::from(delimiter) || (delimiter == b' ' && c == '\t');
+    let mut rest = if delimiter == b' ' { line.trim() } else { line };
+    loop {
+        let quoted = rest.trim_start_matches(' ').strip_prefix('"').and_then(|inner| {
+            let mut end = inner.find('"')?;
+            while inner[end + 1..].starts_with('"') {
+                end += 2 + inner[end + 2..].find('"')?;
+            }
+            let after = if delimiter == b' ' { &inner[end + 1..] } else { inner[end + 1..].trim_start_matches(' ') };
+            (after.is_empty() || after.starts_with(is_delimiter)).then_some((&inner[..end], after))
+        });
+        let (content, after) = quoted.unwrap_or_else(|| rest.split_at(rest.find(is_delimiter).unwrap_or(rest.len())));
+        if quoted.is_some() && content.contains('"') {
+            cell(&content.replace("\"\"", "\""))
+        } else {
+            cell(content)
+        }
+        let Some(next) = after.get(1..) else { return };
+        rest = if delimiter == b' ' { next.trim_start() } else { next };
+    }
+}
+
+/// How well a delimiter cuts the sample into rows of one width that hold values.
+fn fitness(sample: &[&str], delimiter: u8) -> f64 {
+    let mut by_width: HashMap<usize, f64> = HashMap::new();
+    for line in sample {
+        let (mut cells, mut values) = (0, 0);
+        split(line, delimiter, |cell| {
+            (cells, values) = (cells + 1, values + usize::from(Kind::of(cell.trim()) != Kind::Text))
+        });
+        if cells > 1 {
+            *by_width.entry(cells).or_default() += 0.1 + values as f64 / cells as f64;
+        }
+    }
+    by_width.into_values().fold(0.0, f64::max)
+}
+
+fn choose_delimiter(text: &str, skipped: usize) -> u8 {
+    let head = &text[..text.floor_char_boundary(SAMPLE.1)];
+    let sample: Vec<&str> =
+        lines(head).skip(skipped).map(|line| line.1).filter(|line| !line.trim().is_empty()).take(SAMPLE.0).collect();
+    // A later delimiter must be clearly better: spaces also cut dates and names in two.
+    let better = |best: (f64, u8), delimiter: u8| {
+        Some((fitness(&sample, delimiter), delimiter)).filter(|next| next.0 > 1.2 * best.0).unwrap_or(best)
+    };
+    DELIMITERS.into_iter().fold((0.0, b','), better).1
+}
+
+fn named_delimiter(name: &str) -> Result<u8> {
+    match name.as_bytes() {
+        b"tab" | b"\\t" => Ok(b'\t'),
+        b"space" => Ok(b' '),
+        &[byte] => Ok(byte),
+        _ => Err(bad_input!("`{}` is no delimiter; give one ASCII character, tab or space", text::excerpt(name))),
+    }
+}
+
+pub fn read(text: &str, options: &ReadOptions) -> Result<Grid> {
+    // Excel's own way to name the separator.
+    let declared = lines(text)
+        .next()
+        .and_then(|line| line.1.trim_matches('"').strip_prefix("sep="))
+        .filter(|name| name.len() == 1);
+    let skipped = options.skip_lines.unwrap_or(declared.is_some().into());
+    let delimiter = match options.delimiter.as_deref().or(declared) {
+        Some(name) => named_delimiter(name)?,
+        None => choose_delimiter(text, skipped),
+    };
+    let count = |wanted: u8| {
+        text.as_bytes()
+            .chunks(128)
+            .map(|chunk| usize::from(chunk.iter().map(|&byte| u8::from(byte == wanted)).sum::<u8>()))
+            .sum::<usize>()
+    };
+    let rows = count(b'\n').max(count(b'\r'));
+    let cells = if delimiter == b' ' {
+        text.split_ascii_whitespace().take(crate::limits::CELLS + 1).count()
+    } else {
+        rows + count(delimiter)
+    };
+    check_shape(rows, cells)?;
+
+    let mut grid = Grid::new(if delimiter == b';' { Origin::Semicolons } else { Origin::Text });
+    for (number, line) in lines(text).skip(skipped).filter(|line| !line.1.trim_matches(' ').is_empty()) {
+        // NumPy writes its header as a comment; the mark must not become a cell of its own.
+        let joined =
+            line.strip_prefix("# ").filter(|_| delimiter == b' ').map(|rest| format!("#{}", rest.trim_start()));
+        split(joined.as_deref().unwrap_or(line), delimiter, |cell| grid.push_cell(cell));
+        grid.end_row(number)?;
+    }
+    require!(grid.rows() > 0, "no line is left after {skipped} are skipped; lower --skip-lines");
+    Ok(grid)
+}

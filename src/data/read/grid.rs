@@ -1,0 +1,132 @@
+//! The cells of a file, as text.
+
+use crate::error::Result;
+use crate::limits;
+
+/// Where a grid came from, which says what can be wrong with it.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Origin {
+    /// Rows may be ragged.
+    #[default]
+    Text,
+    /// Semicolons hint at decimal commas.
+    Semicolons,
+    /// A short row ends in empty cells.
+    Sheet,
+    /// All numbers, and no header.
+    Array,
+}
+
+/// Rows of trimmed cells, stored end to end.
+#[derive(Default)]
+pub struct Grid {
+    pub origin: Origin,
+    text: String,
+    cell_ends: Vec<u32>,
+    row_ends: Vec<u32>,
+    /// The line of each row in the file; of each column, once transposed.
+    lines: Vec<u32>,
+    transposed: bool,
+}
+
+impl Grid {
+    pub fn new(origin: Origin) -> Self {
+        Self { origin, ..Self::default() }
+    }
+
+    pub fn push_cell(&mut self, cell: &str) {
+        self.text.push_str(cell.trim());
+        self.cell_ends.push(self.text.len() as u32);
+    }
+
+    /// Ends the row, and refuses a grid that has grown too large.
+    pub fn end_row(&mut self, line: usize) -> Result<()> {
+        self.row_ends.push(self.cell_ends.len() as u32);
+        self.lines.push(line as u32);
+        super::bytes::check_size(self.text.len() as u64)?;
+        check_shape(self.rows(), self.cell_ends.len())
+    }
+
+    pub fn rows(&self) -> usize {
+        self.row_ends.len()
+    }
+
+    fn row_start(&self, row: usize) -> usize {
+        row.checked_sub(1).map_or(0, |before| self.row_ends[before] as usize)
+    }
+
+    pub fn width(&self, row: usize) -> usize {
+        self.row_ends[row] as usize - self.row_start(row)
+    }
+
+    /// Empty past the end of the row.
+    pub fn cell(&self, row: usize, column: usize) -> &str {
+        if column >= self.width(row) {
+            return "";
+        }
+        let index = self.row_start(row) + column;
+        &self.text
+            [index.checked_sub(1).map_or(0, |before| self.cell_ends[before] as usize)..self.cell_ends[index] as usize]
+    }
+
+    pub fn cells(&self, row: usize) -> impl DoubleEndedIterator<Item = &str> + ExactSizeIterator {
+        (0..self.width(row)).map(move |column| self.cell(row, column))
+    }
+
+    /// The width without the empty cells at the end.
+    pub fn filled_width(&self, row: usize) -> usize {
+        self.cells(row).rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
+    }
+
+    /// Whether the row is a comment or a code fence. Spreadsheet errors start with # too.
+    pub fn is_comment(&self, row: usize) -> bool {
+        let first = self.cell(row, 0);
+        let is_error = first.starts_with('#')
+            && (first.eq_ignore_ascii_case("#N/A") || first.ends_with(['!', '?']) && !first.contains(' '));
+        !is_error && ["#", "%", "//", "```"].iter().any(|mark| first.starts_with(mark))
+    }
+
+    /// A row as the user sees it in the file.
+    pub fn row_name(&self, row: usize) -> String {
+        match self.origin {
+            _ if self.transposed => format!("column {}", row + 1),
+            Origin::Sheet | Origin::Array => format!("row {}", self.lines[row]),
+            _ => format!("line {}", self.lines[row]),
+        }
+    }
+
+    /// A cell as the user sees it in the file.
+    pub fn place(&self, row: usize, column: usize) -> String {
+        match self.lines.get(column).filter(|_| self.transposed) {
+            Some(line) => format!("line {line}, column {}", row + 1),
+            None => format!("{}, column {}", self.row_name(row), column + 1),
+        }
+    }
+
+    /// Columns as rows. Comments, empty rows and titles of one cell are left out.
+    pub fn transposed(&self) -> Result<Self> {
+        let kept: Vec<usize> =
+            (0..self.rows()).filter(|&row| self.filled_width(row) > 1 && !self.is_comment(row)).collect();
+        let longest = kept.iter().copied().max_by_key(|&row| self.filled_width(row));
+        let width = longest.map_or(0, |row| self.filled_width(row));
+        if let Some(&short) = kept.iter().find(|&&row| self.width(row) < width && self.origin != Origin::Sheet) {
+            let (place, cells) = (self.row_name(short), self.width(short));
+            return Err(crate::error::bad_input!(
+                "{place} has {cells} cells but the longest row has {width}; mend it, or use --skip-lines"
+            ));
+        }
+        check_shape(width, width * kept.len())?;
+        let mut grid = Self::new(self.origin);
+        for column in 0..width {
+            kept.iter().for_each(|&row| grid.push_cell(self.cell(row, column)));
+            grid.end_row(0)?;
+        }
+        Ok(Self { lines: kept.iter().map(|&row| self.lines[row]).collect(), transposed: true, ..grid })
+    }
+}
+
+/// Long format has a row for each value, so rows are bounded like values and not like steps.
+pub fn check_shape(rows: usize, cells: usize) -> Result<()> {
+    limits::check("rows", rows, limits::VALUES, "use a shorter stretch")?;
+    limits::check("cells", cells, limits::CELLS, "keep fewer columns or steps in the file")
+}

@@ -1,0 +1,80 @@
+//! One pass over JSON text before it is parsed: its size is checked, and Python's `NaN` becomes `null`.
+
+use crate::error::{Result, bad_input, require};
+use crate::limits;
+
+/// Top-level keys that hold matrices. These are read compactly, so they may be much larger than the rest.
+const BULK_KEYS: [&str; 3] = ["\"observations\"", "\"runs\"", "\"truth\""];
+
+/// The position just past the string that opens at `start`.
+fn string_end(bytes: &[u8], start: usize) -> usize {
+    let mut position = start + 1;
+    while position < bytes.len() && bytes[position] != b'"' {
+        position += 1 + usize::from(bytes[position] == b'\\');
+    }
+    (position + 1).min(bytes.len())
+}
+
+pub fn prepare(text: String) -> Result<String> {
+    let bytes = text.as_bytes();
+    let (mut lengths, mut missing) = (Vec::<usize>::new(), Vec::new());
+    // Entries outside and inside the matrices, and lists, objects and strings anywhere.
+    let (mut entries, mut containers, mut in_bulk) = ([0, 0], 0, false);
+    let mut position = 0;
+    while let Some(offset) =
+        bytes[position..].iter().position(|byte| matches!(byte, b'"' | b'[' | b']' | b'{' | b'}' | b',' | b'N' | b'I'))
+    {
+        let start = position + offset;
+        position = start + 1;
+        match bytes[start] {
+            b',' => {
+                let length = lengths.last_mut().map_or(0, |length| std::mem::replace(length, *length + 1));
+                entries[usize::from(in_bulk)] += 1;
+                if length >= limits::STEPS || entries[0] > limits::JSON_SETTINGS || entries[1] > limits::CELLS {
+                    limits::check("entries in one list", length + 1, limits::STEPS, "use fewer steps")?;
+                    limits::check("entries outside the data", entries[0], limits::JSON_SETTINGS, "use fewer")?;
+                    limits::check("values", entries[1], limits::CELLS, "use fewer nodes or steps")?;
+                }
+                continue;
+            }
+            b'"' => {
+                position = string_end(bytes, start);
+                if lengths.len() == 1 {
+                    in_bulk = BULK_KEYS.iter().any(|key| key.as_bytes() == &bytes[start..position]);
+                }
+            }
+            b'[' | b'{' => {
+                lengths.push(0);
+                require!(
+                    lengths.len() <= limits::NESTING,
+                    "it nests deeper than the limit of {} levels; flatten it",
+                    limits::NESTING
+                );
+            }
+            b']' | b'}' => {
+                lengths.pop();
+                continue;
+            }
+            _ if bytes[start..].starts_with(b"NaN") => {
+                missing.push(start as u32);
+                continue;
+            }
+            _ if bytes[start..].starts_with(b"Infinity") => {
+                let line = 1 + bytes[..start].iter().filter(|&&byte| byte == b'\n').count();
+                return Err(bad_input!("line {line}: Infinity is not a finite number; write null for a missing value"));
+            }
+            _ => continue,
+        }
+        containers += 1;
+        limits::check("lists, objects and strings", containers, 3 * limits::STEPS, "use fewer")?;
+    }
+    if missing.is_empty() {
+        return Ok(text);
+    }
+    let (mut mended, mut copied) = (String::with_capacity(text.len() + missing.len()), 0);
+    for start in missing.into_iter().map(|start| start as usize) {
+        mended.extend([&text[copied..start], "null"]);
+        copied = start + "NaN".len();
+    }
+    Ok(mended + &text[copied..])
+}

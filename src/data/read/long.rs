@@ -1,0 +1,70 @@
+//! Long format: one row for each time, node and value.
+
+use std::collections::HashMap;
+
+use topoinfer_solvers::Matrix;
+
+use super::header::plain_name;
+use super::options::ReadOptions;
+use super::recording::Recording;
+use super::table::Table;
+use super::{Remarks, steps};
+use crate::error::Result;
+use crate::limits;
+
+/// Rows may come in any order. Nodes are listed as they first appear.
+pub fn pivot(
+    table: &Table,
+    times: &[usize],
+    (node, value): (usize, usize),
+    runs: &[Vec<usize>],
+    options: &ReadOptions,
+    remarks: &mut Remarks,
+) -> Result<Recording> {
+    let name_in = |row: usize| plain_name(table.grid.cell(row, node));
+    let (mut names, mut index) = (Vec::new(), HashMap::new());
+    for &row in runs.iter().flatten() {
+        if name_in(row).is_empty() {
+            return Err(table.fault(row, node, "names no node; mend or remove the row"));
+        }
+        if index.insert(name_in(row), None).is_none() {
+            names.push(name_in(row).to_owned());
+            limits::check("node names", names.len(), limits::COLUMNS, "check --node-column")?;
+        }
+    }
+    let selected = options.select(&names)?;
+    selected.iter().zip(0..).for_each(|(&position, j)| {
+        index.get_mut(names[position].as_str()).into_iter().for_each(|column| *column = Some(j))
+    });
+    remarks.notes.push(format!("Long format: nodes from {}, values from {}.", table.title(node), table.title(value)));
+
+    let names: Vec<String> = selected.iter().map(|&position| names[position].clone()).collect();
+    let mut recording = Recording::default();
+    for rows in runs {
+        let mut timed: Vec<(f64, usize)> =
+            steps::times(table, times, rows)?.into_iter().zip(rows.iter().copied()).collect();
+        timed.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let moments = || timed.chunk_by(|a, b| a.0 == b.0);
+        limits::check_data(names.len(), moments().count(), 1)?;
+        let mut values = Matrix::zeros(0, names.len());
+        for moment in moments() {
+            let mut step = vec![None; names.len()];
+            for (row, j) in moment.iter().filter_map(|&(_, row)| Some((row, index[name_in(row)]?))) {
+                if step[j].replace(table.value(row, value)?).is_some() {
+                    return Err(table.fault(
+                        row,
+                        node,
+                        "has a value at this time already; remove one, or name a --run-column",
+                    ));
+                }
+            }
+            values.push_row(&step.into_iter().map(|value| value.unwrap_or(f64::NAN)).collect::<Vec<_>>());
+        }
+        if !options.ignore_time {
+            let (moments, rows): (Vec<f64>, Vec<usize>) = moments().map(|moment| moment[0]).unzip();
+            values = steps::spread_out(table, times[0], &rows, &moments, values, remarks)?;
+        }
+        recording.append(Recording { names: names.clone(), runs: vec![values] })?;
+    }
+    Ok(recording)
+}

@@ -1,0 +1,179 @@
+//! Networks in files: edge lists and matrices.
+
+use std::path::Path;
+
+use topoinfer_solvers::Matrix;
+
+use super::grid::Grid;
+use super::header::plain_name;
+use super::number::{self, Kind};
+use super::options::{DecimalMark, ReadOptions};
+use super::table::Table;
+use super::{Content, Remarks, content};
+use crate::error::{Result, bad_input, require};
+use crate::{Link, Observations, Truth, json, limits};
+
+const SOURCE_NAMES: [&str; 3] = ["source", "from", "src"];
+const TARGET_NAMES: [&str; 3] = ["target", "to", "dst"];
+
+/// One line of an edge list.
+struct Listed {
+    link: Link,
+    weight: Option<f64>,
+    place: String,
+}
+
+enum Network {
+    Edges(Vec<Listed>),
+    /// With the names of its columns and of its rows, where it has them.
+    Weights(Matrix, Option<Vec<String>>, Option<Vec<String>>),
+    Whole(Truth),
+}
+
+/// The edges, if the grid has columns named source and target, or else starts with two names and has no room to be a matrix.
+fn edges(grid: &Grid) -> Result<Option<Vec<Listed>>> {
+    let rows: Vec<usize> =
+        (0..grid.rows()).filter(|&row| grid.filled_width(row) > 0 && !grid.is_comment(row)).collect();
+    let (Some(&first), Some(&last)) = (rows.first(), rows.last()) else { return Ok(None) };
+    let column = |names: &[&str]| grid.cells(first).position(|cell| names.contains(&cell.to_lowercase().as_str()));
+    let ((source, target), weight, rows) = match column(&SOURCE_NAMES).zip(column(&TARGET_NAMES)) {
+        Some(ends) => (ends, column(&["weight"]), &rows[1..]),
+        None if grid.filled_width(last) <= 3
+            && (0..2).all(|column| Kind::of(grid.cell(last, column)) == Kind::Text) =>
+        {
+            ((0, 1), Some(2), &rows[..])
+        }
+        None => return Ok(None),
+    };
+    limits::check("edges", rows.len(), limits::STEPS, "list fewer")?;
+    let listed = |&row: &usize| {
+        let parse = |cell: &str| {
+            number::parse(cell, DecimalMark::Point)
+                .filter(|_| !cell.contains(','))
+                .or_else(|| number::parse(cell, DecimalMark::Comma))
+        };
+        let read = |column: usize| {
+            parse(grid.cell(row, column))
+                .ok_or_else(|| bad_input!("{}: the weight is not a number; mend it", grid.place(row, column)))
+        };
+        let weight = weight.filter(|&column| !grid.cell(row, column).is_empty()).map(read).transpose()?;
+        let link = Link::new(plain_name(grid.cell(row, source)), plain_name(grid.cell(row, target)));
+        Ok(Listed { link, weight, place: grid.row_name(row) })
+    };
+    rows.iter().map(listed).collect::<Result<_>>().map(Some)
+}
+
+fn weights(grid: Grid) -> Result<Network> {
+    let table = Table::new(grid, &ReadOptions::default(), &mut Remarks::default())?;
+    let rows: Vec<usize> = table.rows.iter().copied().filter(|&row| !table.is_blank(row)).collect();
+    let width = rows.iter().map(|&row| table.grid.filled_width(row)).max().unwrap_or(0);
+    limits::check_data(rows.len(), 0, 0)?;
+    let labelled = table.kinds[0] == Kind::Text || (width == rows.len() + 1 && table.names.is_some());
+    let columns = usize::from(labelled)..width;
+    require!(
+        columns.len() == rows.len(),
+        "it has {} rows of {} numbers; give a square matrix, or an edge list with the columns source and target",
+        rows.len(),
+        columns.len()
+    );
+    let mut matrix = Matrix::zeros(0, rows.len());
+    for &row in &rows {
+        matrix.push_row(&columns.clone().map(|column| table.value(row, column)).collect::<Result<Vec<f64>>>()?);
+    }
+    let targets = labelled.then(|| rows.iter().map(|&row| plain_name(table.grid.cell(row, 0)).into()).collect());
+    Ok(Network::Weights(matrix, table.names.map(|names| names[columns].to_vec()), targets))
+}
+
+fn read(path: &Path) -> Result<Network> {
+    match content(path, &ReadOptions::default(), &mut Remarks::default())? {
+        Content::Json(text) if text.trim_start().starts_with('[') => {
+            let matrix = serde_json::from_str(&text).map_err(|error| bad_input!("{error}; give a list of rows"))?;
+            Ok(Network::Weights(matrix, None, None))
+        }
+        Content::Json(text) => json::parse_file(&text).map(Network::Whole),
+        Content::Grids(mut grids) => {
+            require!(grids.len() == 1, "it holds several matrices; give one");
+            let grid = grids.swap_remove(0);
+            edges(&grid)?.map_or_else(|| weights(grid), |edges| Ok(Network::Edges(edges)))
+        }
+    }
+}
+
+pub fn edge_list(path: &Path) -> Result<Vec<Link>> {
+    match read(path) {
+        Ok(Network::Edges(edges)) => Ok(edges.into_iter().map(|edge| edge.link).collect()),
+        Ok(_) => Err(bad_input!("it is not an edge list; give the columns source and target")),
+        Err(error) => Err(error),
+    }
+    .map_err(|error| error.at(path.display()))
+}
+
+/// A matrix, in the order in which it is written.
+pub fn weight_matrix(path: &Path) -> Result<Matrix> {
+    match read(path) {
+        Ok(Network::Weights(_, Some(sources), Some(targets))) if sources != targets => {
+            Err(bad_input!("its rows and columns are named differently; put both in one order"))
+        }
+        Ok(Network::Weights(weights, ..) | Network::Whole(Truth { weights: Some(weights), .. })) => Ok(weights),
+        Ok(_) => Err(bad_input!("it is not a matrix; give W, with targets as rows")),
+        Err(error) => Err(error),
+    }
+    .map_err(|error| error.at(path.display()))
+}
+
+/// The truth about `data`. Weights that do not form a row-stochastic matrix count as edges only.
+pub fn truth(path: &Path, data: &Observations) -> Result<Truth> {
+    let n = data.nodes().len();
+    let mut weights = Matrix::zeros(n, n);
+    match read(path)? {
+        Network::Whole(truth) => return Ok(truth),
+        Network::Edges(edges) => {
+            let weighted = !edges.is_empty() && edges.iter().all(|edge| edge.weight.is_some());
+            for Listed { link, weight, place } in edges {
+                let index = |name: &str| data.index_of(name).map_err(|error| error.at(&place));
+                weights[index(&link.target)?][index(&link.source)?] = weight.unwrap_or(1.0);
+            }
+            if !weighted {
+                return Ok(edges_only(weights, data));
+            }
+            for i in 0..n {
+                if weights[i][i] == 0.0 {
+                    weights[i][i] = (1.0 - weights[i].iter().sum::<f64>()).max(0.0);
+                }
+            }
+        }
+        Network::Weights(given, sources, targets) => {
+            require!(
+                (given.rows(), given.cols()) == (n, n),
+                "it is {}×{}, but the data have {n} nodes; give {n}×{n}",
+                given.rows(),
+                given.cols()
+            );
+            require!(
+                !given.values().iter().any(|weight| weight.is_nan()),
+                "it has a missing weight; write 0 where there is no edge"
+            );
+            let order = |names: Option<&Vec<String>>| match names {
+                Some(names) => names.iter().map(|name| data.index_of(name)).collect::<Result<Vec<usize>>>(),
+                None => Ok((0..n).collect()),
+            };
+            let (rows, columns) =
+                (order(targets.as_ref().or(sources.as_ref()))?, order(sources.as_ref().or(targets.as_ref()))?);
+            (0..n * n).for_each(|k| weights[rows[k / n]][columns[k % n]] = given[k / n][k % n]);
+        }
+    }
+    let sums_to_one = |weights: &Matrix| weights.iter_rows().all(|row| (row.iter().sum::<f64>() - 1.0).abs() < 0.02);
+    if sums_to_one(&weights) {
+        return Ok(Truth { weights: Some(weights), ..Truth::default() });
+    }
+    let weighted = weights.values().iter().any(|weight| weight.fract() != 0.0);
+    require!(
+        !(weighted && sums_to_one(&weights.transposed())),
+        "its columns sum to 1 and its rows do not; transpose it, so that each row holds the weights on one target"
+    );
+    Ok(edges_only(weights, data))
+}
+
+fn edges_only(weights: Matrix, data: &Observations) -> Truth {
+    Truth { weights: Some(weights), ..Truth::default() }.edges_among(data.nodes(), |_| true)
+}

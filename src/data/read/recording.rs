@@ -1,0 +1,193 @@
+//! From a table to named runs.
+
+use std::collections::HashMap;
+
+use topoinfer_solvers::Matrix;
+
+use super::columns::Roles;
+use super::grid::Grid;
+use super::number::Kind;
+use super::options::{EmptyRows, ReadOptions};
+use super::table::Table;
+use super::{Remarks, long, steps};
+use crate::error::{Result, bad_input, require};
+use crate::{limits, stats, text};
+
+/// Runs of the same nodes, not yet checked.
+#[derive(Default)]
+pub struct Recording {
+    pub names: Vec<String>,
+    pub runs: Vec<Matrix>,
+}
+
+impl Recording {
+    pub fn new(grid: Grid, options: &ReadOptions, remarks: &mut Remarks) -> Result<Self> {
+        let grid = if options.transpose == Some(true) { grid.transposed()? } else { grid };
+        let table = Table::new(grid, options, remarks)?;
+        let roles = Roles::new(&table, options, remarks)?;
+        if !roles.times.is_empty() {
+            let titles: Vec<String> = roles.times.iter().map(|&column| table.title(column)).collect();
+            remarks.notes.push(format!("Taken for the time, not for a node: {}.", titles.join(" and ")));
+        }
+        remarks.notes.extend(roles.run.map(|column| format!("Runs are told apart by {}.", table.title(column))));
+        let timed = !roles.times.is_empty() && (!options.ignore_time || roles.long.is_some());
+        let runs = split_runs(&table, roles.run, timed)?;
+        if let Some(columns) = roles.long {
+            return long::pivot(&table, &roles.times, columns, &runs, options, remarks);
+        }
+
+        let (names, columns) = node_columns(&table, &roles.rest, options, remarks)?;
+        limits::check_data(names.len(), table.rows.len(), runs.len())?;
+        let mut recording = Self::default();
+        for rows in runs {
+            let mut values = Matrix::zeros(rows.len(), columns.len());
+            for (t, &row) in rows.iter().enumerate() {
+                values[t]
+                    .iter_mut()
+                    .zip(&columns)
+                    .try_for_each(|(value, &column)| table.value(row, column).map(|read| *value = read))?;
+            }
+            let values = match timed {
+                true => steps::spread_out(
+                    &table,
+                    roles.times[0],
+                    &rows,
+                    &steps::times(&table, &roles.times, &rows)?,
+                    values,
+                    remarks,
+                )?,
+                false => settle_empty_rows(&table, &rows, values, options.empty_rows, remarks),
+            };
+            recording.append(Self { names: names.clone(), runs: vec![values] })?;
+        }
+        Ok(recording)
+    }
+
+    /// Adds the runs of `other`, whose columns are matched by name.
+    pub fn append(&mut self, other: Self) -> Result<()> {
+        let steps = self.runs.iter().chain(&other.runs).map(Matrix::rows).sum();
+        limits::check_data(other.names.len(), steps, self.runs.len() + other.runs.len())?;
+        if self.runs.is_empty() || self.names == other.names {
+            self.names = other.names;
+            self.runs.extend(other.runs);
+            return Ok(());
+        }
+        let position: HashMap<&String, usize> = other.names.iter().zip(0..).collect();
+        let remedy = "give every run the same nodes, or choose shared ones with --columns";
+        let find = |name: &String| {
+            position
+                .get(name)
+                .copied()
+                .ok_or_else(|| bad_input!("it lacks the node `{}` of the first run; {remedy}", text::excerpt(name)))
+        };
+        let order: Vec<usize> = self.names.iter().map(find).collect::<Result<_>>()?;
+        if let Some(extra) = (0..other.names.len()).find(|j| !order.contains(j)) {
+            return Err(bad_input!(
+                "its node `{}` is not in the first run, or is there twice; {remedy}",
+                text::excerpt(&other.names[extra])
+            ));
+        }
+        self.runs
+            .extend(other.runs.iter().map(|run| Matrix::from_fn(run.rows(), order.len(), |t, j| run[t][order[j]])));
+        Ok(())
+    }
+}
+
+/// The rows of each run. Empty rows are kept only where no times say whether they are steps.
+fn split_runs(table: &Table, run_column: Option<usize>, timed: bool) -> Result<Vec<Vec<usize>>> {
+    let (mut runs, mut index, mut current) = (Vec::<Vec<usize>>::new(), HashMap::new(), 0);
+    for &row in table.rows.iter().filter(|&&row| !(timed && table.is_blank(row))) {
+        if !table.is_blank(row) {
+            let label = run_column.map_or("all", |column| table.grid.cell(row, column));
+            if let Some(column) = run_column.filter(|_| label.is_empty()) {
+                return Err(table.fault(row, column, "names no run; fill it in, or give --run-column none"));
+            }
+            current = *index.entry(label).or_insert(runs.len());
+        }
+        if current == runs.len() {
+            limits::check("runs", current + 1, limits::RUNS, "check the run column, or give --run-column none")?;
+            runs.push(Vec::new());
+        }
+        runs[current].push(row);
+    }
+    for rows in &mut runs {
+        rows.truncate(rows.iter().rposition(|&row| !table.is_blank(row)).map_or(0, |last| last + 1));
+    }
+    Ok(runs)
+}
+
+/// The names and columns of the selected nodes.
+fn node_columns(
+    table: &Table,
+    columns: &[usize],
+    options: &ReadOptions,
+    remarks: &mut Remarks,
+) -> Result<(Vec<String>, Vec<usize>)> {
+    let (words, numeric): (Vec<usize>, Vec<usize>) =
+        columns.iter().partition(|&&column| table.kinds[column] != Kind::Number);
+    // Asking for a column of words by name shows what is wrong with it.
+    let asked = words.iter().filter(|&&column| options.columns.iter().any(|name| name == table.name(column)));
+    let offered: Vec<usize> = numeric.iter().chain(asked).copied().collect();
+    let name = |(k, &column): (usize, &usize)| {
+        if table.name(column).is_empty() { format!("n{}", k + 1) } else { table.name(column).to_owned() }
+    };
+    let names: Vec<String> = offered.iter().enumerate().map(name).collect();
+    if let Some(&column) = words.first().filter(|_| options.columns.is_empty()) {
+        let example = table
+            .rows
+            .iter()
+            .map(|&row| (row, table.grid.cell(row, column)))
+            .find(|(_, cell)| Kind::of(cell) == Kind::Text);
+        let is_mixed = table.rows.iter().any(|&row| Kind::of(table.grid.cell(row, column)) == Kind::Number);
+        if let Some((row, _)) = example.filter(|_| is_mixed || numeric.len() < 2) {
+            return Err(table.fault(row, column, "is not a number; mend it, or choose the nodes with --columns"));
+        }
+        let looks_transposed = column == columns[0] && numeric.len() > table.rows.len() && options.transpose.is_none();
+        require!(
+            !looks_transposed,
+            "{} holds names, and there are more columns than rows; is each row a node? If so give --transpose",
+            table.title(column)
+        );
+        let titles = text::list(&words.iter().map(|&column| table.title(column)).collect::<Vec<_>>());
+        remarks.warn(
+            "text-column",
+            format!("{titles}: text is not a node, and was left out; see --columns, --run-column and --long"),
+        );
+    }
+    Ok(options.select(&names)?.into_iter().map(|k| (names[k].clone(), offered[k])).unzip())
+}
+
+/// Keeps an empty row as a gap, or drops it. Unless the user says which, a lone one is dropped if the
+/// values go on across it as they do on either side.
+fn settle_empty_rows(
+    table: &Table,
+    rows: &[usize],
+    values: Matrix,
+    meaning: Option<EmptyRows>,
+    remarks: &mut Remarks,
+) -> Matrix {
+    let Some(&first) = rows.iter().find(|&&row| table.is_blank(row)) else { return values };
+    let change = |from: Option<usize>, to: usize| {
+        let from = from.filter(|_| to < values.rows())?;
+        stats::mean(values[from].iter().zip(&values[to]).map(|(a, b)| (a - b).abs()))
+    };
+    let is_seamless = |t: usize| {
+        let beside = stats::extent([change(t.checked_sub(2), t - 1), change(Some(t + 1), t + 2)].into_iter().flatten());
+        change(Some(t - 1), t + 1).zip(beside).is_some_and(|(across, beside)| across <= 2.5 * beside.1)
+    };
+    let is_dropped = |t: usize| {
+        table.is_blank(rows[t]) && meaning.map_or_else(|| is_seamless(t), |meaning| meaning == EmptyRows::Skip)
+    };
+    let mut kept = Matrix::zeros(0, values.cols());
+    (0..rows.len()).filter(|&t| !is_dropped(t)).for_each(|t| kept.push_row(&values[t]));
+    if meaning.is_none() {
+        let (dropped, empty) = (rows.len() - kept.rows(), rows.iter().filter(|&&row| table.is_blank(row)).count());
+        let (count, place) = (text::count(empty, "row"), table.grid.row_name(first));
+        let message = format!(
+            "{count} of empty cells, first at {place}: {dropped} skipped and {} taken for missing steps; give --empty-rows skip or gap to decide",
+            empty - dropped
+        );
+        remarks.warn("empty-rows", message);
+    }
+    kept
+}

@@ -1,0 +1,163 @@
+//! A grid as a table: named columns, and rows of data that have been checked.
+
+use std::collections::HashMap;
+
+use super::Remarks;
+use super::grid::{Grid, Origin};
+use super::header::Top;
+use super::number::{self, Kind};
+use super::options::{DecimalMark, ReadOptions};
+use crate::error::{Result, bad_input, require};
+use crate::{limits, text};
+
+/// Rows, spread over the later part of the file, that tell what each column holds.
+const SAMPLE_ROWS: usize = 40;
+
+/// A grid whose rows of data are known and have the same width.
+pub struct Table {
+    pub grid: Grid,
+    /// One for each column, if there is a header; a name may be empty.
+    pub names: Option<Vec<String>>,
+    /// What most cells of each column hold.
+    pub kinds: Vec<Kind>,
+    /// The rows of data. A row of empty cells is among them, except at the ends.
+    pub rows: Vec<usize>,
+    pub mark: DecimalMark,
+}
+
+/// The usual width of the data, and what each column holds there.
+fn survey(grid: &Grid, rows: &[usize]) -> Result<Vec<Kind>> {
+    let has_value = |&row: &usize| {
+        grid.cells(row).take(64).any(|cell| matches!(Kind::of(cell), Kind::Number | Kind::Date | Kind::Missing))
+    };
+    let later = &rows[rows.len() / 3..];
+    let sample: Vec<usize> =
+        later.iter().copied().step_by(later.len().div_ceil(SAMPLE_ROWS).max(1)).filter(has_value).collect();
+    require!(!sample.is_empty(), "it has no rows of numbers; check the export, or give --delimiter");
+    let mut counts: HashMap<usize, usize> = HashMap::new();
+    sample.iter().for_each(|&row| *counts.entry(grid.width(row)).or_default() += 1);
+    // A stray row is more likely short than long, and a sheet's rows end where their values do.
+    let usual = counts
+        .iter()
+        .max_by_key(|&(&width, &count)| (count, width == grid.width(rows[0]), width))
+        .map_or(0, |usual| *usual.0);
+    let width = if grid.origin == Origin::Sheet {
+        rows.iter().map(|&row| grid.filled_width(row)).max().unwrap_or(0)
+    } else {
+        usual
+    };
+    limits::check("columns", width, limits::COLUMNS, "keep fewer, or give --transpose if each row is a node")?;
+    let kind = |column: usize| {
+        let kinds: Vec<Kind> = sample.iter().map(|&row| Kind::of(grid.cell(row, column))).collect();
+        let count = |wanted: Kind| kinds.iter().filter(|&&kind| kind == wanted).count();
+        // Ties go to numbers, so that a typing error is reported and not taken for a column of text.
+        [Kind::Text, Kind::Date, Kind::Number].into_iter().max_by_key(|&kind| count(kind)).unwrap_or(Kind::Number)
+    };
+    Ok((0..width).map(kind).collect())
+}
+
+impl Table {
+    pub fn new(grid: Grid, options: &ReadOptions, remarks: &mut Remarks) -> Result<Self> {
+        let filled: Vec<usize> =
+            (0..grid.rows()).filter(|&row| grid.filled_width(row) > 0 && !grid.is_comment(row)).collect();
+        let kinds = survey(&grid, &filled)?;
+        let top = Top::new(&grid, &kinds);
+        let (headers, start) = if grid.origin == Origin::Array { (Vec::new(), 0) } else { top.find() };
+        let (header, start) = match (options.header, top.choose(&headers)) {
+            (Some(true), None) => (Some(start), start + 1),
+            (Some(false), Some(header)) if !grid.is_comment(header) => (None, header),
+            (Some(false), _) => (None, start),
+            (None, None) if grid.origin != Origin::Array => {
+                top.check_headless(start, remarks).map(|()| (None, start))?
+            }
+            (_, header) => (header, start),
+        };
+        let names = header.map(|row| top.names(row));
+        if filled.iter().take_while(|&&row| row < start).any(|&row| Some(row) != header) && start < grid.rows() {
+            let named = header.map_or(String::new(), |row| format!("The names are in {}. ", grid.row_name(row)));
+            remarks
+                .notes
+                .push(format!("{named}The data start in {}; other text above was skipped.", grid.row_name(start)));
+        }
+
+        let in_data = |&row: &usize| row >= start && grid.filled_width(row) > 0;
+        let (first, last) = (filled.iter().copied().find(in_data), filled.iter().copied().rfind(in_data));
+        let (first, last) = first
+            .zip(last)
+            .ok_or_else(|| bad_input!("it has no rows of numbers below the header; check the export"))?;
+        let rows: Vec<usize> = (first..=last).filter(|&row| !grid.is_comment(row)).collect();
+        let named_width =
+            names.as_ref().and_then(|names| names.iter().rposition(|name| !name.is_empty())).map_or(0, |last| last + 1);
+        let needed = rows.iter().map(|&row| grid.filled_width(row).min(kinds.len())).fold(named_width, usize::max);
+        for &row in rows.iter().filter(|&&row| grid.filled_width(row) > 0) {
+            let fits =
+                grid.filled_width(row) <= kinds.len() && (grid.width(row) >= needed || grid.origin == Origin::Sheet);
+            require!(
+                fits,
+                "{} has {} but other rows have {}; mend it, and leave a missing value empty",
+                grid.row_name(row),
+                text::count(grid.width(row), "cell"),
+                kinds.len()
+            );
+        }
+        let mark = decimal_mark(&grid, &rows, &kinds, options)?;
+        Ok(Self { grid, names, kinds, rows, mark })
+    }
+
+    pub fn is_blank(&self, row: usize) -> bool {
+        self.grid.filled_width(row) == 0
+    }
+
+    pub fn name(&self, column: usize) -> &str {
+        self.names.as_ref().map_or("", |names| &names[column])
+    }
+
+    /// A column as messages name it.
+    pub fn title(&self, column: usize) -> String {
+        match self.name(column) {
+            "" => format!("column {}", column + 1),
+            name => format!("column `{}`", text::excerpt(name)),
+        }
+    }
+
+    /// An error about one cell.
+    pub fn fault(&self, row: usize, column: usize, cause: &str) -> crate::Error {
+        let name = if self.name(column).is_empty() {
+            String::new()
+        } else {
+            format!(" ({})", text::excerpt(self.name(column)))
+        };
+        bad_input!("{}{name}: `{}` {cause}", self.grid.place(row, column), text::excerpt(self.grid.cell(row, column)))
+    }
+
+    /// The number in a cell; NaN if it is missing.
+    pub fn value(&self, row: usize, column: usize) -> Result<f64> {
+        let cell = self.grid.cell(row, column);
+        match number::parse(cell, self.mark) {
+            Some(value) if value.abs() <= limits::MAGNITUDE => Ok(value),
+            Some(_) => Err(self.fault(
+                row,
+                column,
+                "is not finite, or is absurdly large; mend it, or leave it empty if it is missing",
+            )),
+            None if number::is_missing(cell) => Ok(f64::NAN),
+            None if Kind::of(cell) == Kind::Number => {
+                Err(self.fault(row, column, "has another decimal mark than the rest; mend it, or give --decimal"))
+            }
+            None => Err(self.fault(row, column, "is not a number; mend it, or leave it empty if it is missing")),
+        }
+    }
+}
+
+fn decimal_mark(grid: &Grid, rows: &[usize], kinds: &[Kind], options: &ReadOptions) -> Result<DecimalMark> {
+    let cells = rows
+        .iter()
+        .flat_map(|&row| grid.cells(row).zip(kinds).filter(|(_, kind)| **kind == Kind::Number).map(|(cell, _)| cell));
+    match options.decimal.map_or_else(|| number::detect_mark(cells), Ok) {
+        Ok(mark) => Ok(mark),
+        Err(_) if grid.origin == Origin::Semicolons => Ok(DecimalMark::Comma),
+        Err(cell) => Err(bad_input!(
+            "the comma in `{cell}` may mark decimals or thousands; give --decimal comma or --decimal point"
+        )),
+    }
+}

@@ -1,0 +1,114 @@
+//! Self-contained HTML pages with inline SVG.
+
+mod canvas;
+mod curves;
+mod heat_map;
+mod intervals;
+mod layout;
+mod network;
+mod series;
+mod solution;
+mod study;
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+
+pub use solution::solution;
+pub use study::{bench, comparison};
+
+use super::file;
+use super::markup::escape;
+use super::table::Table;
+use crate::{Result, Warning};
+
+const STYLE: &str = include_str!("style.css");
+
+enum Part {
+    Markup(String),
+    Figure { name: String, caption: String, svg: String },
+}
+
+/// A report. All text that goes in is escaped here.
+pub struct Page {
+    title: String,
+    parts: Vec<Part>,
+}
+
+fn element(tag: &str, text: &str) -> String {
+    format!("<{tag}>{}</{tag}>", escape(text))
+}
+
+impl Page {
+    fn new(title: &str) -> Self {
+        Self { title: title.into(), parts: vec![Part::Markup(element("h1", title))] }
+    }
+
+    fn heading(&mut self, text: &str) {
+        self.parts.push(Part::Markup(element("h2", text)));
+    }
+
+    fn paragraph(&mut self, text: &str) {
+        self.parts.push(Part::Markup(element("p", text)));
+    }
+
+    fn warnings(&mut self, warnings: &[Warning]) {
+        let item = |warning: &Warning| {
+            format!(r#"<p class="warning">{} {}</p>"#, element("code", &warning.code), escape(&warning.message))
+        };
+        self.parts.extend(warnings.iter().map(item).map(Part::Markup));
+    }
+
+    fn table(&mut self, table: &Table) {
+        let numeric: Vec<bool> = (0..table.header.len()).map(|j| table.is_numeric(j)).collect();
+        let line = |tag: &str, cells: &[String]| {
+            let cell = |(text, &numeric): (&String, _)| {
+                format!("<{tag}{}>{}</{tag}>", if numeric { r#" class="number""# } else { "" }, escape(text))
+            };
+            format!("<tr>{}</tr>\n", cells.iter().zip(&numeric).map(cell).collect::<String>())
+        };
+        let body: String = table.rows.iter().map(|row| line("td", row)).collect();
+        self.parts.push(Part::Markup(format!(
+            r#"<div class="table"><table>{}{body}</table></div>"#,
+            line("th", &table.header)
+        )));
+    }
+
+    /// `name` is the file name of the saved figure, without its extension.
+    fn figure(&mut self, name: &str, caption: &str, svg: String) {
+        self.parts.push(Part::Figure { name: name.into(), caption: caption.into(), svg });
+    }
+
+    pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
+        writeln!(out, "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">")?;
+        writeln!(out, r#"<meta name="viewport" content="width=device-width, initial-scale=1">"#)?;
+        writeln!(out, "{}\n<style>\n{STYLE}</style>\n</head>\n<body>", element("title", &self.title))?;
+        for part in &self.parts {
+            match part {
+                Part::Markup(markup) => writeln!(out, "{markup}")?,
+                Part::Figure { name, caption, svg } => {
+                    let link = format!(
+                        r#"<a download="{name}.svg" href="data:image/svg+xml;base64,{}">Save as SVG</a>"#,
+                        BASE64_STANDARD.encode(svg)
+                    );
+                    writeln!(
+                        out,
+                        "<figure id=\"{name}\">\n{svg}<figcaption>{} {link}</figcaption>\n</figure>",
+                        escape(caption)
+                    )?;
+                }
+            }
+        }
+        writeln!(out, "</body>\n</html>")
+    }
+
+    pub fn save_figures(&self, folder: &Path) -> Result<()> {
+        self.parts.iter().try_for_each(|part| match part {
+            Part::Figure { name, svg, .. } => {
+                file::write(&folder.join(format!("{name}.svg")), |out| out.write_all(svg.as_bytes()))
+            }
+            Part::Markup(_) => Ok(()),
+        })
+    }
+}

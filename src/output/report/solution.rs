@@ -1,0 +1,93 @@
+//! The report of `solve`.
+
+use super::curves::{Curves, Point};
+use super::{Page, heat_map, network, series};
+use crate::output::solution_tables as tables;
+use crate::{PathPoint, Problem, Result, Solution};
+
+const RUNS_SHOWN: usize = 3;
+const EDGES_LISTED: usize = 1000;
+
+pub fn solution(solution: &Solution, problem: &Problem) -> Result<Page> {
+    let (data, names) = (&problem.observations, &solution.nodes);
+    let mut page = Page::new(&tables::headline(solution, data));
+    solution.notes.iter().for_each(|note| page.paragraph(note));
+    page.warnings(&solution.warnings);
+    solution.metrics.iter().for_each(|metrics| page.table(&tables::metrics(metrics)));
+
+    page.heading(&tables::edge_heading(solution));
+    let (svg, caption) = network::draw(solution)?;
+    page.figure("network", &caption, svg);
+    let truth = problem.truth.as_ref().and_then(|truth| truth.weights.as_ref());
+    let pooled = if names.len() > heat_map::MOST_CELLS {
+        " Each cell shows the largest weight of a block of nodes."
+    } else {
+        ""
+    };
+    page.figure(
+        "matrix",
+        &format!("W, without the self weights.{pooled}"),
+        heat_map::draw(names, &solution.weights, truth)?,
+    );
+    page.table(&tables::edges(&solution.edges[..solution.edges.len().min(EDGES_LISTED)]));
+    if solution.edges.len() > EDGES_LISTED {
+        page.paragraph(&format!("The first {EDGES_LISTED} edges are listed; -o edges.csv writes them all."));
+    }
+
+    let shown = series::shown_nodes(names.len()).len();
+    let some =
+        if shown < names.len() { format!(" Drawn are {shown} of the {} nodes.", names.len()) } else { String::new() };
+    for (k, (run, estimate)) in (1..).zip(data.runs().iter().zip(&solution.runs)).take(RUNS_SHOWN) {
+        page.heading(&format!("Run {k} of {}", data.runs().len()));
+        let rings = if estimate.onsets.is_some() { " A ring marks the onset of an input." } else { "" };
+        page.figure(
+            &format!("series-{k}"),
+            &format!("The recordings.{rings}{some}"),
+            series::draw(run, "observation", names, estimate.onsets.as_ref())?,
+        );
+        if let Some(inputs) = &estimate.inputs {
+            page.figure(
+                &format!("inputs-{k}"),
+                &format!("The estimated inputs.{some}"),
+                series::draw(inputs, "input", names, None)?,
+            );
+        }
+    }
+    if let Some(onsets) = tables::onsets(solution) {
+        page.heading("Onsets");
+        page.table(&onsets);
+    }
+    page.heading("Stages");
+    page.table(&tables::stages(solution));
+    add_rho_paths(&mut page, solution.stages.iter().map(|stage| (&stage.name, &stage.rho_path)))?;
+    Ok(page)
+}
+
+/// The held-out error and the sparsity along each named path of ρ, if there is any.
+pub(super) fn add_rho_paths<'a>(
+    page: &mut Page,
+    paths: impl Iterator<Item = (&'a String, &'a Vec<PathPoint>)> + Clone,
+) -> Result<()> {
+    type Field = fn(&PathPoint) -> f64;
+    let figures: [(&str, &str, &str, Field); 2] = [
+        (
+            "rho-error",
+            "held-out error",
+            "The error on later steps along the path of ρ; the least is chosen.",
+            |point| point.held_out_error,
+        ),
+        ("rho-sparsity", "non-zero weights", "The off-diagonal weights that survive along the path of ρ.", |point| {
+            point.nonzero_weights
+        }),
+    ];
+    for (name, y_label, caption, field) in figures {
+        let points = paths.clone().flat_map(|(name, path)| {
+            path.iter().map(move |point| (String::new(), name.clone(), Point::exact(point.rho, field(point))))
+        });
+        let curves = Curves { x_label: "ρ", y_label, points: points.collect() };
+        if !curves.points.is_empty() {
+            page.figure(name, &format!("{caption}{}", curves.omission()), curves.draw()?);
+        }
+    }
+    Ok(())
+}
