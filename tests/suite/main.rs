@@ -1,10 +1,15 @@
 //! End-to-end tests, in one binary so that it is linked once.
 
+mod any_bytes;
 mod bad_input;
 mod formulations;
 mod joint;
 mod knowledge;
+mod limits;
 mod paper;
+mod reading;
 mod reference_cases;
 mod simulation;
+mod studies;
 mod support;
+mod writing;

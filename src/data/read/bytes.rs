@@ -38,7 +38,7 @@ pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
 }
 
 pub fn read_text(path: &Path) -> Result<String> {
-    decode(read_bytes(path)?, &mut Remarks::default())
+    decode(read_bytes(path)?, None, &mut Remarks::default())
 }
 
 /// UTF-16 without a mark shows itself by the zero half of each ASCII character.
@@ -53,21 +53,44 @@ fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
     }
 }
 
-pub(super) fn decode(mut bytes: Vec<u8>, remarks: &mut Remarks) -> Result<String> {
+fn transcode(bytes: &[u8], encoding: &'static Encoding) -> Result<String> {
+    // A byte beyond ASCII can take three in UTF-8.
+    check_size((bytes.len() + 2 * bytes.iter().filter(|byte| !byte.is_ascii()).count()) as u64)?;
+    let text = encoding.decode_without_bom_handling_and_without_replacement(bytes);
+    Ok(text
+        .ok_or_else(|| bad_input!("it is not valid {} throughout; save it again as UTF-8", encoding.name()))?
+        .into_owned())
+}
+
+/// Windows-1252 is the usual guess for what is not UTF-8. Western text has its accents one or two at
+/// a time, so longer stretches of them, or any valid UTF-8 beyond ASCII, put the guess in doubt.
+fn guess_legacy(bytes: &[u8], remarks: &mut Remarks) -> &'static Encoding {
+    let partly_utf8 = bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii());
+    let said = "is not UTF-8, and was read as Windows-1252";
+    match partly_utf8 || bytes.split(u8::is_ascii).any(|stretch| stretch.len() > 2) {
+        true => remarks.warn("doubtful-encoding", format!("it {said}, which may garble names; give --encoding")),
+        false => remarks.notes.push(format!("The file {said}.")),
+    }
+    WINDOWS_1252
+}
+
+/// `label` names the encoding of a file that has no byte-order mark.
+pub(super) fn decode(mut bytes: Vec<u8>, label: Option<&str>, remarks: &mut Remarks) -> Result<String> {
+    let unknown = |label: &str| {
+        bad_input!(
+            "--encoding: `{}` is not known; give a name such as windows-1251 or shift_jis",
+            crate::text::excerpt(label)
+        )
+    };
+    let named = label.map(|label| Encoding::for_label(label.as_bytes()).ok_or_else(|| unknown(label))).transpose()?;
     let (marked, mark_length) = Encoding::for_bom(&bytes).unzip();
     bytes.drain(..mark_length.unwrap_or(0));
-    let encoding = marked.or_else(|| unmarked_utf16(&bytes)).unwrap_or(UTF_8);
-    let text = if encoding == UTF_8 {
-        String::from_utf8(bytes).or_else(|error| {
-            let bytes = error.into_bytes();
-            check_size((bytes.len() + 2 * bytes.iter().filter(|byte| !byte.is_ascii()).count()) as u64)?;
-            remarks.notes.push("The file is not UTF-8, and was read as Windows-1252.".into());
-            Ok(WINDOWS_1252.decode_without_bom_handling(&bytes).0.into_owned())
-        })?
-    } else {
-        let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes);
-        text.ok_or_else(|| bad_input!("it starts as UTF-16 but is broken further on; save it again as UTF-8"))?
-            .into_owned()
+    let stated = marked.or(named).or_else(|| unmarked_utf16(&bytes));
+    let text = match stated.filter(|&encoding| encoding != UTF_8) {
+        Some(encoding) => transcode(&bytes, encoding)?,
+        None => String::from_utf8(bytes).or_else(|error| {
+            transcode(error.as_bytes(), stated.unwrap_or_else(|| guess_legacy(error.as_bytes(), remarks)))
+        })?,
     };
     require!(!text.contains('\0'), "it is not text, .xlsx, .npy or .mat (level 5); export it as CSV");
     require!(!text.trim().is_empty(), "it is empty; export the data again");

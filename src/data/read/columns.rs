@@ -168,8 +168,7 @@ impl Roles {
         let labels: Vec<usize> = rest.iter().copied().filter(|&column| table.kinds[column] == Kind::Text).collect();
         let named_node = named_as(&NODE_NAMES, &rest);
         let looks_long = !times.is_empty()
-            && rest.len() == 2
-            && (labels.len() == 1 || named_node.is_some() && named_as(&["value"], &rest).is_some());
+            && (rest.len() == 2 && labels.len() == 1 || named_node.and(named_as(&["value"], &rest)).is_some());
         if !asked_long && !looks_long {
             return Ok(Self { times, run, long: None, rest });
         }

@@ -1,5 +1,6 @@
 //! Text with separated cells.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 
 use super::grid::{Grid, Origin, check_shape};
@@ -13,13 +14,31 @@ const DELIMITERS: [u8; 5] = [b'\t', b';', b',', b'|', b' '];
 /// The delimiter is chosen on this many lines, of at most this many bytes in all.
 const SAMPLE: (usize, usize) = (400, 1 << 19);
 
+/// The most further lines that a quoted cell may span.
+const QUOTED_LINES: usize = 3;
+
 /// Lines and their numbers, whichever way they end.
-fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
+fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> + Clone {
     (1..).zip(text.lines().flat_map(|line| line.split('\r')))
 }
 
-/// Calls `cell` for each cell of a line. Quotes may follow spaces, as people type them, and do not
-/// span lines, so that a stray one cannot swallow the data. The csv crate allows neither.
+/// The lines that are not blank. One that leaves a quote open is joined with the next few, if one of them closes it.
+fn records(text: &str, skipped: usize) -> impl Iterator<Item = (usize, Cow<'_, str>)> {
+    let is_open = |line: &str| line.contains('"') && line.matches('"').count() % 2 == 1;
+    let mut rest = lines(text).skip(skipped).filter(|line| !line.1.trim_matches(' ').is_empty());
+    std::iter::from_fn(move || {
+        let (number, line) = rest.next()?;
+        let further = is_open(line).then(|| rest.clone().take(QUOTED_LINES).position(|next| is_open(next.1))).flatten();
+        let joined = rest
+            .by_ref()
+            .take(further.map_or(0, |last| last + 1))
+            .fold(Cow::from(line), |joined, next| joined + "\n" + next.1);
+        Some((number, joined))
+    })
+}
+
+/// Calls `cell` for each cell of a record. Unlike in the csv crate, a quote may follow spaces, as
+/// people type it, and a stray one cannot swallow the data after it.
 fn split(line: &str, delimiter: u8, mut cell: impl FnMut(&str)) {
     let is_delimiter = |c: char| c == char::from(delimiter) || (delimiter == b' ' && c == '\t');
     let mut rest = if delimiter == b' ' { line.trim() } else { line };
@@ -44,15 +63,15 @@ fn split(line: &str, delimiter: u8, mut cell: impl FnMut(&str)) {
 }
 
 /// How well a delimiter cuts the sample into rows of one width that hold values.
-fn fitness(sample: &[&str], delimiter: u8) -> f64 {
-    let mut by_width: HashMap<usize, f64> = HashMap::new();
+fn fitness(sample: &[Cow<'_, str>], delimiter: u8) -> f64 {
+    let mut by_width: HashMap<u32, f64> = HashMap::new();
     for line in sample {
-        let (mut cells, mut values) = (0, 0);
-        split(line, delimiter, |cell| {
-            (cells, values) = (cells + 1, values + usize::from(Kind::of(cell.trim()) != Kind::Text))
-        });
+        let (mut cells, mut values) = (0, 0.0);
+        // A cell with a likelier delimiter inside it was cut wrongly.
+        let worth = |cell: &str| f64::from(Kind::of(cell) != Kind::Text) - f64::from(cell.contains(['\t', ';']));
+        split(line, delimiter, |cell| (cells, values) = (cells + 1, values + worth(cell.trim())));
         if cells > 1 {
-            *by_width.entry(cells).or_default() += 0.1 + values as f64 / cells as f64;
+            *by_width.entry(cells).or_default() += 0.1 + values / f64::from(cells);
         }
     }
     by_width.into_values().fold(0.0, f64::max)
@@ -60,8 +79,7 @@ fn fitness(sample: &[&str], delimiter: u8) -> f64 {
 
 fn choose_delimiter(text: &str, skipped: usize) -> u8 {
     let head = &text[..text.floor_char_boundary(SAMPLE.1)];
-    let sample: Vec<&str> =
-        lines(head).skip(skipped).map(|line| line.1).filter(|line| !line.trim().is_empty()).take(SAMPLE.0).collect();
+    let sample: Vec<_> = records(head, skipped).map(|record| record.1).take(SAMPLE.0).collect();
     // A later delimiter must be clearly better: spaces also cut dates and names in two.
     let better = |best: (f64, u8), delimiter: u8| {
         Some((fitness(&sample, delimiter), delimiter)).filter(|next| next.0 > 1.2 * best.0).unwrap_or(best)
@@ -104,11 +122,11 @@ pub fn read(text: &str, options: &ReadOptions) -> Result<Grid> {
     check_shape(rows, cells)?;
 
     let mut grid = Grid::new(if delimiter == b';' { Origin::Semicolons } else { Origin::Text });
-    for (number, line) in lines(text).skip(skipped).filter(|line| !line.1.trim_matches(' ').is_empty()) {
+    for (number, line) in records(text, skipped) {
         // NumPy writes its header as a comment; the mark must not become a cell of its own.
         let joined =
             line.strip_prefix("# ").filter(|_| delimiter == b' ').map(|rest| format!("#{}", rest.trim_start()));
-        split(joined.as_deref().unwrap_or(line), delimiter, |cell| grid.push_cell(cell));
+        split(joined.as_deref().unwrap_or(&line), delimiter, |cell| grid.push_cell(cell));
         grid.end_row(number)?;
     }
     require!(grid.rows() > 0, "no line is left after {skipped} are skipped; lower --skip-lines");

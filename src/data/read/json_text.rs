@@ -55,13 +55,17 @@ pub fn prepare(text: String) -> Result<String> {
                 lengths.pop();
                 continue;
             }
-            _ if bytes[start..].starts_with(b"NaN") => {
+            // In a list NaN is a missing value. As a setting it is a mistake, which null would hide.
+            _ if bytes[start..].starts_with(b"NaN") && !text[..start].trim_end().ends_with(':') => {
                 missing.push(start as u32);
                 continue;
             }
-            _ if bytes[start..].starts_with(b"Infinity") => {
+            _ if bytes[start..].starts_with(b"NaN") || bytes[start..].starts_with(b"Infinity") => {
                 let line = 1 + bytes[..start].iter().filter(|&&byte| byte == b'\n').count();
-                return Err(bad_input!("line {line}: Infinity is not a finite number; write null for a missing value"));
+                let word = if bytes[start] == b'N' { "NaN" } else { "Infinity" };
+                return Err(bad_input!(
+                    "line {line}: {word} is not a finite number; write a number, or null for a missing value"
+                ));
             }
             _ => continue,
         }

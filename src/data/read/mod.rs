@@ -77,7 +77,7 @@ fn content(path: &Path, options: &ReadOptions, remarks: &mut Remarks) -> Result<
         [b'P', b'K', 3, 4, ..] => vec![sheet::read(&bytes, options.sheet.as_deref(), remarks)?],
         _ if arrays::is_mat(&bytes) => vec![arrays::mat(&bytes, options.variable.as_deref(), remarks)?],
         _ => {
-            let text = bytes::decode(bytes, remarks)?;
+            let text = bytes::decode(bytes, options.encoding.as_deref(), remarks)?;
             let has_extension = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("json"));
             if has_extension || text.trim_start().starts_with('{') {
                 return json_text::prepare(text).map(Content::Json);

@@ -53,6 +53,9 @@ pub struct ReadOptions {
     /// What separates cells: a character, tab or space
     #[arg(long, value_name = "CHARACTER")]
     pub delimiter: Option<String>,
+    /// The encoding of a text file that is not UTF-8, UTF-16 or Windows-1252
+    #[arg(long, value_name = "NAME")]
+    pub encoding: Option<String>,
     /// The decimal mark
     #[arg(long, value_name = "MARK")]
     pub decimal: Option<DecimalMark>,
