@@ -86,7 +86,13 @@ fn explain(error: serde_path_to_error::Error<serde_json::Error>) -> Error {
     let kind =
         [("unknown field", "key"), ("unknown variant", "value")].into_iter().find(|kind| message.starts_with(kind.0));
     if let (Some((_, kind)), [word, known @ ..]) = (kind, &quoted[..]) {
-        message = format!("unknown {kind} `{}`; {}", text::excerpt(word), text::suggestion(word, known));
+        let remedy = match *word {
+            "problems" if known.contains(&"observations") => {
+                "a study goes to `topoinfer compare`, and a benchmark to `topoinfer bench`".into()
+            }
+            _ => text::suggestion(word, known),
+        };
+        message = format!("unknown {kind} `{}`; {remedy}", text::excerpt(word));
     } else if message.starts_with("number out of range") {
         message = "this number is not finite; write null for a missing value".into();
     } else if cause.is_syntax() || cause.is_eof() {

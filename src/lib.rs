@@ -6,24 +6,24 @@
 //! from a [`Simulation`], and solving it gives a [`Solution`].
 //!
 //! ```
-//! use topoinfer::{Constraint, Method, Onset, OnsetPlan, Settings, Simulation};
+//! use topoinfer::{Constraint, Method, Settings, Simulation};
 //!
-//! let mut simulation = Simulation::default();
-//! simulation.runs = 4;
-//! simulation.onset = OnsetPlan::Step(12);
-//! let problem = simulation.run()?;
-//!
-//! let mut settings = Settings::new(Method::TwoStage);
-//! settings.constraint = Some(Constraint::Simplex);
-//! settings.onset = Some(Onset::Step(12));
-//! let solution = problem.solve_with(&settings, &())?;
-//!
+//! // From files: `Problem::read(&["run.csv"], &ReadOptions::default())?`.
+//! let problem = Simulation::default().run()?;
+//! let solution = problem.solve()?;
 //! for edge in &solution.edges {
 //!     println!("{} → {}: {:.2}", edge.source, edge.target, edge.weight);
 //! }
-//! assert!(solution.metrics.unwrap().f_score.unwrap() > 0.9);
+//!
+//! let mut papers = Settings::new(Method::TwoStage);
+//! papers.constraint = Some(Constraint::Simplex);
+//! let other = problem.solve_with(&papers, &())?;
+//! assert!(solution.metrics.unwrap().nmse < other.metrics.unwrap().nmse);
 //! # Ok::<(), topoinfer::Error>(())
 //! ```
+//!
+//! [`Study`] and [`Bench`] do what `topoinfer compare` and `topoinfer bench` do, and [`Export`] writes
+//! any result as the command line does.
 #![deny(missing_docs)]
 #![forbid(unsafe_code)]
 
@@ -53,6 +53,7 @@ pub use error::{Error, Result};
 pub use formulation::{Constraint, Regularizer, Schedule};
 pub use metrics::Metrics;
 pub use observer::Observer;
+pub use output::export::Export;
 pub use settings::{
     BackendChoice, EdgeBound, InputModel, Known, Link, Method, Onset, OnsetScope, Rho, Settings, StageSettings,
 };

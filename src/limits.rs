@@ -10,9 +10,11 @@ pub const STEPS: usize = 2_000_000;
 pub const VALUES: usize = 20_000_000;
 /// Runs.
 pub const RUNS: usize = 10_000;
+/// Rows in a data file; more than the steps, because long format has a row for each value.
+pub const ROWS: usize = 5_000_000;
 /// Columns in a data file, selected or not.
 pub const COLUMNS: usize = 20_000;
-/// Cells in a data file, or values in the matrices of a JSON file.
+/// Cells in a data file, or values in the truth of a problem file.
 pub const CELLS: usize = 50_000_000;
 /// Entries of a JSON file outside its data and truth.
 pub const JSON_SETTINGS: usize = 10_000_000;
@@ -20,6 +22,8 @@ pub const JSON_SETTINGS: usize = 10_000_000;
 pub const NESTING: usize = 32;
 /// Entries in the design of one model.
 pub const MODEL_ENTRIES: usize = 50_000_000;
+/// Entries in a model with inputs, which cannot be compressed before it goes to a sparse solver.
+pub const INPUT_MODEL_ENTRIES: usize = 5_000_000;
 /// The degree of an input polynomial.
 pub const ORDER: usize = 50;
 /// Lags of a regression.

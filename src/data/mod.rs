@@ -2,6 +2,7 @@
 
 pub mod checks;
 mod observations;
+mod path_or;
 mod problem;
 mod problem_file;
 pub mod read;
@@ -9,6 +10,7 @@ mod truth;
 
 pub use observations::Observations;
 pub(crate) use observations::default_names;
+pub use path_or::PathOr;
 pub use problem::Problem;
 pub use problem_file::ProblemFile;
 pub use read::{DecimalMark, EmptyRows, ReadOptions};

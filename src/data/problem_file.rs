@@ -1,14 +1,12 @@
 //! The JSON problem file.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use schemars::JsonSchema;
-use serde::de::value::SeqAccessDeserializer;
-use serde::de::{SeqAccess, Visitor};
-use serde::{Deserialize, Deserializer, Serialize};
+use serde::{Deserialize, Serialize};
 use topoinfer_solvers::Matrix;
 
-use super::{Observations, Problem, ReadOptions, Truth, default_names, read};
+use super::{Observations, PathOr, Problem, ReadOptions, Truth, default_names, read};
 use crate::error::{Result, bad_input, require};
 use crate::{Settings, Simulation, json, limits};
 
@@ -39,7 +37,7 @@ pub struct ProblemFile {
     observations: Option<Matrix>,
     /// Several runs: matrices, or paths relative to this file.
     #[serde(skip_serializing_if = "Option::is_none")]
-    runs: Option<Vec<RunSource>>,
+    runs: Option<Vec<PathOr<Matrix>>>,
     /// How to read the files that `runs` names.
     #[serde(skip_serializing_if = "Option::is_none")]
     read: Option<ReadOptions>,
@@ -49,37 +47,6 @@ pub struct ProblemFile {
     /// The truth, for metrics only.
     #[serde(skip_serializing_if = "Option::is_none")]
     truth: Option<Truth>,
-}
-
-/// A run, or the data file that holds it.
-#[derive(Clone, Debug, Serialize, JsonSchema)]
-#[serde(untagged)]
-enum RunSource {
-    Inline(Matrix),
-    File(PathBuf),
-}
-
-/// By hand, because serde's untagged reader would copy each matrix and lose the place of an error in it.
-impl<'de> Deserialize<'de> for RunSource {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
-        struct Either;
-        impl<'de> Visitor<'de> for Either {
-            type Value = RunSource;
-
-            fn expecting(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-                formatter.write_str("a matrix or the path of a data file")
-            }
-
-            fn visit_str<E>(self, path: &str) -> std::result::Result<RunSource, E> {
-                Ok(RunSource::File(path.into()))
-            }
-
-            fn visit_seq<A: SeqAccess<'de>>(self, rows: A) -> std::result::Result<RunSource, A::Error> {
-                Matrix::deserialize(SeqAccessDeserializer::new(rows)).map(RunSource::Inline)
-            }
-        }
-        deserializer.deserialize_any(Either)
-    }
 }
 
 impl ProblemFile {
@@ -96,7 +63,7 @@ impl ProblemFile {
     pub fn into_problem(self, folder: &Path) -> Result<Problem> {
         let settings = self.settings()?;
         let runs = match (self.observations, self.runs, &self.simulate) {
-            (Some(run), None, None) => vec![RunSource::Inline(run)],
+            (Some(run), None, None) => vec![PathOr::Inline(run)],
             (None, Some(runs), None) => runs,
             (None, None, Some(_)) => Vec::new(),
             _ => return Err(bad_input!("give the data as exactly one of `observations`, `runs` and `simulate`")),
@@ -117,7 +84,7 @@ impl ProblemFile {
 }
 
 fn load_runs(
-    runs: Vec<RunSource>,
+    runs: Vec<PathOr<Matrix>>,
     names: Option<Vec<String>>,
     folder: &Path,
     options: Option<ReadOptions>,
@@ -126,8 +93,8 @@ fn load_runs(
     let (mut matrices, mut paths) = (Vec::new(), Vec::new());
     for run in runs {
         match run {
-            RunSource::Inline(matrix) => matrices.push(matrix),
-            RunSource::File(path) => paths.push(folder.join(path)),
+            PathOr::Inline(matrix) => matrices.push(matrix),
+            PathOr::File(path) => paths.push(folder.join(path)),
         }
     }
     require!(matrices.is_empty() || paths.is_empty(), "runs has both matrices and paths; give all runs the same way");
@@ -157,7 +124,7 @@ impl From<Problem> for ProblemFile {
             sigma: problem.settings.sigma,
             method: Some(settings).filter(|settings| *settings != Settings::default()),
             observations: if runs.len() == 1 { runs.pop() } else { None },
-            runs: (!runs.is_empty()).then(|| runs.into_iter().map(RunSource::Inline).collect()),
+            runs: (!runs.is_empty()).then(|| runs.into_iter().map(PathOr::Inline).collect()),
             truth: problem.truth,
             ..Self::default()
         }

@@ -33,6 +33,14 @@ impl InputBasis {
         }
     }
 
+    /// About how many entries each step adds to a model, those of its residuals included.
+    pub fn entries_per_step(self) -> usize {
+        match self {
+            Self::Steps { .. } => 8,
+            Self::Polynomial { order } => order + 3,
+        }
+    }
+
     /// The input at step `t`, as (variable, factor) terms.
     pub fn terms(self, t: usize, span: &Range<usize>, variables: usize) -> Vec<(usize, f64)> {
         match self {

@@ -90,6 +90,15 @@ impl Regression<'_> {
         limits::check("weights in a row (nodes × lags)", n * lags, limits::NODES, "use fewer lags")?;
         let entries = block.samples.len() * n * lags;
         limits::check("entries in one model", entries, limits::MODEL_ENTRIES, "use fewer lags or steps")?;
+        if let Some(basis) = self.inputs {
+            let entries = entries + block.samples.len() * basis.entries_per_step();
+            limits::check(
+                "entries in one model with inputs",
+                entries,
+                limits::INPUT_MODEL_ENTRIES,
+                "use fewer steps, or --method joint",
+            )?;
+        }
         let mut design = Matrix::zeros(block.samples.len(), n * lags);
         let mut targets = vec![Vec::with_capacity(block.samples.len()); block.nodes.len()];
         for (k, &Sample { run, t }) in block.samples.iter().enumerate() {

@@ -58,3 +58,27 @@ impl<T> Exports<T> {
         self.0.iter().try_for_each(|(path, writer)| file::write(path, |out| writer(out, result)))
     }
 }
+
+/// A result that can be written to a file.
+pub trait Export {
+    /// Writes the format that the extension names, as `-o` does. The file appears whole or not at all.
+    fn save(&self, path: impl AsRef<Path>) -> Result<()>;
+}
+
+impl Export for Solution {
+    fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        Exports::new(&[path.as_ref().into()], SOLUTION)?.write(self)
+    }
+}
+
+impl Export for Comparison {
+    fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        Exports::new(&[path.as_ref().into()], COMPARISON)?.write(self)
+    }
+}
+
+impl Export for BenchResult {
+    fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        Exports::new(&[path.as_ref().into()], BENCH)?.write(self)
+    }
+}

@@ -3,47 +3,16 @@
 use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 
-use schemars::JsonSchema;
-use serde::de::value::MapAccessDeserializer;
-use serde::de::{DeserializeOwned, IgnoredAny, MapAccess, Visitor};
-use serde::{Deserialize, Deserializer};
+use serde::Deserialize;
+use serde::de::{DeserializeOwned, IgnoredAny};
 use serde_json::Value;
 
-use crate::data::ProblemFile;
 use crate::data::read::{self, Opened};
+use crate::data::{PathOr, ProblemFile};
 use crate::error::{Result, require};
 use crate::{Problem, ReadOptions, Settings, Simulation, json, limits};
 
-/// A path relative to this file, or a problem written out.
-#[derive(Clone, Debug, JsonSchema)]
-#[serde(untagged)]
-pub enum ProblemEntry {
-    File(PathBuf),
-    Inline(Box<ProblemFile>),
-}
-
-/// By hand, because serde's untagged reader would hide which key is wrong.
-impl<'de> Deserialize<'de> for ProblemEntry {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
-        struct Either;
-        impl<'de> Visitor<'de> for Either {
-            type Value = ProblemEntry;
-
-            fn expecting(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-                formatter.write_str("a path or a problem")
-            }
-
-            fn visit_str<E>(self, path: &str) -> std::result::Result<ProblemEntry, E> {
-                Ok(ProblemEntry::File(path.into()))
-            }
-
-            fn visit_map<A: MapAccess<'de>>(self, keys: A) -> std::result::Result<ProblemEntry, A::Error> {
-                Box::deserialize(MapAccessDeserializer::new(keys)).map(ProblemEntry::Inline)
-            }
-        }
-        deserializer.deserialize_any(Either)
-    }
-}
+pub type ProblemEntry = PathOr<Box<ProblemFile>>;
 
 #[derive(Clone, Debug)]
 enum Data {

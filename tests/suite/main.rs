@@ -9,6 +9,7 @@ mod limits;
 mod paper;
 mod reading;
 mod reference_cases;
+mod released;
 mod simulation;
 mod studies;
 mod support;

@@ -276,6 +276,7 @@ fn faults_name_their_place_and_ambiguity_its_flag() {
     assert_refused("a\tb\n1,234\t2,345\n1,334\t2,145\n1,434\t2,045\n", &["`1,234`", "--decimal"]);
     assert_refused(format!("0,1,2\n{}", bare()), &["line 1", "--header"]);
     assert_reads("numbered", format!("0,1,2\n{}", bare()), json!({"header": true}), ["0", "1", "2"]);
+    assert_refused(format!("a,b\n{}", bare()), &["2 names", "3 cells"]);
     assert_refused("", &["empty"]);
     assert_refused("a,b\n", &["no rows of numbers"]);
 }
@@ -285,11 +286,12 @@ fn trouble_in_the_data_names_the_node() {
     let problem = simulate(json!({"nodes": 6}));
     let run = &problem.observations().runs()[0];
     type Change<'a> = &'a dyn Fn(usize, f64) -> f64;
-    let changes: [(&str, Change); 4] = [
+    let changes: [(&str, Change); 5] = [
         ("constant-column", &|_, _| 5.0),
         ("identical-columns", &|t, _| run[t][0]),
         ("mostly-missing", &|t, value| if t < 2 { value } else { f64::NAN }),
         ("different-scales", &|_, value| 1e6 * value),
+        ("different-scales", &|_, value| 1e-3 * value),
     ];
     for (code, change) in changes {
         for name in ["joint", "ols", "one-step"] {

@@ -96,6 +96,14 @@ fn baselines() {
 }
 
 #[test]
+fn the_accuracy_tables() {
+    let headline = shipped("headline", 3, &[]);
+    assert!(median(&headline, "joint", Measure::Nmse) < 0.2 * median(&headline, "SPICE", Measure::Nmse));
+    let accuracy = shipped("joint-accuracy", 1, &[("simulate.nodes", &["6"])]);
+    assert!(accuracy.rows.len() == 8 && accuracy.rows.iter().all(|row| row.measures[&Measure::Nmse].median < 0.2));
+}
+
+#[test]
 fn one_problem_and_a_flag_are_a_study() {
     let folder = Folder::new();
     let result = folder.json(

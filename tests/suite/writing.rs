@@ -3,6 +3,7 @@
 use std::process::{Command, Stdio};
 
 use serde_json::json;
+use topoinfer::Export;
 
 use crate::support::*;
 
@@ -30,6 +31,8 @@ fn each_format_has_the_edges_the_right_way_round_and_names_as_text() {
         &[r#"<edge source="=1+1" target="&lt;script&gt;x&lt;/script&gt;">"#, "say &quot;hi&quot; &amp; \\"],
     );
     assert_mentions(&folder.read("g.dot"), &[r#""<script>x</script>" -> "say \"hi\" & \\""#]);
+    topoinfer::Solution::from_json(&printed.to_string()).unwrap().save(folder.path("again.csv")).unwrap();
+    assert_eq!(folder.read("again.csv"), folder.read("e.csv"));
     for written in ["e.csv", "w.csv", "w.npy"] {
         let metrics = &folder.json(&format!("solve p.json --truth {written}"))["metrics"];
         assert!(metrics["nmse"].as_f64().unwrap() < 1e-3, "{written}");

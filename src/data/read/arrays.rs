@@ -25,8 +25,7 @@ fn grid(rows: usize, columns: usize, value: impl Fn(usize, usize) -> f64) -> Res
 fn check_size(shape: &[usize]) -> Result<()> {
     require!(!shape.contains(&0), "the array is empty; save the recordings");
     let values = shape.iter().fold(1_usize, |product, &length| product.saturating_mul(length));
-    limits::check("values", values, limits::VALUES, "use fewer nodes or steps")?;
-    check_shape(0, values)
+    limits::check("values", values, limits::VALUES, "use fewer nodes or steps")
 }
 
 /// One grid for a steps × nodes array, and one a run for runs × steps × nodes.

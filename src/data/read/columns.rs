@@ -99,6 +99,10 @@ fn is_time(table: &Table, column: usize, first: Option<usize>, remarks: &mut Rem
     {
         return true;
     }
+    // A guess must leave a network.
+    if table.kinds.len() < 3 {
+        return false;
+    }
     // With no name to go by, a clock is what rises more evenly than a noisy node can.
     let exact = changes.len() >= 5 && is_regular(&changes, 1e-4);
     let jittery = table.names.is_none()

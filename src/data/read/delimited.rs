@@ -7,7 +7,7 @@ use super::grid::{Grid, Origin, check_shape};
 use super::number::Kind;
 use super::options::ReadOptions;
 use crate::error::{Result, bad_input, require};
-use crate::text;
+use crate::{limits, text};
 
 /// In order of preference; a space stands for any run of white space.
 const DELIMITERS: [u8; 5] = [b'\t', b';', b',', b'|', b' '];
@@ -115,11 +115,20 @@ pub fn read(text: &str, options: &ReadOptions) -> Result<Grid> {
     };
     let rows = count(b'\n').max(count(b'\r'));
     let cells = if delimiter == b' ' {
-        text.split_ascii_whitespace().take(crate::limits::CELLS + 1).count()
+        text.split_ascii_whitespace().take(limits::CELLS + 1).count()
     } else {
         rows + count(delimiter)
     };
     check_shape(rows, cells)?;
+    if options.columns.is_empty() {
+        // All but a few columns of each row will be nodes, so this is known before any cell is read.
+        limits::check(
+            "values (nodes × steps)",
+            cells.saturating_sub(4 * rows),
+            limits::VALUES,
+            "use fewer nodes (--columns) or steps",
+        )?;
+    }
 
     let mut grid = Grid::new(if delimiter == b';' { Origin::Semicolons } else { Origin::Text });
     for (number, line) in records(text, skipped) {

@@ -125,8 +125,7 @@ impl Grid {
     }
 }
 
-/// Long format has a row for each value, so rows are bounded like values and not like steps.
 pub fn check_shape(rows: usize, cells: usize) -> Result<()> {
-    limits::check("rows", rows, limits::VALUES, "use a shorter stretch")?;
+    limits::check("rows", rows, limits::ROWS, "use a shorter stretch")?;
     limits::check("cells", cells, limits::CELLS, "keep fewer columns or steps in the file")
 }

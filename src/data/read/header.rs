@@ -37,10 +37,12 @@ impl<'a> Top<'a> {
     fn shift(&self, row: usize) -> usize {
         let last_is_used =
             || (row + 1..self.grid.rows()).take(ROWS_BELOW).any(|row| self.grid.filled_width(row) == self.kinds.len());
+        let number = |row: usize| {
+            (row < self.grid.rows()).then(|| self.grid.cell(row, 0).parse::<u32>().ok()).flatten().map(u64::from)
+        };
         let counts_rows = || {
-            (row + 1..self.grid.rows())
-                .take(2)
-                .all(|row| self.kinds[0] != Kind::Number || self.grid.cell(row, 0).parse::<u64>().is_ok())
+            self.kinds[0] != Kind::Number
+                || (1..3).all(|k| number(row + k).is_some_and(|own| number(row + k + 1) == Some(own + 1)))
         };
         usize::from(
             self.grid.origin != Origin::Sheet

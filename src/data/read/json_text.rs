@@ -3,8 +3,14 @@
 use crate::error::{Result, bad_input, require};
 use crate::limits;
 
-/// Top-level keys that hold matrices. These are read compactly, so they may be much larger than the rest.
-const BULK_KEYS: [&str; 3] = ["\"observations\"", "\"runs\"", "\"truth\""];
+/// How many entries a top-level key may hold, and what they are. Matrices are read compactly, so they may be larger than the rest.
+fn allowance(quoted_key: &[u8]) -> Option<(&'static str, usize)> {
+    match quoted_key {
+        b"\"observations\"" | b"\"runs\"" => Some(("values (nodes × steps)", limits::VALUES)),
+        b"\"truth\"" => Some(("values of the truth", limits::CELLS)),
+        _ => None,
+    }
+}
 
 /// The position just past the string that opens at `start`.
 fn string_end(bytes: &[u8], start: usize) -> usize {
@@ -18,8 +24,8 @@ fn string_end(bytes: &[u8], start: usize) -> usize {
 pub fn prepare(text: String) -> Result<String> {
     let bytes = text.as_bytes();
     let (mut lengths, mut missing) = (Vec::<usize>::new(), Vec::new());
-    // Entries outside and inside the matrices, and lists, objects and strings anywhere.
-    let (mut entries, mut containers, mut in_bulk) = ([0, 0], 0, false);
+    // Entries outside the matrices and in the present one, and lists, objects and strings anywhere.
+    let (mut entries, mut containers, mut bulk) = ([0, 0], 0, None);
     let mut position = 0;
     while let Some(offset) =
         bytes[position..].iter().position(|byte| matches!(byte, b'"' | b'[' | b']' | b'{' | b'}' | b',' | b'N' | b'I'))
@@ -29,18 +35,21 @@ pub fn prepare(text: String) -> Result<String> {
         match bytes[start] {
             b',' => {
                 let length = lengths.last_mut().map_or(0, |length| std::mem::replace(length, *length + 1));
-                entries[usize::from(in_bulk)] += 1;
-                if length >= limits::STEPS || entries[0] > limits::JSON_SETTINGS || entries[1] > limits::CELLS {
-                    limits::check("entries in one list", length + 1, limits::STEPS, "use fewer steps")?;
-                    limits::check("entries outside the data", entries[0], limits::JSON_SETTINGS, "use fewer")?;
-                    limits::check("values", entries[1], limits::CELLS, "use fewer nodes or steps")?;
-                }
+                let count = &mut entries[usize::from(bulk.is_some())];
+                let (what, most) = bulk.unwrap_or(("entries outside the data", limits::JSON_SETTINGS));
+                *count += 1;
+                require!(
+                    length < limits::STEPS,
+                    "a list has more than the limit of {} entries; use fewer steps",
+                    limits::STEPS
+                );
+                require!(*count <= most, "it has more than the limit of {most} {what}; use fewer");
                 continue;
             }
             b'"' => {
                 position = string_end(bytes, start);
-                if lengths.len() == 1 {
-                    in_bulk = BULK_KEYS.iter().any(|key| key.as_bytes() == &bytes[start..position]);
+                if lengths.len() == 1 && text[position..].trim_start().starts_with(':') {
+                    (bulk, entries[1]) = (allowance(&bytes[start..position]), 0);
                 }
             }
             b'[' | b'{' => {

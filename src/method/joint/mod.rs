@@ -77,13 +77,15 @@ pub fn estimate(context: &mut Context<'_>) -> Result<Estimate> {
         .map(|step| stats::range(step.iter().copied()))
         .fold(0.0, f64::max);
     let least_variance = (LEAST_NOISE * spread).max(f64::EPSILON * (high - low)).powi(2);
-    let first_variance = (PAIR_VARIANCE * context.sigma().powi(2)).max(least_variance);
+    // Four rounds cannot recover from a start that the data flatly contradict.
+    let roughness = super::noise::estimate(data);
+    let sigma = context.settings.sigma.get_or_insert(roughness).clamp(roughness / 5.0, 3.0 * roughness);
+    let first_variance = (PAIR_VARIANCE * sigma * sigma).max(least_variance);
     let estimator = Estimator { engine: context.engine, knowledge: context.knowledge, first_variance, least_variance };
     let n = data.nodes().len();
 
     let noisy = first_variance > NOISE_FREE * least_variance;
-    let runs =
-        if noisy { sensor_faults::masked(data, context.sigma(), &mut context.warnings) } else { data.runs().into() };
+    let runs = if noisy { sensor_faults::masked(data, sigma, &mut context.warnings) } else { data.runs().into() };
     let mut states = States::of(&runs, (low, high));
     let rows = if data.longest_run() > long_runs::LONG_RUN {
         let windows: Vec<Matrix> = runs.iter().map(long_runs::liveliest_window).collect();
@@ -123,6 +125,8 @@ impl<'a> Estimator<'a> {
             rows = for_each_row(&self.engine, |node| round.fit(node, phase, rows.get(node)))?;
             if phase != Phase::Last {
                 update(states, &rows);
+                // The states have taken in these series, which are most of a row's memory.
+                rows.iter_mut().for_each(|row| row.smoothed.clear());
             }
         }
         Ok(rows)
@@ -149,6 +153,7 @@ impl<'a> Estimator<'a> {
             rows.par_iter_mut().enumerate().for_each(|(node, row)| round.smooth(node, row));
             update(states, &rows);
         }
+        rows.iter_mut().for_each(|row| row.smoothed.clear());
         rows
     }
 }

@@ -24,7 +24,7 @@ pub struct RowFit {
     /// The noise variance of a pair.
     pub variance: f64,
     pub offset: f64,
-    /// One for each run.
+    /// One for each run; kept only until the states have been updated from them.
     pub smoothed: Vec<Smoothed>,
     /// Each run's inputs, with their posterior probabilities.
     pub votes: Vec<(usize, Input, f64)>,
