@@ -153,7 +153,7 @@ pub fn chart<'a, 'b>(
 ) -> Drawn<Chart<'a, 'b>> {
     let widest = y.key_points(7_usize).iter().map(|&tick| width_of(&y.label(tick))).max().unwrap_or(0);
     let mut builder = ChartBuilder::on(area);
-    builder.margin(14).margin_right(44).x_label_area_size(86).y_label_area_size(if y_label.is_empty() {
+    builder.margin(14).margin_right(60).x_label_area_size(86).y_label_area_size(if y_label.is_empty() {
         0
     } else {
         widest + 60
