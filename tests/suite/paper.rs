@@ -99,6 +99,9 @@ fn sigma_is_estimated_and_the_defaults_ignore_units() {
     let keys = json!({"name": "two-stage", "onset": 7, "constraint": "simplex", "initial": {"regularizer": "ridge", "rho": "auto"}});
     let solution = solve(&problem, json!({"name": "one-step"}));
     assert!((solution.method.sigma.unwrap() - 0.5).abs() < 0.1);
+    let sigma = solution.method.sigma.unwrap();
+    let early = solve(&problem, json!({"name": "one-step", "onset": 7}));
+    assert_eq!(early.method.rho, Some(topoinfer::Rho::Value(4.0 * sigma * sigma)));
     let rescaled = altered(&problem, |_, _, value| 1e-6 * value + 3.0);
     assert_close(&solve(&rescaled, keys.clone()).weights, &solve(&problem, keys).weights, 1e-4);
 }

@@ -49,7 +49,8 @@ pub fn rests(run: &Matrix, sigma: f64) -> Vec<bool> {
         let spread_from =
             |values: &[f64], base: &[f64]| stats::range(values.iter().zip(base).map(|(value, base)| value - base));
         let calm = steps().all(|step| spread_from(step, &means) <= 10.0 * sigma);
-        if calm && block > 0 && spread_from(&means, &reference) <= 10.0 * sigma * (2.0 / BLOCK as f64).sqrt() {
+        let comparable = reference.iter().filter(|mean| mean.is_finite()).count() > 1;
+        if calm && comparable && spread_from(&means, &reference) <= 10.0 * sigma * (2.0 / BLOCK as f64).sqrt() {
             blocks_at_rest += 1;
         } else {
             (reference, blocks_at_rest) = (means, 0);

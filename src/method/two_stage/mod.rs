@@ -28,8 +28,13 @@ pub fn estimate(context: &mut Context<'_>, filter: Filter) -> Result<Estimate> {
     let papers = regularizer == Regularizer::L1;
     let before_onsets = Regression { onsets: Some(&onsets.used), ..context.regression(data.runs()) };
     let mut own = context.settings.initial.take().unwrap_or_default();
+    let shares_rho = papers && own.rho.is_none() && context.settings.last.iter().all(|last| last.regularizer.is_none());
     let defaults = StageDefaults { regularizer, schedule: Schedule::Uniform, short_rows_only: papers };
     let initial = solve_stage(context, "phi1a", &before_onsets, &mut own, defaults)?.stage;
+    if shares_rho {
+        // Φ1a alone has a penalty, so its ρ is the method's.
+        context.settings.rho = own.rho.take().or(context.settings.rho.take());
+    }
     context.settings.initial = Some(own).filter(|own| *own != StageSettings::default());
 
     let fit_inputs = |(run, onsets): (_, &Vec<usize>)| inputs::fit(run, &initial.weights, onsets, order);
