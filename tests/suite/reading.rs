@@ -211,6 +211,13 @@ fn rows_of_empty_cells_follow_the_flag() {
 }
 
 #[test]
+fn data_behind_a_comment_mark_are_not_dropped_silently() {
+    let with = |line: &str| read(clean().replacen("\n7.00", line, 1), json!({})).unwrap().solve().unwrap();
+    assert_mentions(warning(&with("\n#7.00"), "commented-data").unwrap(), &["1 row", "line 3"]);
+    assert_eq!(warning(&with("\n# new cable, new probe, same rig\n7.00"), "commented-data"), None);
+}
+
+#[test]
 fn selected_transposed_long_and_several_runs() {
     let wide = format!(
         "Speed1,x,Speed2,note,Speed3\n{}",

@@ -100,6 +100,7 @@ impl Table {
                 kinds.len()
             );
         }
+        warn_of_commented_data(&grid, start, kinds.len(), remarks);
         let mark = decimal_mark(&grid, &rows, &kinds, options)?;
         Ok(Self { grid, names, kinds, rows, mark })
     }
@@ -146,6 +147,22 @@ impl Table {
             }
             None => Err(self.fault(row, column, "is not a number; mend it, or leave it empty if it is missing")),
         }
+    }
+}
+
+/// A comment with the shape of the data is a step that was struck out, or a name that starts with a mark.
+fn warn_of_commented_data(grid: &Grid, start: usize, width: usize, remarks: &mut Remarks) {
+    let is_data = |&row: &usize| {
+        let numbers = || grid.cells(row).filter(|cell| Kind::of(cell) == Kind::Number).count();
+        grid.is_comment(row) && grid.width(row) == width && 3 * numbers() >= width
+    };
+    let mut struck = (start..grid.rows()).filter(is_data);
+    if let Some(first) = struck.next() {
+        let (count, place) = (text::count(1 + struck.count(), "row"), grid.row_name(first));
+        let message = format!(
+            "a comment mark hides {count} of data, first at {place}; remove the mark, or leave the cells empty for a missing step"
+        );
+        remarks.warn("commented-data", message);
     }
 }
 
