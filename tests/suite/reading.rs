@@ -151,6 +151,12 @@ fn a_time_column_is_never_a_node() {
         NAMES,
     );
     assert_reads("no header", body(|t| format!("{t},")), json!({}), ["n1", "n2", "n3"]);
+    assert_reads(
+        "dashes for units",
+        timed("time", |t| t.to_string()).replacen('\n', "\n,-,-,-\n", 1),
+        json!({}),
+        NAMES,
+    );
 
     let folder = Folder::new();
     folder.write("d.csv", timed("Time", |t| t.to_string()));
@@ -285,6 +291,7 @@ fn faults_name_their_place_and_ambiguity_its_flag() {
     assert_reads("numbered", format!("0,1,2\n{}", bare()), json!({"header": true}), ["0", "1", "2"]);
     assert_refused(format!("a,b\n{}", bare()), &["2 names", "3 cells"]);
     assert_refused("", &["empty"]);
+    assert_refused("time,a,b\n,-,-\nNA,NA,NA\n,-,-\n", &["every time and value is missing"]);
     assert_refused("a,b\n", &["no rows of numbers"]);
 }
 

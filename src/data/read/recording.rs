@@ -6,7 +6,7 @@ use topoinfer_solvers::Matrix;
 
 use super::columns::Roles;
 use super::grid::Grid;
-use super::number::Kind;
+use super::number::{self, Kind};
 use super::options::{EmptyRows, ReadOptions};
 use super::table::Table;
 use super::{Remarks, long, steps};
@@ -93,10 +93,10 @@ impl Recording {
     }
 }
 
-/// The rows of each run. Empty rows are kept only where no times say whether they are steps.
+/// The rows of each run. Rows with no value at all are kept only where no times say whether they are steps.
 fn split_runs(table: &Table, run_column: Option<usize>, timed: bool) -> Result<Vec<Vec<usize>>> {
     let (mut runs, mut index, mut current) = (Vec::<Vec<usize>>::new(), HashMap::new(), 0);
-    for &row in table.rows.iter().filter(|&&row| !(timed && table.is_blank(row))) {
+    for &row in table.rows.iter().filter(|&&row| !(timed && table.grid.cells(row).all(number::is_missing))) {
         if !table.is_blank(row) {
             let label = run_column.map_or("all", |column| table.grid.cell(row, column));
             if let Some(column) = run_column.filter(|_| label.is_empty()) {
@@ -110,6 +110,7 @@ fn split_runs(table: &Table, run_column: Option<usize>, timed: bool) -> Result<V
         }
         runs[current].push(row);
     }
+    require!(!runs.is_empty(), "every time and value is missing; check the export");
     for rows in &mut runs {
         rows.truncate(rows.iter().rposition(|&row| !table.is_blank(row)).map_or(0, |last| last + 1));
     }
