@@ -17,7 +17,10 @@ pub fn parse_file<T: DeserializeOwned>(source: &str) -> Result<T> {
         format_version: Option<u64>,
     }
     let source = source.trim_start_matches('\u{feff}');
-    require!(source.trim_start().starts_with('{'), "expected a JSON object, which starts with `{{`");
+    require!(
+        source.trim_start().starts_with('{'),
+        "expected a JSON object, which starts with `{{`; remove what comes before it"
+    );
     if let Ok(Header { format_version: Some(version) }) = serde_json::from_str(source) {
         require!(
             version <= FORMAT_VERSION.into(),
@@ -76,6 +79,15 @@ pub fn name_of(setting: &impl serde::Serialize) -> String {
     }
 }
 
+/// What was found, and in plain words what was wanted, where serde's message names a Rust number type.
+fn wrong_number(message: &str) -> Option<(&str, &'static str)> {
+    match message.rsplit_once(", expected ")? {
+        (found, "f64") => Some((found, "a number")),
+        (found, "usize" | "u32" | "u64") => Some((found, "a whole number of 0 or more")),
+        _ => None,
+    }
+}
+
 fn explain(error: serde_path_to_error::Error<serde_json::Error>) -> Error {
     let (path, cause) = (error.path().to_string(), error.inner());
     let full = cause.to_string();
@@ -95,6 +107,8 @@ fn explain(error: serde_path_to_error::Error<serde_json::Error>) -> Error {
         message = format!("unknown {kind} `{}`; {remedy}", text::excerpt(word));
     } else if message.starts_with("number out of range") {
         message = "this number is not finite; write null for a missing value".into();
+    } else if let Some((found, wanted)) = wrong_number(&message) {
+        message = format!("{found}; write {wanted}, without quotes");
     } else if cause.is_syntax() || cause.is_eof() {
         message += "; mend the JSON there";
     }
