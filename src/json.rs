@@ -19,7 +19,7 @@ pub fn parse_file<T: DeserializeOwned>(source: &str) -> Result<T> {
     let source = source.trim_start_matches('\u{feff}');
     require!(
         source.trim_start().starts_with('{'),
-        "expected a JSON object, which starts with `{{`; remove what comes before it"
+        "expected a JSON object, which starts with `{{`; put the keys in braces, with nothing before them"
     );
     if let Ok(Header { format_version: Some(version) }) = serde_json::from_str(source) {
         require!(
@@ -108,7 +108,7 @@ fn explain(error: serde_path_to_error::Error<serde_json::Error>) -> Error {
     } else if message.starts_with("number out of range") {
         message = "this number is not finite; write null for a missing value".into();
     } else if let Some((found, wanted)) = wrong_number(&message) {
-        message = format!("{found}; write {wanted}, without quotes");
+        message = format!("{found}; write {wanted}");
     } else if cause.is_syntax() || cause.is_eof() {
         message += "; mend the JSON there";
     }
