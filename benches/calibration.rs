@@ -3,8 +3,13 @@
 use topoinfer::{InputKind, Result, Simulation};
 
 const DRAWS: u64 = 100;
-const KINDS: [InputKind; 5] =
-    [InputKind::Cosine, InputKind::Decay, InputKind::Ramp, InputKind::Pulses, InputKind::None];
+const KINDS: [InputKind; 5] = [
+    InputKind::Cosine,
+    InputKind::Decay,
+    InputKind::Ramp,
+    InputKind::Pulses,
+    InputKind::None,
+];
 const BIN_EDGES: [f64; 7] = [0.0, 0.1, 0.3, 0.5, 0.7, 0.9, 1.0];
 
 /// One ordered pair of nodes in one simulation.
@@ -20,15 +25,32 @@ fn pairs(input: InputKind, seed: u64) -> Result<Vec<Pair>> {
     (simulation.input, simulation.seed) = (input, seed);
     let problem = simulation.run()?;
     let solution = problem.solve()?;
-    let truth = problem.truth().and_then(|truth| truth.weights.as_ref()).expect("a simulation has its truth");
-    let probability = solution.edge_probability.as_ref().expect("joint gives probabilities");
+    let truth = problem
+        .truth()
+        .and_then(|truth| truth.weights.as_ref())
+        .expect("a simulation has its truth");
+    let probability = solution
+        .edge_probability
+        .as_ref()
+        .expect("joint gives probabilities");
     let (names, n) = (&solution.nodes, solution.nodes.len());
     let pair = |(i, j): (usize, usize)| {
-        let edge = solution.edges.iter().find(|edge| edge.target == names[i] && edge.source == names[j]);
+        let edge = solution
+            .edges
+            .iter()
+            .find(|edge| edge.target == names[i] && edge.source == names[j]);
         let error = edge.and_then(|edge| Some((edge.weight - truth[i][j]).abs() / edge.std_error?));
-        Pair { probability: probability[i][j], exists: truth[i][j] > 0.0, error }
+        Pair {
+            probability: probability[i][j],
+            exists: truth[i][j] > 0.0,
+            error,
+        }
     };
-    Ok((0..n * n).map(|k| (k / n, k % n)).filter(|(i, j)| i != j).map(pair).collect())
+    Ok((0..n * n)
+        .map(|k| (k / n, k % n))
+        .filter(|(i, j)| i != j)
+        .map(pair)
+        .collect())
 }
 
 fn main() -> Result<()> {
@@ -40,16 +62,31 @@ fn main() -> Result<()> {
     }
     println!("| Probability | Pairs | Mean probability | True |\n|---|---:|---:|---:|");
     for bin in BIN_EDGES.windows(2) {
-        let inside = |pair: &&Pair| pair.probability <= bin[1] && (pair.probability > bin[0] || bin[0] == 0.0);
+        let inside = |pair: &&Pair| {
+            pair.probability <= bin[1] && (pair.probability > bin[0] || bin[0] == 0.0)
+        };
         let count = all.iter().filter(inside).count() as f64;
-        let mean = all.iter().filter(inside).map(|pair| pair.probability).sum::<f64>() / count;
+        let mean = all
+            .iter()
+            .filter(inside)
+            .map(|pair| pair.probability)
+            .sum::<f64>()
+            / count;
         let real = all.iter().filter(inside).filter(|pair| pair.exists).count() as f64 / count;
-        println!("| {} to {} | {count} | {mean:.3} | {real:.3} |", bin[0], bin[1]);
+        println!(
+            "| {} to {} | {count} | {mean:.3} | {real:.3} |",
+            bin[0], bin[1]
+        );
     }
     let errors: Vec<f64> = all.iter().filter_map(|pair| pair.error).collect();
     for width in [1.0, 1.96, 3.0] {
-        let covered = errors.iter().filter(|&&error| error <= width).count() as f64 / errors.len() as f64;
-        println!("within {width} standard errors: {:.1}% of {} reported edges", 100.0 * covered, errors.len());
+        let covered =
+            errors.iter().filter(|&&error| error <= width).count() as f64 / errors.len() as f64;
+        println!(
+            "within {width} standard errors: {:.1}% of {} reported edges",
+            100.0 * covered,
+            errors.len()
+        );
     }
     Ok(())
 }

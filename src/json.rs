@@ -21,16 +21,24 @@ pub fn parse_file<T: DeserializeOwned>(source: &str) -> Result<T> {
         source.trim_start().starts_with('{'),
         "expected a JSON object, which starts with `{{`; put the keys in braces, with nothing before them"
     );
-    if let Ok(Header { format_version: Some(version) }) = serde_json::from_str(source) {
+    if let Ok(Header {
+        format_version: Some(version),
+    }) = serde_json::from_str(source)
+    {
         require!(
             version <= FORMAT_VERSION.into(),
             "format_version {version} is newer than this topoinfer reads ({FORMAT_VERSION}); upgrade topoinfer"
         );
-        require!(version > 0, "format_version 0 does not exist; write {FORMAT_VERSION}");
+        require!(
+            version > 0,
+            "format_version 0 does not exist; write {FORMAT_VERSION}"
+        );
     }
     let mut reader = serde_json::Deserializer::from_str(source);
     let value = serde_path_to_error::deserialize(&mut reader).map_err(explain)?;
-    reader.end().map_err(|error| bad_input!("{error}; remove what follows the closing brace"))?;
+    reader
+        .end()
+        .map_err(|error| bad_input!("{error}; remove what follows the closing brace"))?;
     Ok(value)
 }
 
@@ -42,8 +50,16 @@ pub fn from_value<T: DeserializeOwned>(value: Value) -> Result<T> {
 /// A word from the command line as JSON: a number, Boolean or null if it is one, else a string.
 pub fn scalar(word: &str) -> Value {
     let word = word.trim();
-    let number = || word.parse::<f64>().ok().filter(|number| number.is_finite()).map(Value::from);
-    serde_json::from_str(word).ok().or_else(number).unwrap_or_else(|| word.into())
+    let number = || {
+        word.parse::<f64>()
+            .ok()
+            .filter(|number| number.is_finite())
+            .map(Value::from)
+    };
+    serde_json::from_str(word)
+        .ok()
+        .or_else(number)
+        .unwrap_or_else(|| word.into())
 }
 
 /// Like [`scalar`], but commas outside brackets make a list.
@@ -95,8 +111,9 @@ fn explain(error: serde_path_to_error::Error<serde_json::Error>) -> Error {
     let mut message = full.strip_suffix(&position).unwrap_or(&full).to_owned();
     // serde words these as "unknown field `x`, expected one of `a`, `b`".
     let quoted: Vec<&str> = message.split('`').skip(1).step_by(2).collect();
-    let kind =
-        [("unknown field", "key"), ("unknown variant", "value")].into_iter().find(|kind| message.starts_with(kind.0));
+    let kind = [("unknown field", "key"), ("unknown variant", "value")]
+        .into_iter()
+        .find(|kind| message.starts_with(kind.0));
     if let (Some((_, kind)), [word, known @ ..]) = (kind, &quoted[..]) {
         let remedy = match *word {
             "problems" if known.contains(&"observations") => {
@@ -112,7 +129,11 @@ fn explain(error: serde_path_to_error::Error<serde_json::Error>) -> Error {
     } else if cause.is_syntax() || cause.is_eof() {
         message += "; mend the JSON there";
     }
-    let line = (cause.line() > 0).then(|| format!("line {}, column {}", cause.line(), cause.column()));
+    let line =
+        (cause.line() > 0).then(|| format!("line {}, column {}", cause.line(), cause.column()));
     let key = (path != "." && path != "?").then(|| text::shortened(&path, 100));
-    line.into_iter().chain(key).rev().fold(bad_input!("{}", text::shortened(&message, 400)), Error::at)
+    line.into_iter()
+        .chain(key)
+        .rev()
+        .fold(bad_input!("{}", text::shortened(&message, 400)), Error::at)
 }

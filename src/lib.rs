@@ -55,12 +55,14 @@ pub use metrics::Metrics;
 pub use observer::Observer;
 pub use output::export::Export;
 pub use settings::{
-    BackendChoice, EdgeBound, InputModel, Known, Link, Method, Onset, OnsetScope, Rho, Settings, StageSettings,
+    BackendChoice, EdgeBound, InputModel, Known, Link, Method, Onset, OnsetScope, Rho, Settings,
+    StageSettings,
 };
 pub use simulate::{InputKind, Network, OnsetPlan, Simulation};
 pub use solution::{Edge, NoiseLevels, PathPoint, RunEstimate, Solution, Stage};
 pub use study::{
-    Bench, BenchResult, BenchRow, Comparison, ComparisonRow, Difference, Failure, Measure, Measurement, Study, Summary,
+    Bench, BenchResult, BenchRow, Comparison, ComparisonRow, Difference, Failure, Measure,
+    Measurement, Study, Summary,
 };
 pub use topoinfer_solvers::{Certificate, Matrix, Model};
 pub use warning::Warning;

@@ -47,14 +47,32 @@ pub const FILE_BYTES: u64 = 512 << 20;
 
 /// Refuses a count above its limit.
 pub fn check(what: &str, count: usize, limit: usize, remedy: &str) -> Result<()> {
-    require!(count <= limit, "{count} {what} are more than the limit of {limit}; {remedy}");
+    require!(
+        count <= limit,
+        "{count} {what} are more than the limit of {limit}; {remedy}"
+    );
     Ok(())
 }
 
 /// Refuses data of this size; `steps` counts all runs.
 pub fn check_data(nodes: usize, steps: usize, runs: usize) -> Result<()> {
-    check("nodes", nodes, NODES, "use fewer (--columns), or --transpose if each row is a node")?;
+    check(
+        "nodes",
+        nodes,
+        NODES,
+        "use fewer (--columns), or --transpose if each row is a node",
+    )?;
     check("runs", runs, RUNS, "use fewer")?;
-    check("steps", steps, STEPS, "use a shorter stretch, or every k-th step")?;
-    check("values (nodes × steps)", nodes * steps, VALUES, "use fewer nodes or steps")
+    check(
+        "steps",
+        steps,
+        STEPS,
+        "use a shorter stretch, or every k-th step",
+    )?;
+    check(
+        "values (nodes × steps)",
+        nodes * steps,
+        VALUES,
+        "use fewer nodes or steps",
+    )
 }

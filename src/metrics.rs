@@ -38,7 +38,8 @@ impl Metrics {
         };
         if let Some(actual) = truth.links(&solution.nodes) {
             let (found, n) = (solution.links(), solution.nodes.len());
-            metrics.eier = Some(found.symmetric_difference(&actual).count() as f64 / (n * (n - 1)) as f64);
+            metrics.eier =
+                Some(found.symmetric_difference(&actual).count() as f64 / (n * (n - 1)) as f64);
             metrics.f_score = Some(overlap(&found, &actual));
         }
         metrics
@@ -50,7 +51,10 @@ pub(crate) type Links<'a> = HashSet<(&'a str, &'a str)>;
 
 impl Solution {
     pub(crate) fn links(&self) -> Links<'_> {
-        self.edges.iter().map(|edge| (edge.source.as_str(), edge.target.as_str())).collect()
+        self.edges
+            .iter()
+            .map(|edge| (edge.source.as_str(), edge.target.as_str()))
+            .collect()
     }
 }
 
@@ -74,7 +78,13 @@ fn input_error(solution: &Solution, truth: &Truth) -> Option<f64> {
 fn detection_accuracy(solution: &Solution, truth: &Truth) -> Option<f64> {
     let mut hits = Vec::new();
     for (run, actual) in solution.runs.iter().zip(truth.onsets.as_ref()?) {
-        hits.extend(run.onsets.as_ref()?.iter().zip(actual).map(|(found, actual)| f64::from(found == actual)));
+        hits.extend(
+            run.onsets
+                .as_ref()?
+                .iter()
+                .zip(actual)
+                .map(|(found, actual)| f64::from(found == actual)),
+        );
     }
     stats::mean(hits)
 }

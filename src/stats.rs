@@ -2,7 +2,10 @@
 
 /// The quantile of the finite values, interpolated; `None` if there are none.
 pub fn quantile(values: impl IntoIterator<Item = f64>, share: f64) -> Option<f64> {
-    let mut values: Vec<f64> = values.into_iter().filter(|value| value.is_finite()).collect();
+    let mut values: Vec<f64> = values
+        .into_iter()
+        .filter(|value| value.is_finite())
+        .collect();
     let position = share * values.len().checked_sub(1)? as f64;
     let (_, &mut below, above) = values.select_nth_unstable_by(position as usize, f64::total_cmp);
     let above = above.iter().copied().reduce(f64::min).unwrap_or(below);
@@ -31,14 +34,18 @@ pub fn median_interval(mut values: Vec<f64>) -> Option<(f64, f64)> {
 /// The mean of the finite values.
 pub fn mean(values: impl IntoIterator<Item = f64>) -> Option<f64> {
     let finite = values.into_iter().filter(|value| value.is_finite());
-    let (sum, count) = finite.fold((0.0, 0_usize), |(sum, count), value| (sum + value, count + 1));
+    let (sum, count) = finite.fold((0.0, 0_usize), |(sum, count), value| {
+        (sum + value, count + 1)
+    });
     (count > 0).then(|| sum / count as f64)
 }
 
 /// The least and the greatest finite value.
 pub fn extent(values: impl IntoIterator<Item = f64>) -> Option<(f64, f64)> {
     let finite = values.into_iter().filter(|value| value.is_finite());
-    finite.map(|value| (value, value)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
+    finite
+        .map(|value| (value, value))
+        .reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
 }
 
 /// The greatest finite value minus the least; zero if there are none.
@@ -53,7 +60,8 @@ pub fn squared_distance(a: &[f64], b: &[f64]) -> f64 {
 
 /// `‖estimate − reference‖ / ‖reference‖`.
 pub fn relative_distance(estimate: &[f64], reference: &[f64]) -> f64 {
-    squared_distance(estimate, reference).sqrt() / topoinfer_solvers::dense::norm(reference).max(f64::MIN_POSITIVE)
+    squared_distance(estimate, reference).sqrt()
+        / topoinfer_solvers::dense::norm(reference).max(f64::MIN_POSITIVE)
 }
 
 #[cfg(test)]
@@ -65,7 +73,12 @@ mod tests {
         let ranks = |count: u32| median_interval((1..=count).map(f64::from).collect());
         assert_eq!(
             [ranks(5), ranks(6), ranks(20), ranks(100)],
-            [None, Some((1.0, 6.0)), Some((6.0, 15.0)), Some((40.0, 61.0))]
+            [
+                None,
+                Some((1.0, 6.0)),
+                Some((6.0, 15.0)),
+                Some((40.0, 61.0))
+            ]
         );
     }
 

@@ -5,7 +5,11 @@ use std::fmt::Display;
 /// Items joined by commas; a long list is cut.
 pub fn list(items: &[impl Display]) -> String {
     const SHOWN: usize = 12;
-    let shown: Vec<String> = items.iter().take(SHOWN).map(|item| excerpt(&item.to_string())).collect();
+    let shown: Vec<String> = items
+        .iter()
+        .take(SHOWN)
+        .map(|item| excerpt(&item.to_string()))
+        .collect();
     match items.len().saturating_sub(SHOWN) {
         0 => shown.join(", "),
         more => format!("{} and {more} more", shown.join(", ")),
@@ -22,7 +26,12 @@ pub fn shortened(text: &str, length: usize) -> String {
     let visible = |c: char| if c.is_control() { '\u{fffd}' } else { c };
     match text.chars().nth(length) {
         None => text.chars().map(visible).collect(),
-        Some(_) => text.chars().take(length - 1).map(visible).chain(['…']).collect(),
+        Some(_) => text
+            .chars()
+            .take(length - 1)
+            .map(visible)
+            .chain(['…'])
+            .collect(),
     }
 }
 
@@ -31,8 +40,13 @@ pub fn suggestion(word: &str, known: &[impl AsRef<str>]) -> String {
     let known: Vec<&str> = known.iter().map(AsRef::as_ref).collect();
     let word = excerpt(word).to_lowercase();
     let likeness = |other: &str| strsim::jaro_winkler(&word, &excerpt(other).to_lowercase());
-    match known.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b))) {
-        Some(nearest) if likeness(nearest) > 0.75 => format!("did you mean `{}`?", excerpt(nearest)),
+    match known
+        .iter()
+        .max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
+    {
+        Some(nearest) if likeness(nearest) > 0.75 => {
+            format!("did you mean `{}`?", excerpt(nearest))
+        }
         _ => format!("use one of {}", list(&known)),
     }
 }
@@ -48,7 +62,10 @@ pub fn significant(value: f64, digits: usize) -> String {
         return "0".into();
     }
     match value.abs().log10().floor() as i32 {
-        magnitude @ -4..=6 => format!("{value:.*}", (digits as i32 - 1 - magnitude).max(0) as usize),
+        magnitude @ -4..=6 => format!(
+            "{value:.*}",
+            (digits as i32 - 1 - magnitude).max(0) as usize
+        ),
         _ => format!("{value:.*e}", digits - 1),
     }
 }
@@ -64,5 +81,9 @@ pub fn duration(seconds: f64) -> String {
 
 /// A small error, to one digit.
 pub fn magnitude(value: f64) -> String {
-    if value == 0.0 { "0".into() } else { format!("{value:.0e}") }
+    if value == 0.0 {
+        "0".into()
+    } else {
+        format!("{value:.0e}")
+    }
 }

@@ -27,7 +27,10 @@ pub struct Refusal {
 impl Refusal {
     /// A refusal by `backend`.
     pub fn new(backend: &dyn Backend, reason: impl Into<String>) -> Self {
-        Self { backend: backend.name(), reason: reason.into() }
+        Self {
+            backend: backend.name(),
+            reason: reason.into(),
+        }
     }
 }
 
@@ -47,13 +50,19 @@ pub struct Options<'a> {
 
 impl Default for Options<'_> {
     fn default() -> Self {
-        Self { tolerance: 1e-8, deadline: None, start: None, on_rows: &|_| {} }
+        Self {
+            tolerance: 1e-8,
+            deadline: None,
+            start: None,
+            on_rows: &|_| {},
+        }
     }
 }
 
 impl Options<'_> {
     pub(crate) fn out_of_time(&self) -> bool {
-        self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
+        self.deadline
+            .is_some_and(|deadline| Instant::now() >= deadline)
     }
 }
 
@@ -110,7 +119,14 @@ pub struct Answer {
 impl Answer {
     /// An answer with no multipliers, found in no iterations.
     pub fn new(x: Vec<f64>, status: Status) -> Self {
-        Self { x, sum_multiplier: 0.0, norm_duals: Vec::new(), status, iterations: 0, retried: false }
+        Self {
+            x,
+            sum_multiplier: 0.0,
+            norm_duals: Vec::new(),
+            status,
+            iterations: 0,
+            retried: false,
+        }
     }
 }
 
@@ -131,6 +147,10 @@ impl Outcome {
     pub fn timed(began: Instant, solve_rows: impl FnOnce() -> Vec<Answer>) -> Self {
         let setup = began.elapsed();
         let answers = solve_rows();
-        Self { answers, setup, solve: began.elapsed() - setup }
+        Self {
+            answers,
+            setup,
+            solve: began.elapsed() - setup,
+        }
     }
 }

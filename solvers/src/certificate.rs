@@ -58,7 +58,11 @@ pub struct Verdict {
 /// The verdict on an answer that is not finite or has the wrong length.
 const UNUSABLE: Verdict = Verdict {
     objective: f64::MAX,
-    certificate: Certificate { primal_residual: f64::MAX, dual_residual: f64::MAX, gap: f64::MAX },
+    certificate: Certificate {
+        primal_residual: f64::MAX,
+        dual_residual: f64::MAX,
+        gap: f64::MAX,
+    },
 };
 
 /// Judges the answer to each row of a model that a backend has accepted.
@@ -68,19 +72,30 @@ pub fn certify(model: &Model, answers: &[Answer]) -> Vec<Verdict> {
     for (value, (_, j)) in model.latent.iter().flatten() {
         column_norms[model.design.cols() + j] += value * value;
     }
-    column_norms.iter_mut().for_each(|square| *square = square.sqrt());
+    column_norms
+        .iter_mut()
+        .for_each(|square| *square = square.sqrt());
     let blocks = model.rows.par_chunks(BLOCK).zip(answers.par_chunks(BLOCK));
-    blocks.flat_map_iter(|(rows, answers)| certify_block(model, &column_norms, rows, answers)).collect()
+    blocks
+        .flat_map_iter(|(rows, answers)| certify_block(model, &column_norms, rows, answers))
+        .collect()
 }
 
-fn certify_block(model: &Model, column_norms: &[f64], rows: &[Row], answers: &[Answer]) -> Vec<Verdict> {
+fn certify_block(
+    model: &Model,
+    column_norms: &[f64],
+    rows: &[Row],
+    answers: &[Answer],
+) -> Vec<Verdict> {
     let (samples, n) = (model.design.rows(), model.design.cols());
     let usable = |k: usize| {
         let grouped: usize = rows[k].groups.iter().map(|group| group.members.len()).sum();
         let duals = grouped + if model.loss == Loss::Norm { samples } else { 0 };
         answers[k].x.len() == model.variables() && answers[k].norm_duals.len() == duals
     };
-    let points = Matrix::from_fn(answers.len(), n, |k, j| answers[k].x.get(j).copied().unwrap_or(0.0));
+    let points = Matrix::from_fn(answers.len(), n, |k, j| {
+        answers[k].x.get(j).copied().unwrap_or(0.0)
+    });
     let mut slopes = dense::product_transposed(&points, &model.design);
     let mut losses = vec![(0.0, 0.0); answers.len()];
     for k in (0..answers.len()).filter(|&k| usable(k)) {
@@ -93,9 +108,18 @@ fn certify_block(model: &Model, column_norms: &[f64], rows: &[Row], answers: &[A
         for (value, (t, j)) in model.latent.iter().flatten() {
             gradient[n + j] += value * slopes[k][t];
         }
-        judge_row(model, column_norms, &rows[k], &answers[k], gradient, losses[k])
+        judge_row(
+            model,
+            column_norms,
+            &rows[k],
+            &answers[k],
+            gradient,
+            losses[k],
+        )
     };
-    (0..answers.len()).map(|k| if usable(k) { judge(k) } else { UNUSABLE }).collect()
+    (0..answers.len())
+        .map(|k| if usable(k) { judge(k) } else { UNUSABLE })
+        .collect()
 }
 
 /// Turns `Xx` into the slope of the loss; returns the loss and its share of the gap.
@@ -103,13 +127,18 @@ fn loss_and_slope(model: &Model, row: &Row, answer: &Answer, fit: &mut [f64]) ->
     for (value, (t, j)) in model.latent.iter().flatten() {
         fit[t] += value * answer.x[model.design.cols() + j];
     }
-    fit.iter_mut().zip(&row.target).for_each(|(fit, target)| *fit -= target);
+    fit.iter_mut()
+        .zip(&row.target)
+        .for_each(|(fit, target)| *fit -= target);
     let length = dense::norm(fit);
     if model.loss == Loss::Squared {
         fit.iter_mut().for_each(|residual| *residual *= 2.0);
         return (length * length, 0.0);
     }
-    let dual = within_ball(&answer.norm_duals[answer.norm_duals.len() - fit.len()..], 1.0);
+    let dual = within_ball(
+        &answer.norm_duals[answer.norm_duals.len() - fit.len()..],
+        1.0,
+    );
     let gap = length - dense::dot(&dual, fit);
     fit.copy_from_slice(&dual);
     (length, gap)
@@ -130,14 +159,22 @@ fn judge_row(
 ) -> Verdict {
     let (x, n) = (&answer.x, model.design.cols());
     let objective = loss + row.penalty(x);
-    let multiplier = if model.sums_to_one { answer.sum_multiplier } else { 0.0 };
+    let multiplier = if model.sums_to_one {
+        answer.sum_multiplier
+    } else {
+        0.0
+    };
     let mut duals = &answer.norm_duals[..];
     for group in &row.groups {
         let (own, rest) = duals.split_at(group.members.len());
         let members: Vec<f64> = group.members.iter().map(|&j| x[j]).collect();
         let dual = within_ball(own, group.weight);
         gap += group.weight * dense::norm(&members) - dense::dot(&dual, &members);
-        group.members.iter().zip(&dual).for_each(|(&j, dual)| gradient[j] += dual);
+        group
+            .members
+            .iter()
+            .zip(&dual)
+            .for_each(|(&j, dual)| gradient[j] += dual);
         duals = rest;
     }
     if !(objective + gap + multiplier + gradient.iter().sum::<f64>()).is_finite() {
@@ -145,19 +182,36 @@ fn judge_row(
     }
 
     // What the residual was subtracted from, and so the scale of its rounding error.
-    let fitted: f64 = x.iter().zip(column_norms).map(|(x, norm)| x.abs() * norm).sum();
+    let fitted: f64 = x
+        .iter()
+        .zip(column_norms)
+        .map(|(x, norm)| x.abs() * norm)
+        .sum();
     let typical_column = match dense::norm(&column_norms[..n]) / (n as f64).sqrt() {
         // An all-zero design has no scale of its own.
         0.0 => 1.0,
         norm => norm,
     };
     let size = (dense::norm(&row.target) + fitted).max(1e-3 * typical_column);
-    let slope_size = if model.loss == Loss::Squared { 2.0 * size } else { 1.0 };
-    let mut infeasibility = if model.sums_to_one { (x[..n].iter().sum::<f64>() - 1.0).abs() } else { 0.0 };
+    let slope_size = if model.loss == Loss::Squared {
+        2.0 * size
+    } else {
+        1.0
+    };
+    let mut infeasibility = if model.sums_to_one {
+        (x[..n].iter().sum::<f64>() - 1.0).abs()
+    } else {
+        0.0
+    };
     let mut dual_residual: f64 = 0.0;
     for j in 0..x.len() {
         let (lower, upper, l1, pull) = match j < n {
-            true => (row.lower[j], row.upper[j], row.l1[j], -gradient[j] - multiplier),
+            true => (
+                row.lower[j],
+                row.upper[j],
+                row.l1[j],
+                -gradient[j] - multiplier,
+            ),
             false => (f64::NEG_INFINITY, f64::INFINITY, 0.0, -gradient[j]),
         };
         infeasibility = infeasibility.max(lower - x[j]).max(x[j] - upper);
@@ -168,13 +222,21 @@ fn judge_row(
         dual_residual = dual_residual.max((pull - balanced).abs() / terms);
         // The Fenchel gap of l1·|x| on [lower, upper]; its conjugate peaks at a bound or at zero.
         let gain = |at: f64| balanced * at - l1 * at.abs();
-        let corners = [lower, upper, 0.0_f64.clamp(lower, upper)].into_iter().filter(|at| at.is_finite());
+        let corners = [lower, upper, 0.0_f64.clamp(lower, upper)]
+            .into_iter()
+            .filter(|at| at.is_finite());
         gap += corners.map(gain).fold(f64::MIN, f64::max) - gain(x[j].clamp(lower, upper));
     }
     let certificate = Certificate {
-        primal_residual: infeasibility / x[..n].iter().fold(1.0, |largest: f64, x| largest.max(x.abs())),
+        primal_residual: infeasibility
+            / x[..n]
+                .iter()
+                .fold(1.0, |largest: f64, x| largest.max(x.abs())),
         dual_residual,
         gap: gap.abs() / (objective + GAP_FLOOR * model.cost_unit(size)),
     };
-    Verdict { objective, certificate }
+    Verdict {
+        objective,
+        certificate,
+    }
 }

@@ -7,7 +7,8 @@ use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SolverStatus, S
 use rayon::prelude::*;
 
 use crate::{
-    Answer, Backend, Cone, Loss, Model, Options, Outcome, Refusal, SparseColumns, StandardForm, Status, dense,
+    Answer, Backend, Cone, Loss, Model, Options, Outcome, Refusal, SparseColumns, StandardForm,
+    Status, dense,
 };
 
 /// The norm of a typical column after scaling. Residuals are far smaller than columns, and this
@@ -25,21 +26,42 @@ pub struct Clarabel {
 }
 
 impl Clarabel {
-    pub(crate) const QDLDL: Self = Self { name: "clarabel", factorisation: "qdldl" };
+    pub(crate) const QDLDL: Self = Self {
+        name: "clarabel",
+        factorisation: "qdldl",
+    };
 
     /// Clarabel with a supernodal factorisation, which pays on large dense models.
     #[cfg(feature = "supernodal")]
-    pub const SUPERNODAL: Self = Self { name: "clarabel-supernodal", factorisation: "faer" };
+    pub const SUPERNODAL: Self = Self {
+        name: "clarabel-supernodal",
+        factorisation: "faer",
+    };
 
-    fn solve_row(&self, model: &Model, index: usize, column_norm: f64, options: &Options<'_>) -> Answer {
+    fn solve_row(
+        &self,
+        model: &Model,
+        index: usize,
+        column_norm: f64,
+        options: &Options<'_>,
+    ) -> Answer {
         if options.out_of_time() {
             return Answer::new(Vec::new(), Status::TimeLimit);
         }
         let row = &model.rows[index];
-        let penalty =
-            row.l1.iter().chain(row.groups.iter().map(|group| &group.weight)).fold(0.0, |a: f64, &b| a.max(b));
-        let penalty_size = if model.loss == Loss::Squared { penalty.sqrt() } else { penalty };
-        let size = column_norm.max(penalty_size).max(dense::norm(&row.target) / COLUMN_NORM);
+        let penalty = row
+            .l1
+            .iter()
+            .chain(row.groups.iter().map(|group| &group.weight))
+            .fold(0.0, |a: f64, &b| a.max(b));
+        let penalty_size = if model.loss == Loss::Squared {
+            penalty.sqrt()
+        } else {
+            penalty
+        };
+        let size = column_norm
+            .max(penalty_size)
+            .max(dense::norm(&row.target) / COLUMN_NORM);
         // All-zero data have no scale; a small unit holds the multipliers to a tight tolerance.
         let unit = if size > 0.0 { size / COLUMN_NORM } else { 1e-5 };
         let form = model.scaled_form(index, unit);
@@ -49,16 +71,32 @@ impl Clarabel {
         if !matches!(answer.status, Status::Solved | Status::TimeLimit) {
             let second = self.run(&form, options, false);
             let iterations = answer.iterations + second.iterations;
-            let better = if second.status < answer.status { second } else { answer };
-            answer = Answer { iterations, retried: true, ..better };
+            let better = if second.status < answer.status {
+                second
+            } else {
+                answer
+            };
+            answer = Answer {
+                iterations,
+                retried: true,
+                ..better
+            };
         }
 
         let cost_unit = model.cost_unit(unit);
         answer.x.truncate(model.variables());
-        answer.x.iter_mut().skip(model.design.cols()).for_each(|latent| *latent *= unit);
+        answer
+            .x
+            .iter_mut()
+            .skip(model.design.cols())
+            .for_each(|latent| *latent *= unit);
         answer.sum_multiplier *= if model.sums_to_one { cost_unit } else { 0.0 };
         let grouped = row.groups.iter().map(|group| group.members.len()).sum();
-        answer.norm_duals.iter_mut().take(grouped).for_each(|dual| *dual *= cost_unit);
+        answer
+            .norm_duals
+            .iter_mut()
+            .take(grouped)
+            .for_each(|dual| *dual *= cost_unit);
         (options.on_rows)(1);
         answer
     }
@@ -66,7 +104,11 @@ impl Clarabel {
     /// One call of Clarabel; the answer is in the form's own variables and units.
     fn run(&self, form: &StandardForm, options: &Options<'_>, equilibrate: bool) -> Answer {
         let tolerance = options.tolerance * TOLERANCE_MARGIN;
-        let time_left = |deadline: Instant| deadline.saturating_duration_since(Instant::now()).as_secs_f64();
+        let time_left = |deadline: Instant| {
+            deadline
+                .saturating_duration_since(Instant::now())
+                .as_secs_f64()
+        };
         let settings = DefaultSettings {
             verbose: false,
             tol_gap_abs: tolerance,
@@ -79,8 +121,14 @@ impl Clarabel {
             ..DefaultSettings::default()
         };
         let cones: Vec<_> = form.cones.iter().map(|&cone| clarabel_cone(cone)).collect();
-        let Ok(mut solver) = DefaultSolver::new(&csc(&form.p), &form.q, &csc(&form.a), &form.b, &cones, settings)
-        else {
+        let Ok(mut solver) = DefaultSolver::new(
+            &csc(&form.p),
+            &form.q,
+            &csc(&form.a),
+            &form.b,
+            &cones,
+            settings,
+        ) else {
             return Answer::new(Vec::new(), Status::NumericalError);
         };
         solver.solve();
@@ -92,7 +140,9 @@ impl Clarabel {
         for &cone in &form.cones {
             let (Cone::Zero(size) | Cone::Nonnegative(size) | Cone::SecondOrder(size)) = cone;
             if matches!(cone, Cone::SecondOrder(_)) {
-                answer.norm_duals.extend(solution.z[start + 1..start + size].iter().map(|z| -z));
+                answer
+                    .norm_duals
+                    .extend(solution.z[start + 1..start + size].iter().map(|z| -z));
             }
             start += size;
         }
@@ -117,16 +167,31 @@ impl Backend for Clarabel {
             return Err(Refusal::new(self, defect));
         }
         // The dual of a norm loss has one entry a sample, so its samples must stay as given.
-        let compressed = if model.loss == Loss::Squared { model.compressed() } else { None };
+        let compressed = if model.loss == Loss::Squared {
+            model.compressed()
+        } else {
+            None
+        };
         let model = compressed.as_ref().unwrap_or(model);
         let column_norm = dense::norm(model.design.values()) / (model.design.cols() as f64).sqrt();
         let solve_row = |index: usize| self.solve_row(model, index, column_norm, options);
-        Ok(Outcome::timed(began, || (0..model.rows.len()).into_par_iter().map(solve_row).collect()))
+        Ok(Outcome::timed(began, || {
+            (0..model.rows.len())
+                .into_par_iter()
+                .map(solve_row)
+                .collect()
+        }))
     }
 }
 
 fn csc(matrix: &SparseColumns) -> CscMatrix<f64> {
-    CscMatrix::new(matrix.shape.0, matrix.shape.1, matrix.indptr.clone(), matrix.indices.clone(), matrix.data.clone())
+    CscMatrix::new(
+        matrix.shape.0,
+        matrix.shape.1,
+        matrix.indptr.clone(),
+        matrix.indices.clone(),
+        matrix.data.clone(),
+    )
 }
 
 fn clarabel_cone(cone: Cone) -> SupportedConeT<f64> {

@@ -13,7 +13,8 @@ const TRIANGULAR_SPAN: f64 = 1e-9;
 #[inline]
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     let length = a.len().min(b.len());
-    let ((a_lanes, a_rest), (b_lanes, b_rest)) = (a[..length].as_chunks::<4>(), b[..length].as_chunks::<4>());
+    let ((a_lanes, a_rest), (b_lanes, b_rest)) =
+        (a[..length].as_chunks::<4>(), b[..length].as_chunks::<4>());
     let mut sums = [0.0; 4];
     for (a, b) in a_lanes.iter().zip(b_lanes) {
         for lane in 0..4 {
@@ -42,7 +43,9 @@ pub fn add_combination(sum: &mut [f64], terms: &[(f64, &[f64])]) {
                 }
             }
             for (factor, vector) in rest {
-                sum.iter_mut().zip(*vector).for_each(|(sum, value)| *sum += factor * value);
+                sum.iter_mut()
+                    .zip(*vector)
+                    .for_each(|(sum, value)| *sum += factor * value);
             }
         },
     );
@@ -60,7 +63,10 @@ pub fn weigh_rows(a: &Matrix, v: &[f64]) -> Vec<f64> {
 pub fn column_squares(a: &Matrix) -> Vec<f64> {
     let mut squares = vec![0.0; a.cols()];
     for row in a.iter_rows() {
-        squares.iter_mut().zip(row).for_each(|(square, value)| *square += value * value);
+        squares
+            .iter_mut()
+            .zip(row)
+            .for_each(|(square, value)| *square += value * value);
     }
     squares
 }
@@ -87,7 +93,17 @@ pub fn gram(a: &Matrix) -> Matrix {
     let mut gram = Matrix::zeros(a.cols(), a.cols());
     let (left, right) = (a.view().transpose(), a.view());
     let lower = gram.view_mut().transpose_mut();
-    triangular::matmul(lower, TriangularLower, Accum::Replace, left, Rectangular, right, Rectangular, 1.0, Par::Seq);
+    triangular::matmul(
+        lower,
+        TriangularLower,
+        Accum::Replace,
+        left,
+        Rectangular,
+        right,
+        Rectangular,
+        1.0,
+        Par::Seq,
+    );
     for i in 0..a.cols() {
         for j in 0..i {
             gram[i][j] = gram[j][i];
@@ -98,13 +114,18 @@ pub fn gram(a: &Matrix) -> Matrix {
 
 /// The inverse of a symmetric positive definite matrix; `None` if it is not one.
 pub fn inverse_positive(a: &Matrix) -> Option<Matrix> {
-    Some(Matrix::from_faer(a.view().llt(Side::Lower).ok()?.inverse().as_ref()))
+    Some(Matrix::from_faer(
+        a.view().llt(Side::Lower).ok()?.inverse().as_ref(),
+    ))
 }
 
 /// The thin QR factorisation, as `(Q, R)`.
 pub fn thin_qr(a: &Matrix) -> (Matrix, Matrix) {
     let qr = a.view().qr();
-    (Matrix::from_faer(qr.compute_thin_Q().as_ref()), Matrix::from_faer(qr.thin_R()))
+    (
+        Matrix::from_faer(qr.compute_thin_Q().as_ref()),
+        Matrix::from_faer(qr.thin_R()),
+    )
 }
 
 /// For each row `b` of `targets`, the `x` of least norm that minimises `‖Ax − b‖`, as a row.
@@ -119,7 +140,9 @@ pub fn least_squares(a: &Matrix, targets: &Matrix) -> Option<Matrix> {
         let diagonal = || (0..a.cols()).map(|j| qr.thin_R()[(j, j)].abs());
         let largest = column_squares(a).into_iter().fold(0.0, f64::max).sqrt();
         if diagonal().all(|pivot| pivot > TRIANGULAR_SPAN * largest) {
-            return Some(Matrix::from_faer(qr.solve_lstsq(targets.view().transpose()).transpose()));
+            return Some(Matrix::from_faer(
+                qr.solve_lstsq(targets.view().transpose()).transpose(),
+            ));
         }
     }
     let svd = a.view().thin_svd().ok()?;
@@ -128,7 +151,11 @@ pub fn least_squares(a: &Matrix, targets: &Matrix) -> Option<Matrix> {
     let mut rotated = multiply(targets.view(), svd.U());
     for i in 0..rotated.rows() {
         for (value, &singular) in rotated[i].iter_mut().zip(singular.iter()) {
-            *value = if singular > cutoff { *value / singular } else { 0.0 };
+            *value = if singular > cutoff {
+                *value / singular
+            } else {
+                0.0
+            };
         }
     }
     Some(multiply(rotated.view(), svd.V().transpose()))

@@ -20,7 +20,11 @@ pub struct Matrix {
 impl Matrix {
     /// A matrix of zeros.
     pub fn zeros(rows: usize, cols: usize) -> Self {
-        Self { rows, cols, values: vec![0.0; rows * cols] }
+        Self {
+            rows,
+            cols,
+            values: vec![0.0; rows * cols],
+        }
     }
 
     /// The identity matrix.
@@ -42,7 +46,11 @@ impl Matrix {
     /// # Panics
     /// If its length is not the number of columns.
     pub fn push_row(&mut self, row: &[f64]) {
-        assert_eq!(row.len(), self.cols, "a row must be as long as the matrix is wide");
+        assert_eq!(
+            row.len(),
+            self.cols,
+            "a row must be as long as the matrix is wide"
+        );
         self.values.extend_from_slice(row);
         self.rows += 1;
     }
@@ -151,7 +159,9 @@ impl<'de> Visitor<'de> for RowsVisitor {
                     matrix.cols
                 )));
             }
-            matrix.values.extend(row.iter().map(|value| value.unwrap_or(f64::NAN)));
+            matrix
+                .values
+                .extend(row.iter().map(|value| value.unwrap_or(f64::NAN)));
             matrix.rows += 1;
         }
         Ok(matrix)

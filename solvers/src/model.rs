@@ -62,13 +62,33 @@ impl Row {
     pub(crate) fn is_plain(&self) -> bool {
         self.groups.is_empty()
             && self.l1.iter().all(|&weight| weight == 0.0)
-            && self.lower.iter().chain(&self.upper).all(|bound| bound.is_infinite())
+            && self
+                .lower
+                .iter()
+                .chain(&self.upper)
+                .all(|bound| bound.is_infinite())
     }
 
     pub(crate) fn penalty(&self, x: &[f64]) -> f64 {
-        let l1: f64 = self.l1.iter().zip(x).map(|(weight, x)| weight * x.abs()).sum();
-        let group_norm = |group: &Group| group.members.iter().map(|&j| x[j] * x[j]).sum::<f64>().sqrt();
-        l1 + self.groups.iter().map(|group| group.weight * group_norm(group)).sum::<f64>()
+        let l1: f64 = self
+            .l1
+            .iter()
+            .zip(x)
+            .map(|(weight, x)| weight * x.abs())
+            .sum();
+        let group_norm = |group: &Group| {
+            group
+                .members
+                .iter()
+                .map(|&j| x[j] * x[j])
+                .sum::<f64>()
+                .sqrt()
+        };
+        l1 + self
+            .groups
+            .iter()
+            .map(|group| group.weight * group_norm(group))
+            .sum::<f64>()
     }
 }
 
@@ -100,7 +120,13 @@ pub struct Model {
 impl Model {
     /// Least squares on `design`, with no constraint beyond the rows' own.
     pub fn new(design: Matrix, rows: Vec<Row>) -> Self {
-        Self { design, latent: None, loss: Loss::Squared, sums_to_one: false, rows }
+        Self {
+            design,
+            latent: None,
+            loss: Loss::Squared,
+            sums_to_one: false,
+            rows,
+        }
     }
 
     /// The length of an answer: `x`, then `u`.
@@ -117,10 +143,14 @@ impl Model {
             self.design.push_row(&sample);
         }
         let samples = self.design.rows();
-        self.rows.iter_mut().for_each(|row| row.target.resize(samples, 0.0));
+        self.rows
+            .iter_mut()
+            .for_each(|row| row.target.resize(samples, 0.0));
         self.latent = self.latent.take().map(|latent| {
             let mut taller = sprs::TriMat::new((samples, latent.cols()));
-            latent.iter().for_each(|(&value, (t, j))| taller.add_triplet(t, j, value));
+            latent
+                .iter()
+                .for_each(|(&value, (t, j))| taller.add_triplet(t, j, value));
             taller.to_csc()
         });
     }
@@ -139,45 +169,85 @@ impl Model {
         let rotated = dense::product(&targets(&self.rows, self.design.rows()), &q);
         let reached = dense::product_transposed(&rotated, &q);
         let compress = |(k, row): (usize, &Row)| {
-            let missed: f64 = row.target.iter().zip(&reached[k]).map(|(b, fit)| (b - fit).powi(2)).sum();
-            Row { target: [&rotated[k], &[missed.sqrt()]].concat(), ..row.clone() }
+            let missed: f64 = row
+                .target
+                .iter()
+                .zip(&reached[k])
+                .map(|(b, fit)| (b - fit).powi(2))
+                .sum();
+            Row {
+                target: [&rotated[k], &[missed.sqrt()]].concat(),
+                ..row.clone()
+            }
         };
         let rows = self.rows.iter().enumerate().map(compress).collect();
-        Some(Self { design, latent: None, rows, ..*self })
+        Some(Self {
+            design,
+            latent: None,
+            rows,
+            ..*self
+        })
     }
 
     /// The design with the latent columns written out after it.
     pub(crate) fn full_design(&self) -> std::borrow::Cow<'_, Matrix> {
-        let Some(latent) = &self.latent else { return std::borrow::Cow::Borrowed(&self.design) };
+        let Some(latent) = &self.latent else {
+            return std::borrow::Cow::Borrowed(&self.design);
+        };
         let n = self.design.cols();
         let entry = |t: usize, j: usize| if j < n { self.design[t][j] } else { 0.0 };
         let mut full = Matrix::from_fn(self.design.rows(), self.variables(), entry);
-        latent.iter().for_each(|(&value, (t, j))| full[t][n + j] = value);
+        latent
+            .iter()
+            .for_each(|(&value, (t, j))| full[t][n + j] = value);
         std::borrow::Cow::Owned(full)
     }
 
     /// Why the model cannot be solved as it stands, if it cannot.
     pub(crate) fn defect(&self) -> Option<String> {
         let (samples, n) = (self.design.rows(), self.design.cols());
-        let finite = |values: &[f64]| values.iter().fold(true, |all, value| all & value.is_finite());
+        let finite = |values: &[f64]| {
+            values
+                .iter()
+                .fold(true, |all, value| all & value.is_finite())
+        };
         if n == 0 || !finite(self.design.values()) {
             return Some("the design has no column, or a value that is not finite".into());
         }
-        if self.latent.as_ref().is_some_and(|latent| latent.rows() != samples || !finite(latent.data())) {
+        if self
+            .latent
+            .as_ref()
+            .is_some_and(|latent| latent.rows() != samples || !finite(latent.data()))
+        {
             return Some("the latent columns must be finite and as long as the design".into());
         }
         let valid_weight = |weight: f64| weight.is_finite() && weight >= 0.0;
-        let valid_bounds = |(&low, &high): (&f64, &f64)| low <= high && low < f64::INFINITY && high > f64::NEG_INFINITY;
+        let valid_bounds = |(&low, &high): (&f64, &f64)| {
+            low <= high && low < f64::INFINITY && high > f64::NEG_INFINITY
+        };
         self.rows.iter().enumerate().find_map(|(k, row)| {
             let cause = if row.target.len() != samples || !finite(&row.target) {
                 "the target must be finite and as long as the design"
-            } else if [&row.lower, &row.upper, &row.l1].iter().any(|values| values.len() != n) {
+            } else if [&row.lower, &row.upper, &row.l1]
+                .iter()
+                .any(|values| values.len() != n)
+            {
                 "bounds and L1 weights need one entry for each column of the design"
             } else if !row.lower.iter().zip(&row.upper).all(valid_bounds) {
                 "a lower bound is above its upper bound"
-            } else if !row.l1.iter().copied().chain(row.groups.iter().map(|group| group.weight)).all(valid_weight) {
+            } else if !row
+                .l1
+                .iter()
+                .copied()
+                .chain(row.groups.iter().map(|group| group.weight))
+                .all(valid_weight)
+            {
                 "penalty weights must be finite and at least zero"
-            } else if row.groups.iter().any(|group| group.members.is_empty() || group.members.iter().any(|&j| j >= n)) {
+            } else if row
+                .groups
+                .iter()
+                .any(|group| group.members.is_empty() || group.members.iter().any(|&j| j >= n))
+            {
                 "a group is empty or names a variable that does not exist"
             } else {
                 return None;

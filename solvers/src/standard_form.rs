@@ -35,9 +35,16 @@ pub struct SparseColumns {
 impl SparseColumns {
     fn assemble(shape: (usize, usize), entries: &[(usize, usize, f64)]) -> Self {
         let mut triplets = TriMat::with_capacity(shape, entries.len());
-        entries.iter().for_each(|&(i, j, value)| triplets.add_triplet(i, j, value));
+        entries
+            .iter()
+            .for_each(|&(i, j, value)| triplets.add_triplet(i, j, value));
         let (indptr, indices, data) = triplets.to_csc().into_raw_storage();
-        Self { shape, indptr, indices, data }
+        Self {
+            shape,
+            indptr,
+            indices,
+            data,
+        }
     }
 }
 
@@ -79,7 +86,12 @@ impl Builder {
 
     fn constraint(&mut self, terms: impl IntoIterator<Item = (usize, f64)>, bound: f64) {
         let row = self.b.len();
-        self.a.extend(terms.into_iter().filter(|term| term.1 != 0.0).map(|(j, value)| (row, j, value)));
+        self.a.extend(
+            terms
+                .into_iter()
+                .filter(|term| term.1 != 0.0)
+                .map(|(j, value)| (row, j, value)),
+        );
         self.b.push(bound);
     }
 
@@ -102,7 +114,11 @@ impl Model {
 
     /// The objective's unit when residuals are measured in `unit`.
     pub(crate) fn cost_unit(&self, unit: f64) -> f64 {
-        if self.loss == Loss::Squared { unit * unit } else { unit }
+        if self.loss == Loss::Squared {
+            unit * unit
+        } else {
+            unit
+        }
     }
 
     /// The program with residuals and latent variables measured in `unit`.
@@ -112,13 +128,20 @@ impl Model {
         let (row, n, cost_unit) = (&self.rows[index], self.design.cols(), self.cost_unit(unit));
         let latent = self.latent.as_ref().map(|latent| latent.to_csr());
         let fit = |t: usize| {
-            let mut terms: Vec<_> = self.design[t].iter().map(|value| value / unit).enumerate().collect();
+            let mut terms: Vec<_> = self.design[t]
+                .iter()
+                .map(|value| value / unit)
+                .enumerate()
+                .collect();
             if let Some(sample) = latent.as_ref().and_then(|latent| latent.outer_view(t)) {
                 terms.extend(sample.iter().map(|(j, &value)| (n + j, value)));
             }
             terms
         };
-        let mut form = Builder { q: vec![0.0; self.variables()], ..Builder::default() };
+        let mut form = Builder {
+            q: vec![0.0; self.variables()],
+            ..Builder::default()
+        };
         let mut hessian = Vec::new();
 
         if self.sums_to_one {
@@ -165,7 +188,10 @@ impl Model {
             let length = form.variable(1.0);
             form.constraint([(length, -1.0)], 0.0);
             for (t, target) in row.target.iter().enumerate() {
-                form.constraint(fit(t).into_iter().map(|(j, value)| (j, -value)), -target / unit);
+                form.constraint(
+                    fit(t).into_iter().map(|(j, value)| (j, -value)),
+                    -target / unit,
+                );
             }
             form.close(Cone::SecondOrder);
         }

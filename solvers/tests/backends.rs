@@ -4,7 +4,8 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 use topoinfer_solvers::{
-    Answer, Backend, Clarabel, Faer, Group, Loss, Matrix, Model, Options, Row, Status, backends, certify, dense,
+    Answer, Backend, Clarabel, Faer, Group, Loss, Matrix, Model, Options, Row, Status, backends,
+    certify, dense,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -31,8 +32,15 @@ enum Class {
     Latent,
 }
 
-const CLASSES: [Class; 7] =
-    [Class::Free, Class::Sum, Class::Simplex, Class::Boxed, Class::Lasso, Class::SummedLasso, Class::Latent];
+const CLASSES: [Class; 7] = [
+    Class::Free,
+    Class::Sum,
+    Class::Simplex,
+    Class::Boxed,
+    Class::Lasso,
+    Class::SummedLasso,
+    Class::Latent,
+];
 
 fn random_model(data: Data, class: Class, seed: u64) -> Model {
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
@@ -52,10 +60,17 @@ fn random_model(data: Data, class: Class, seed: u64) -> Model {
         Data::UnevenColumns => base[t][j] * 10f64.powi(j as i32 % 7 - 3),
         _ => base[t][j],
     });
-    let noise = if data == Data::ExactFit { 0.0 } else { 0.3 * unit };
+    let noise = if data == Data::ExactFit {
+        0.0
+    } else {
+        0.3 * unit
+    };
     let mut rows = Vec::new();
     for k in 0..3 {
-        let target = design.iter_rows().map(|x| 0.7 * x[k] + 0.3 * x[n - 1] + noise * normal()).collect();
+        let target = design
+            .iter_rows()
+            .map(|x| 0.7 * x[k] + 0.3 * x[n - 1] + noise * normal())
+            .collect();
         let mut row = Row::new(target, n);
         match class {
             Class::Simplex | Class::Latent => row.lower.fill(0.0),
@@ -65,7 +80,9 @@ fn random_model(data: Data, class: Class, seed: u64) -> Model {
                 (row.lower[1], row.upper[1]) = (0.2, 0.2);
                 row.l1[2] = unit * unit;
             }
-            Class::Lasso | Class::SummedLasso => row.l1 = (0..n).map(|_| unit * unit * normal().abs()).collect(),
+            Class::Lasso | Class::SummedLasso => {
+                row.l1 = (0..n).map(|_| unit * unit * normal().abs()).collect()
+            }
             Class::Free | Class::Sum => {}
         }
         rows.push(row);
@@ -73,8 +90,12 @@ fn random_model(data: Data, class: Class, seed: u64) -> Model {
     let mut model = Model::new(design, rows);
     model.sums_to_one = !matches!(class, Class::Free | Class::Lasso);
     if class == Class::Latent {
-        model.latent =
-            Some(sprs::CsMat::new_csc((samples, 1), vec![0, samples], (0..samples).collect(), vec![1.0; samples]));
+        model.latent = Some(sprs::CsMat::new_csc(
+            (samples, 1),
+            vec![0, samples],
+            (0..samples).collect(),
+            vec![1.0; samples],
+        ));
     }
     model
 }
@@ -85,14 +106,30 @@ fn solve(backend: &dyn Backend, model: &Model) -> Vec<Answer> {
 
 fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
     assert_eq!(found.len(), expected.len());
-    assert!(found.iter().zip(expected).all(|(a, b)| (a - b).abs() < tolerance), "{found:?} is not {expected:?}");
+    assert!(
+        found
+            .iter()
+            .zip(expected)
+            .all(|(a, b)| (a - b).abs() < tolerance),
+        "{found:?} is not {expected:?}"
+    );
 }
 
 #[test]
 fn every_answer_is_certified_or_an_admitted_failure() {
     use Data::*;
     let (mut total, mut admitted) = (0, 0);
-    for data in [Tall, Wide, Collinear, Duplicated, ExactFit, Zero, Huge, Tiny, UnevenColumns] {
+    for data in [
+        Tall,
+        Wide,
+        Collinear,
+        Duplicated,
+        ExactFit,
+        Zero,
+        Huge,
+        Tiny,
+        UnevenColumns,
+    ] {
         for class in CLASSES {
             for seed in 0..12 {
                 let model = random_model(data, class, seed);
@@ -100,9 +137,13 @@ fn every_answer_is_certified_or_an_admitted_failure() {
                 for backend in backends() {
                     let answers = solve(*backend, &model);
                     for (k, verdict) in certify(&model, &answers).iter().enumerate() {
-                        let place = format!("{} {data:?} {class:?} seed {seed}: {verdict:?}", backend.name());
+                        let place = format!(
+                            "{} {data:?} {class:?} seed {seed}: {verdict:?}",
+                            backend.name()
+                        );
                         total += 1;
-                        if answers[k].status != Status::Solved && !verdict.certificate.passes(1e-6) {
+                        if answers[k].status != Status::Solved && !verdict.certificate.passes(1e-6)
+                        {
                             admitted += 1;
                             continue;
                         }
@@ -127,7 +168,10 @@ fn backends_agree_on_the_answer_where_it_is_unique() {
     for class in CLASSES {
         for seed in 100..120 {
             let model = random_model(Data::Tall, class, seed);
-            for (interior, exact) in solve(&Clarabel::default(), &model).iter().zip(solve(&Faer, &model)) {
+            for (interior, exact) in solve(&Clarabel::default(), &model)
+                .iter()
+                .zip(solve(&Faer, &model))
+            {
                 assert_close(&interior.x, &exact.x, 1e-5);
             }
         }
@@ -160,20 +204,32 @@ fn cones_match_closed_forms_and_faer_refuses_them_by_name() {
     row.groups.push(Group::new(vec![0, 1], 2.0));
     let grouped = Model::new(Matrix::identity(2), vec![row]);
     // ‖(x, x) − (1, 3)‖ is least at the mean.
-    let mut norm = Model::new(Matrix::from_fn(2, 1, |_, _| 1.0), vec![Row::new(vec![1.0, 3.0], 1)]);
+    let mut norm = Model::new(
+        Matrix::from_fn(2, 1, |_, _| 1.0),
+        vec![Row::new(vec![1.0, 3.0], 1)],
+    );
     norm.loss = Loss::Norm;
     for (model, expected) in [(grouped, vec![2.4, 3.2]), (norm, vec![2.0])] {
         let answers = solve(&Clarabel::default(), &model);
         assert_close(&answers[0].x, &expected, 1e-5);
         assert!(certify(&model, &answers)[0].certificate.passes(1e-6));
-        let refusal = Faer.solve(&model, &Options::default()).unwrap_err().to_string();
-        assert!(refusal.contains("faer") && refusal.contains("second-order"), "{refusal}");
+        let refusal = Faer
+            .solve(&model, &Options::default())
+            .unwrap_err()
+            .to_string();
+        assert!(
+            refusal.contains("faer") && refusal.contains("second-order"),
+            "{refusal}"
+        );
     }
 }
 
 #[test]
 fn rank_deficient_least_squares_gives_the_least_norm() {
-    let model = Model::new(Matrix::from_fn(3, 2, |t, _| t as f64), vec![Row::new(vec![0.0, 4.0, 8.0], 2)]);
+    let model = Model::new(
+        Matrix::from_fn(3, 2, |t, _| t as f64),
+        vec![Row::new(vec![0.0, 4.0, 8.0], 2)],
+    );
     assert_close(&solve(&Faer, &model)[0].x, &[2.0, 2.0], 1e-12);
 }
 
@@ -186,7 +242,12 @@ fn the_certificate_rejects_wrong_answers() {
         answers[0].x[2] += 1e-3;
         answers[1].x[0] = f64::NAN;
         answers[2].x.pop();
-        assert!(certify(&model, &answers).iter().all(|verdict| !verdict.certificate.passes(1e-5)), "{class:?}");
+        assert!(
+            certify(&model, &answers)
+                .iter()
+                .all(|verdict| !verdict.certificate.passes(1e-5)),
+            "{class:?}"
+        );
     }
 }
 
@@ -196,7 +257,10 @@ fn infeasible_malformed_and_late_models_are_reported() {
     let mut late = Options::default();
     late.deadline = Some(std::time::Instant::now());
     for backend in backends() {
-        assert_eq!(backend.solve(&model, &late).unwrap().answers[0].status, Status::TimeLimit);
+        assert_eq!(
+            backend.solve(&model, &late).unwrap().answers[0].status,
+            Status::TimeLimit
+        );
     }
     model.rows[0].upper.fill(0.01);
     for backend in backends() {
@@ -204,20 +268,43 @@ fn infeasible_malformed_and_late_models_are_reported() {
     }
     model.rows[1].target.pop();
     for backend in backends() {
-        assert!(backend.solve(&model, &Options::default()).unwrap_err().reason.starts_with("row 1"));
+        assert!(
+            backend
+                .solve(&model, &Options::default())
+                .unwrap_err()
+                .reason
+                .starts_with("row 1")
+        );
     }
 }
 
 #[test]
 fn a_warm_start_gives_the_same_answer_in_fewer_iterations() {
     let mut model = random_model(Data::Tall, Class::SummedLasso, 3);
-    let start: Vec<_> = solve(&Faer, &model).into_iter().map(|answer| answer.x).collect();
-    model.rows.iter_mut().flat_map(|row| &mut row.l1).for_each(|weight| *weight *= 0.9);
+    let start: Vec<_> = solve(&Faer, &model)
+        .into_iter()
+        .map(|answer| answer.x)
+        .collect();
+    model
+        .rows
+        .iter_mut()
+        .flat_map(|row| &mut row.l1)
+        .for_each(|weight| *weight *= 0.9);
     let mut options = Options::default();
     options.start = Some(&start);
-    let (warm, cold) = (Faer.solve(&model, &options).unwrap().answers, solve(&Faer, &model));
-    warm.iter().zip(&cold).for_each(|(warm, cold)| assert_close(&warm.x, &cold.x, 1e-10));
-    let iterations = |answers: &[Answer]| answers.iter().map(|answer| answer.iterations).sum::<usize>();
+    let (warm, cold) = (
+        Faer.solve(&model, &options).unwrap().answers,
+        solve(&Faer, &model),
+    );
+    warm.iter()
+        .zip(&cold)
+        .for_each(|(warm, cold)| assert_close(&warm.x, &cold.x, 1e-10));
+    let iterations = |answers: &[Answer]| {
+        answers
+            .iter()
+            .map(|answer| answer.iterations)
+            .sum::<usize>()
+    };
     assert!(iterations(&warm) < iterations(&cold));
 }
 
@@ -226,7 +313,11 @@ fn the_thread_count_does_not_change_a_bit() {
     let mut model = random_model(Data::Collinear, Class::Simplex, 4);
     model.rows = model.rows.iter().cycle().take(250).cloned().collect();
     let on = |threads| {
-        rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| solve(&Faer, &model))
+        rayon::ThreadPoolBuilder::new()
+            .num_threads(threads)
+            .build()
+            .unwrap()
+            .install(|| solve(&Faer, &model))
     };
     assert_eq!(on(1), on(3));
 }

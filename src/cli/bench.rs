@@ -50,15 +50,27 @@ impl BenchArgs {
         let mut bench = Bench::read(&self.paths, &self.read)?;
         bench.changes = self.method.settings()?;
         let file = &mut bench.file;
-        (file.repeats, file.warmup) = (self.repeats.unwrap_or(file.repeats), self.warmup.unwrap_or(file.warmup));
+        (file.repeats, file.warmup) = (
+            self.repeats.unwrap_or(file.repeats),
+            self.warmup.unwrap_or(file.warmup),
+        );
         file.time_limit = self.time_limit.unwrap_or(file.time_limit);
-        if let Some(choice) = bench.changes.backend.take().filter(|choice| choice.backend().is_some()) {
+        if let Some(choice) = bench
+            .changes
+            .backend
+            .take()
+            .filter(|choice| choice.backend().is_some())
+        {
             file.backends = vec![choice];
         }
-        self.common.check(&self.output, bench.files.iter().chain(&self.method.knowledge.candidates))?;
+        self.common.check(
+            &self.output,
+            bench.files.iter().chain(&self.method.knowledge.candidates),
+        )?;
 
         let result = bench.run(&Progress::new(None))?;
-        self.common.print(&result, |out| terminal::bench(out, &result))?;
+        self.common
+            .print(&result, |out| terminal::bench(out, &result))?;
         exports.write(&result)?;
         self.common.report(|| report::bench(&result))
     }

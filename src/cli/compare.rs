@@ -56,20 +56,32 @@ impl CompareArgs {
         let mut study = Study::read(&self.paths, &self.read)?;
         study.change_settings(&self.method.settings()?)?;
         for assignment in &self.vary {
-            let (key, values) =
-                assignment.split_once('=').ok_or_else(|| bad_input!("--vary {assignment}: write KEY=A,B"))?;
+            let (key, values) = assignment
+                .split_once('=')
+                .ok_or_else(|| bad_input!("--vary {assignment}: write KEY=A,B"))?;
             study.vary(key, &values.split(',').collect::<Vec<_>>());
         }
-        self.trials.into_iter().for_each(|trials| study.set_trials(trials));
+        self.trials
+            .into_iter()
+            .for_each(|trials| study.set_trials(trials));
         self.seed.into_iter().for_each(|seed| study.set_seed(seed));
-        self.rank_by.into_iter().for_each(|measure| study.rank_by(measure));
-        self.common.check(&self.output, study.files.iter().chain(&self.method.knowledge.candidates))?;
+        self.rank_by
+            .into_iter()
+            .for_each(|measure| study.rank_by(measure));
+        self.common.check(
+            &self.output,
+            study.files.iter().chain(&self.method.knowledge.candidates),
+        )?;
 
         let plan = study.plan()?;
-        let journal =
-            self.output.first().map(|path| Journal::open(&path.with_added_extension("journal"))).transpose()?;
+        let journal = self
+            .output
+            .first()
+            .map(|path| Journal::open(&path.with_added_extension("journal")))
+            .transpose()?;
         let comparison = plan.run(&Progress::new(None).stopping_gently(), journal.as_ref())?;
-        self.common.print(&comparison, |out| terminal::comparison(out, &comparison))?;
+        self.common
+            .print(&comparison, |out| terminal::comparison(out, &comparison))?;
         warn(&comparison.warnings);
         exports.write(&comparison)?;
         self.common.report(|| report::comparison(&comparison))?;
@@ -78,7 +90,9 @@ impl CompareArgs {
         }
         journal.into_iter().for_each(Journal::discard);
         match comparison.rows.iter().all(|row| row.failed == row.trials) {
-            true => Err(Error::NoAnswer("every trial failed; see the warning above".into())),
+            true => Err(Error::NoAnswer(
+                "every trial failed; see the warning above".into(),
+            )),
             false => Ok(()),
         }
     }

@@ -34,19 +34,25 @@ pub struct KnowledgeArgs {
 
 fn link(word: &str) -> Result<Link> {
     let ends = word.split_once("->").or_else(|| word.split_once('→'));
-    let (source, target) = ends.ok_or_else(|| bad_input!("write an edge as 'source->target', in quotes"))?;
+    let (source, target) =
+        ends.ok_or_else(|| bad_input!("write an edge as 'source->target', in quotes"))?;
     Ok(Link::new(source.trim(), target.trim()))
 }
 
 fn bound(word: &str) -> Result<EdgeBound> {
-    let parts = word.rsplit_once('=').and_then(|(edge, range)| Some((edge, range.split_once("..")?)));
-    let (edge, (min, max)) = parts.ok_or_else(|| bad_input!("write a bound as 'source->target=MIN..MAX'"))?;
+    let parts = word
+        .rsplit_once('=')
+        .and_then(|(edge, range)| Some((edge, range.split_once("..")?)));
+    let (edge, (min, max)) =
+        parts.ok_or_else(|| bad_input!("write a bound as 'source->target=MIN..MAX'"))?;
     let end = |word: &str| (!word.trim().is_empty()).then(|| setting(word)).transpose();
     Ok(EdgeBound::new(link(edge)?, end(min)?, end(max)?))
 }
 
 fn onset(word: &str) -> Result<(String, usize)> {
-    let (node, step) = word.rsplit_once('=').ok_or_else(|| bad_input!("write an onset as NODE=STEP"))?;
+    let (node, step) = word
+        .rsplit_once('=')
+        .ok_or_else(|| bad_input!("write an onset as NODE=STEP"))?;
     Ok((node.trim().into(), setting(step)?))
 }
 
@@ -56,7 +62,11 @@ impl KnowledgeArgs {
             forbidden: self.forbid.clone(),
             required: self.require.clone(),
             bounds: self.bound.clone(),
-            candidates: self.candidates.as_deref().map(read::edge_list).transpose()?,
+            candidates: self
+                .candidates
+                .as_deref()
+                .map(read::edge_list)
+                .transpose()?,
             undriven: self.undriven.clone(),
             onsets: self.known_onset.iter().cloned().collect(),
         };

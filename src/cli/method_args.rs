@@ -7,7 +7,8 @@ use super::knowledge_args::KnowledgeArgs;
 use super::setting;
 use crate::error::{Result, bad_input};
 use crate::{
-    BackendChoice, Constraint, InputModel, Method, Onset, OnsetScope, Regularizer, Rho, Schedule, Settings, json,
+    BackendChoice, Constraint, InputModel, Method, Onset, OnsetScope, Regularizer, Rho, Schedule,
+    Settings, json,
 };
 
 #[derive(Args)]
@@ -94,8 +95,9 @@ impl MethodArgs {
         settings.check()?;
         let mut keys = serde_json::json!(settings);
         for assignment in &self.set {
-            let (key, value) =
-                assignment.split_once('=').ok_or_else(|| bad_input!("--set {assignment}: write KEY=VALUE"))?;
+            let (key, value) = assignment
+                .split_once('=')
+                .ok_or_else(|| bad_input!("--set {assignment}: write KEY=VALUE"))?;
             json::set(&mut keys, key, json::scalar_or_list(value));
         }
         json::from_value(keys).map_err(|error| error.at("--set"))

@@ -33,10 +33,12 @@ Exit codes: 0 done, 1 no trustworthy answer, 2 bad input or usage.";
 
 #[derive(Parser)]
 #[command(name = "topoinfer", version, after_help = EXAMPLES)]
-#[command(about = "Recovers who influences whom in a network from noisy recordings, under unknown inputs.
+#[command(
+    about = "Recovers who influences whom in a network from noisy recordings, under unknown inputs.
 
 The model is x[t+1] = W x[t] + u[t] and y = x + noise. W[i][j] is the influence of source j on target i.
-A recording has one row a step and one column a node.")]
+A recording has one row a step and one column a node."
+)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -96,11 +98,20 @@ pub fn run() -> ExitCode {
         Command::Compare(args) => args.run(),
         Command::Bench(args) => args.run(),
         Command::Simulate(args) => args.run(),
-        Command::Schema { kind: Some(kind) } => file::print(|out| output::json::write(out, &kind.schema())),
+        Command::Schema { kind: Some(kind) } => {
+            file::print(|out| output::json::write(out, &kind.schema()))
+        }
         Command::Schema { kind: None } => {
-            let named =
-                |kind: &FileKind| Some((kind.to_possible_value()?.get_name().to_owned(), kind.schema().to_value()));
-            let schemas: serde_json::Map<_, _> = FileKind::value_variants().iter().filter_map(named).collect();
+            let named = |kind: &FileKind| {
+                Some((
+                    kind.to_possible_value()?.get_name().to_owned(),
+                    kind.schema().to_value(),
+                ))
+            };
+            let schemas: serde_json::Map<_, _> = FileKind::value_variants()
+                .iter()
+                .filter_map(named)
+                .collect();
             file::print(|out| output::json::write(out, &schemas))
         }
         Command::Completions { shell } => {
@@ -110,16 +121,23 @@ pub fn run() -> ExitCode {
             file::print(|out| out.write_all(&script))
         }
     };
-    let Err(error) = outcome else { return ExitCode::SUCCESS };
+    let Err(error) = outcome else {
+        return ExitCode::SUCCESS;
+    };
     tell(&format!("error: {error}"));
-    ExitCode::from(if matches!(error, Error::Input(_)) { 2 } else { 1 })
+    ExitCode::from(if matches!(error, Error::Input(_)) {
+        2
+    } else {
+        1
+    })
 }
 
 fn start_workers(threads: Option<NonZeroU16>) -> Result<()> {
     let threads = threads.map_or(0, |count| count.get().into());
     limits::check("threads", threads, limits::THREADS, "lower --threads")?;
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads);
-    pool.build_global().map_err(|error| bad_input!("cannot start the workers: {error}; lower --threads"))
+    pool.build_global()
+        .map_err(|error| bad_input!("cannot start the workers: {error}; lower --threads"))
 }
 
 /// Unlike `eprintln!`, this does not panic when standard error is closed.
@@ -128,7 +146,9 @@ fn tell(line: &str) {
 }
 
 fn warn(warnings: &[Warning]) {
-    warnings.iter().for_each(|warning| tell(&format!("warning [{}]: {}", warning.code, warning.message)));
+    warnings
+        .iter()
+        .for_each(|warning| tell(&format!("warning [{}]: {}", warning.code, warning.message)));
 }
 
 /// Reads a flag as its key in a file would be read; commas make a list.

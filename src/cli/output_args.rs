@@ -42,15 +42,26 @@ impl OutputArgs {
         outputs: impl IntoIterator<Item = &'a PathBuf>,
         inputs: impl Iterator<Item = &'a PathBuf>,
     ) -> Result<()> {
-        file::check_outputs(outputs.into_iter().chain(&self.report), &inputs.cloned().collect::<Vec<_>>())?;
+        file::check_outputs(
+            outputs.into_iter().chain(&self.report),
+            &inputs.cloned().collect::<Vec<_>>(),
+        )?;
         if let Some(path) = &self.report {
             // This also keeps a slip of the shell from putting a page over a recording.
-            let is_page = path
-                .extension()
-                .is_none_or(|extension| ["html", "htm"].iter().any(|page| extension.eq_ignore_ascii_case(page)));
-            require!(is_page, "{}: a report is a web page; end the name in .html", path.display());
+            let is_page = path.extension().is_none_or(|extension| {
+                ["html", "htm"]
+                    .iter()
+                    .any(|page| extension.eq_ignore_ascii_case(page))
+            });
+            require!(
+                is_page,
+                "{}: a report is a web page; end the name in .html",
+                path.display()
+            );
         }
-        self.figures.iter().try_for_each(|folder| file::create_folder(folder))
+        self.figures
+            .iter()
+            .try_for_each(|folder| file::create_folder(folder))
     }
 
     pub fn print(
@@ -58,7 +69,13 @@ impl OutputArgs {
         result: &impl serde::Serialize,
         for_people: impl FnOnce(&mut dyn Write) -> std::io::Result<()>,
     ) -> Result<()> {
-        file::print(|out| if self.format == Format::Json { json::write(out, result) } else { for_people(out) })
+        file::print(|out| {
+            if self.format == Format::Json {
+                json::write(out, result)
+            } else {
+                for_people(out)
+            }
+        })
     }
 
     pub fn report(&self, page: impl FnOnce() -> Result<Page>) -> Result<()> {
@@ -66,7 +83,11 @@ impl OutputArgs {
             return Ok(());
         }
         let page = page()?;
-        self.report.iter().try_for_each(|path| file::write(path, |out| page.write(out)))?;
-        self.figures.iter().try_for_each(|folder| page.save_figures(folder))
+        self.report
+            .iter()
+            .try_for_each(|path| file::write(path, |out| page.write(out)))?;
+        self.figures
+            .iter()
+            .try_for_each(|folder| page.save_figures(folder))
     }
 }

@@ -25,8 +25,14 @@ pub struct Progress<'a> {
 impl<'a> Progress<'a> {
     pub fn new(folder: Option<ModelFolder<'a>>) -> Self {
         let style = ProgressStyle::with_template("{msg} {wide_bar} {percent}%, {eta} left");
-        let bar = ProgressBar::hidden().with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
-        Self { bar, began: Instant::now(), shown: std::sync::Once::new(), folder }
+        let bar = ProgressBar::hidden()
+            .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
+        Self {
+            bar,
+            began: Instant::now(),
+            shown: std::sync::Once::new(),
+            folder,
+        }
     }
 
     /// Makes a first Ctrl-C a request to stop, and a second an exit.
@@ -55,13 +61,16 @@ impl Observer for Progress<'_> {
     fn advance(&self, units: usize) {
         if self.began.elapsed() > PATIENCE {
             // This target draws nothing unless standard error is a terminal.
-            self.shown.call_once(|| self.bar.set_draw_target(ProgressDrawTarget::stderr()));
+            self.shown
+                .call_once(|| self.bar.set_draw_target(ProgressDrawTarget::stderr()));
         }
         self.bar.inc(units as u64);
     }
 
     fn model(&self, stage: &str, nodes: &[usize], model: &Model) -> Result<()> {
-        self.folder.iter().try_for_each(|folder| folder.save(stage, nodes, model))
+        self.folder
+            .iter()
+            .try_for_each(|folder| folder.save(stage, nodes, model))
     }
 }
 

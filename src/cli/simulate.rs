@@ -61,7 +61,10 @@ pub struct SimulateArgs {
 
 fn onset_plan(word: &str) -> Result<OnsetPlan> {
     match word.split_once("..") {
-        Some((min, max)) => Ok(OnsetPlan::Between { min: setting(min)?, max: setting(max)? }),
+        Some((min, max)) => Ok(OnsetPlan::Between {
+            min: setting(min)?,
+            max: setting(max)?,
+        }),
         None => setting(&word.replace("none", "null")),
     }
 }
@@ -91,8 +94,14 @@ impl SimulateArgs {
             reveal_sigma: self.reveal_sigma,
         };
         if let Some(path) = &self.output {
-            let is_json = path.extension().is_none_or(|extension| extension.eq_ignore_ascii_case("json"));
-            require!(is_json, "{}: simulate writes a JSON problem file; end the name in .json", path.display());
+            let is_json = path
+                .extension()
+                .is_none_or(|extension| extension.eq_ignore_ascii_case("json"));
+            require!(
+                is_json,
+                "{}: simulate writes a JSON problem file; end the name in .json",
+                path.display()
+            );
         }
         file::check_outputs(&self.output, &[self.network.into()])?;
         let problem = ProblemFile::from(simulation.run()?);

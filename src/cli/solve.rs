@@ -46,21 +46,33 @@ impl SolveArgs {
     pub fn run(self) -> Result<()> {
         start_workers(self.common.threads)?;
         let changes = self.method.settings()?;
-        let exports = [Exports::new(&self.output, export::SOLUTION)?, Exports::new(&self.matrix, export::MATRIX)?];
+        let exports = [
+            Exports::new(&self.output, export::SOLUTION)?,
+            Exports::new(&self.matrix, export::MATRIX)?,
+        ];
         let problem = Problem::read(&self.paths, &self.read)?;
         self.common.check(
             self.output.iter().chain(&self.matrix),
-            problem.files.iter().chain(&self.method.knowledge.candidates),
+            problem
+                .files
+                .iter()
+                .chain(&self.method.knowledge.candidates),
         )?;
         // Doubts about the reading come before the work that they may make pointless.
         warn(&problem.warnings);
 
-        let folder =
-            self.save_models.map(|path| ModelFolder::create(&path, problem.observations.nodes())).transpose()?;
+        let folder = self
+            .save_models
+            .map(|path| ModelFolder::create(&path, problem.observations.nodes()))
+            .transpose()?;
         let solution = problem.solve_with(&changes, &Progress::new(folder))?;
-        self.common.print(&solution, |out| terminal::solution(out, &solution, &problem.observations))?;
+        self.common.print(&solution, |out| {
+            terminal::solution(out, &solution, &problem.observations)
+        })?;
         warn(&solution.warnings[problem.warnings.len()..]);
-        exports.iter().try_for_each(|exports| exports.write(&solution))?;
+        exports
+            .iter()
+            .try_for_each(|exports| exports.write(&solution))?;
         self.common.report(|| report::solution(&solution, &problem))
     }
 }

@@ -13,31 +13,49 @@ const SCALE_RATIO: f64 = 100.0;
 /// Warnings that name the nodes at fault; an error if the data can say nothing at all.
 pub fn inspect(data: &Observations) -> Result<Vec<Warning>> {
     let (names, n) = (data.nodes(), data.nodes().len());
-    let extents: Vec<(f64, f64)> = (0..n).map(|j| stats::extent(data.series(j)).unwrap_or_default()).collect();
+    let extents: Vec<(f64, f64)> = (0..n)
+        .map(|j| stats::extent(data.series(j)).unwrap_or_default())
+        .collect();
     let ranges: Vec<f64> = extents.iter().map(|(low, high)| high - low).collect();
-    let never_differ =
-        data.runs().iter().all(|run| run.iter_rows().all(|step| stats::range(step.iter().copied()) == 0.0));
+    let never_differ = data.runs().iter().all(|run| {
+        run.iter_rows()
+            .all(|step| stats::range(step.iter().copied()) == 0.0)
+    });
     if never_differ || ranges.iter().all(|&range| range == 0.0) {
-        let cause = if never_differ { "the nodes never differ from each other" } else { "every column is constant" };
+        let cause = if never_differ {
+            "the nodes never differ from each other"
+        } else {
+            "every column is constant"
+        };
         return Err(Error::NoAnswer(format!(
             "{cause}, so the data say nothing about the network; record a run that starts away from consensus"
         )));
     }
 
-    let (sparse, present): (Vec<usize>, Vec<usize>) = (0..n).partition(|&j| data.is_nearly_missing(j));
-    let (constant, moving): (Vec<usize>, Vec<usize>) = present.iter().partition(|&&j| ranges[j] == 0.0);
+    let (sparse, present): (Vec<usize>, Vec<usize>) =
+        (0..n).partition(|&j| data.is_nearly_missing(j));
+    let (constant, moving): (Vec<usize>, Vec<usize>) =
+        present.iter().partition(|&&j| ranges[j] == 0.0);
     let typical = stats::median(moving.iter().map(|&j| ranges[j])).unwrap_or(0.0);
-    let (small, others): (Vec<usize>, Vec<usize>) = moving.iter().partition(|&&j| ranges[j] * SCALE_RATIO < typical);
+    let (small, others): (Vec<usize>, Vec<usize>) = moving
+        .iter()
+        .partition(|&&j| ranges[j] * SCALE_RATIO < typical);
     // A leader hardly moves, but it stays among the others, and does not shrink to nothing as well.
     let is_leader = |j: usize| {
-        let (low, high) =
-            stats::extent(others.iter().flat_map(|&other| [extents[other].0, extents[other].1])).unwrap_or_default();
+        let (low, high) = stats::extent(
+            others
+                .iter()
+                .flat_map(|&other| [extents[other].0, extents[other].1]),
+        )
+        .unwrap_or_default();
         extents[j].1 >= low - 0.1 * typical
             && extents[j].0 <= high + 0.1 * typical
             && extents[j].0.abs() * SCALE_RATIO > typical
     };
-    let odd =
-        moving.iter().copied().filter(|&j| ranges[j] > SCALE_RATIO * typical || small.contains(&j) && !is_leader(j));
+    let odd = moving
+        .iter()
+        .copied()
+        .filter(|&j| ranges[j] > SCALE_RATIO * typical || small.contains(&j) && !is_leader(j));
     let warnings = [
         Warning::about("mostly-missing", names, sparse, |nodes| {
             format!(

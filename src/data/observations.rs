@@ -33,7 +33,11 @@ impl Observations {
         limits::check_data(nodes.len(), steps, runs.len())?;
         let mut seen = vec![0; nodes.len()];
         for (k, run) in runs.iter().enumerate() {
-            let place = if runs.len() > 1 { format!("run {}", k + 1) } else { "the recording".into() };
+            let place = if runs.len() > 1 {
+                format!("run {}", k + 1)
+            } else {
+                "the recording".into()
+            };
             let least = if runs.len() > 1 { 2 } else { 3 };
             require!(
                 run.rows() >= least,
@@ -63,17 +67,29 @@ impl Observations {
             "a network needs at least 2 nodes, but there is {}; give one column a node",
             text::count(nodes.len(), "column")
         );
-        require!(seen.iter().any(|&count| count > 0), "every value is missing; give numbers");
+        require!(
+            seen.iter().any(|&count| count > 0),
+            "every value is missing; give numbers"
+        );
         let mut index = HashMap::new();
         for (j, name) in nodes.iter().enumerate() {
-            require!(!name.trim().is_empty(), "node {} has an empty name; name it", j + 1);
+            require!(
+                !name.trim().is_empty(),
+                "node {} has an empty name; name it",
+                j + 1
+            );
             require!(
                 index.insert(name.clone(), j).is_none(),
                 "two nodes are named `{}`; rename one",
                 text::excerpt(name)
             );
         }
-        Ok(Self { nodes, runs, index, seen })
+        Ok(Self {
+            nodes,
+            runs,
+            index,
+            seen,
+        })
     }
 
     /// The names of the nodes.
@@ -92,19 +108,29 @@ impl Observations {
 
     /// The same data under other names. The present names in another order reorder the columns.
     pub(crate) fn renamed(self, names: Vec<String>) -> Result<Self> {
-        let order: Option<Vec<usize>> = names.iter().map(|name| self.index.get(name).copied()).collect();
+        let order: Option<Vec<usize>> = names
+            .iter()
+            .map(|name| self.index.get(name).copied())
+            .collect();
         let runs = match order {
-            Some(order) => {
-                self.runs.iter().map(|run| Matrix::from_fn(run.rows(), order.len(), |t, j| run[t][order[j]])).collect()
-            }
+            Some(order) => self
+                .runs
+                .iter()
+                .map(|run| Matrix::from_fn(run.rows(), order.len(), |t, j| run[t][order[j]]))
+                .collect(),
             None => self.runs,
         };
         Self::new(names, runs)
     }
 
     pub(crate) fn index_of(&self, name: &str) -> Result<usize> {
-        let unknown =
-            || bad_input!("no node is named `{}`; {}", text::excerpt(name), text::suggestion(name, &self.nodes));
+        let unknown = || {
+            bad_input!(
+                "no node is named `{}`; {}",
+                text::excerpt(name),
+                text::suggestion(name, &self.nodes)
+            )
+        };
         self.index.get(name).copied().ok_or_else(unknown)
     }
 
@@ -118,10 +144,13 @@ impl Observations {
 
     /// All values of one node, run after run.
     pub(crate) fn series(&self, node: usize) -> impl Iterator<Item = f64> {
-        self.runs.iter().flat_map(move |run| run.iter_rows().map(move |step| step[node]))
+        self.runs
+            .iter()
+            .flat_map(move |run| run.iter_rows().map(move |step| step[node]))
     }
 
     pub(crate) fn is_nearly_missing(&self, node: usize) -> bool {
-        (self.seen[node] as f64) < LEAST_COVERAGE * self.seen.iter().copied().max().unwrap_or(0) as f64
+        (self.seen[node] as f64)
+            < LEAST_COVERAGE * self.seen.iter().copied().max().unwrap_or(0) as f64
     }
 }

@@ -42,7 +42,10 @@ impl Problem {
     /// The same problem with a truth, which must fit the data.
     pub fn with_truth(self, truth: Truth) -> Result<Self> {
         truth.check(&self.observations)?;
-        Ok(Self { truth: Some(truth), ..self })
+        Ok(Self {
+            truth: Some(truth),
+            ..self
+        })
     }
 
     /// The recordings.

@@ -66,20 +66,38 @@ impl ProblemFile {
             (Some(run), None, None) => vec![PathOr::Inline(run)],
             (None, Some(runs), None) => runs,
             (None, None, Some(_)) => Vec::new(),
-            _ => return Err(bad_input!("give the data as exactly one of `observations`, `runs` and `simulate`")),
+            _ => {
+                return Err(bad_input!(
+                    "give the data as exactly one of `observations`, `runs` and `simulate`"
+                ));
+            }
         };
         let mut problem = match &self.simulate {
             Some(simulation) => {
-                require!(self.truth.is_none(), "a simulation brings its own truth; remove `truth`");
+                require!(
+                    self.truth.is_none(),
+                    "a simulation brings its own truth; remove `truth`"
+                );
                 simulation.run().map_err(|error| error.at("simulate"))?
             }
             None => load_runs(runs, self.nodes.clone(), folder, self.read)?,
         };
-        if let Some(names) = self.nodes.filter(|names| names != problem.observations.nodes()) {
-            problem.observations = problem.observations.renamed(names).map_err(|error| error.at("nodes"))?;
+        if let Some(names) = self
+            .nodes
+            .filter(|names| names != problem.observations.nodes())
+        {
+            problem.observations = problem
+                .observations
+                .renamed(names)
+                .map_err(|error| error.at("nodes"))?;
         }
-        problem.settings = Settings { sigma: settings.sigma.or(problem.settings.sigma), ..settings };
-        self.truth.into_iter().try_fold(problem, Problem::with_truth)
+        problem.settings = Settings {
+            sigma: settings.sigma.or(problem.settings.sigma),
+            ..settings
+        };
+        self.truth
+            .into_iter()
+            .try_fold(problem, Problem::with_truth)
     }
 }
 
@@ -97,18 +115,25 @@ fn load_runs(
             PathOr::File(path) => paths.push(folder.join(path)),
         }
     }
-    require!(matrices.is_empty() || paths.is_empty(), "runs has both matrices and paths; give all runs the same way");
+    require!(
+        matrices.is_empty() || paths.is_empty(),
+        "runs has both matrices and paths; give all runs the same way"
+    );
     if !paths.is_empty() {
         let mut options = options.unwrap_or_default();
         options.truth = options.truth.map(|path| folder.join(path));
         return match read::open(&paths, &options)? {
             read::Opened::Data(problem) => Ok(*problem),
-            read::Opened::Json(_) => {
-                Err(bad_input!("runs: {} is JSON; name data files, or write the matrices out", paths[0].display()))
-            }
+            read::Opened::Json(_) => Err(bad_input!(
+                "runs: {} is JSON; name data files, or write the matrices out",
+                paths[0].display()
+            )),
         };
     }
-    require!(options.is_none(), "`read` is for runs given as paths; remove it");
+    require!(
+        options.is_none(),
+        "`read` is for runs given as paths; remove it"
+    );
     limits::check_data(matrices.first().map_or(0, Matrix::cols), 0, 0)?;
     let names = names.unwrap_or_else(|| default_names(matrices.first().map_or(0, Matrix::cols)));
     Ok(Problem::new(Observations::new(names, matrices)?))
@@ -117,7 +142,10 @@ fn load_runs(
 impl From<Problem> for ProblemFile {
     fn from(problem: Problem) -> Self {
         let (nodes, mut runs) = problem.observations.into_parts();
-        let settings = Settings { sigma: None, ..problem.settings };
+        let settings = Settings {
+            sigma: None,
+            ..problem.settings
+        };
         Self {
             format_version: Some(json::FORMAT_VERSION),
             nodes: Some(nodes),

@@ -44,9 +44,17 @@ impl Truth {
             );
             Ok(())
         };
-        self.weights.iter().try_for_each(|weights| check_matrix("weights", weights, n))?;
-        for name in self.edges.iter().flatten().flat_map(|link| [&link.source, &link.target]) {
-            data.index_of(name).map_err(|error| error.at("truth.edges"))?;
+        self.weights
+            .iter()
+            .try_for_each(|weights| check_matrix("weights", weights, n))?;
+        for name in self
+            .edges
+            .iter()
+            .flatten()
+            .flat_map(|link| [&link.source, &link.target])
+        {
+            data.index_of(name)
+                .map_err(|error| error.at("truth.edges"))?;
         }
         if let Some(onsets) = &self.onsets {
             let fits = onsets.len() == runs.len() && onsets.iter().all(|run| run.len() == n);
@@ -63,7 +71,10 @@ impl Truth {
                 inputs.len(),
                 runs.len()
             );
-            inputs.iter().zip(runs).try_for_each(|(inputs, run)| check_matrix("inputs", inputs, run.rows() - 1))?;
+            inputs
+                .iter()
+                .zip(runs)
+                .try_for_each(|(inputs, run)| check_matrix("inputs", inputs, run.rows() - 1))?;
         }
         Ok(())
     }
@@ -77,13 +88,19 @@ impl Truth {
                 .map(|(source, target)| Link::new(source, target))
                 .collect()
         });
-        Self { edges, ..Self::default() }
+        Self {
+            edges,
+            ..Self::default()
+        }
     }
 
     /// The true edges without self-loops, if they are known.
     pub(crate) fn links<'a>(&'a self, names: &'a [String]) -> Option<Links<'a>> {
         let mut links: Links<'a> = match (&self.edges, &self.weights) {
-            (Some(edges), _) => edges.iter().map(|link| (link.source.as_str(), link.target.as_str())).collect(),
+            (Some(edges), _) => edges
+                .iter()
+                .map(|link| (link.source.as_str(), link.target.as_str()))
+                .collect(),
             (None, Some(weights)) => {
                 let pairs = (0..names.len()).flat_map(|i| (0..names.len()).map(move |j| (i, j)));
                 pairs

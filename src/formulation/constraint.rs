@@ -23,6 +23,10 @@ impl Constraint {
     }
 
     pub(crate) fn least_weight(self) -> f64 {
-        if self == Self::Simplex { 0.0 } else { f64::NEG_INFINITY }
+        if self == Self::Simplex {
+            0.0
+        } else {
+            f64::NEG_INFINITY
+        }
     }
 }

@@ -46,7 +46,10 @@ impl InputBasis {
         match self {
             _ if !span.contains(&t) || variables == 0 => Vec::new(),
             Self::Steps { .. } => vec![(t - span.start, 1.0)],
-            Self::Polynomial { .. } => chebyshev(t, span, variables - 1).into_iter().enumerate().collect(),
+            Self::Polynomial { .. } => chebyshev(t, span, variables - 1)
+                .into_iter()
+                .enumerate()
+                .collect(),
         }
     }
 
@@ -55,7 +58,9 @@ impl InputBasis {
         match self {
             Self::Steps { smoothness } if smoothness > 0.0 => {
                 let root = smoothness.sqrt();
-                (2..variables).map(|k| [(k - 2, root), (k - 1, -2.0 * root), (k, root)]).collect()
+                (2..variables)
+                    .map(|k| [(k - 2, root), (k - 1, -2.0 * root), (k, root)])
+                    .collect()
             }
             _ => Vec::new(),
         }

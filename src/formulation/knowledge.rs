@@ -49,16 +49,31 @@ impl Knowledge {
             _ => KnownInput::Unknown,
         };
         let unseen = (0..n).map(|j| data.is_nearly_missing(j)).collect();
-        let mut knowledge = Self { named: vec![BTreeMap::new(); n], only_named: false, unseen, inputs: vec![input; n] };
-        let Some(known) = &settings.known else { return Ok(knowledge) };
+        let mut knowledge = Self {
+            named: vec![BTreeMap::new(); n],
+            only_named: false,
+            unseen,
+            inputs: vec![input; n],
+        };
+        let Some(known) = &settings.known else {
+            return Ok(knowledge);
+        };
         knowledge.add_edges(known, data)?;
         for (name, &step) in &known.onsets {
-            require!(!known.undriven.contains(name), "known: {name} is undriven and also has an onset; remove one");
-            let node = data.index_of(name).map_err(|error| error.at("known.onsets"))?;
-            knowledge.inputs[node] = check_step(step).map_err(|error| error.at(format!("known.onsets.{name}")))?;
+            require!(
+                !known.undriven.contains(name),
+                "known: {name} is undriven and also has an onset; remove one"
+            );
+            let node = data
+                .index_of(name)
+                .map_err(|error| error.at("known.onsets"))?;
+            knowledge.inputs[node] =
+                check_step(step).map_err(|error| error.at(format!("known.onsets.{name}")))?;
         }
         for name in &known.undriven {
-            knowledge.inputs[data.index_of(name).map_err(|error| error.at("known.undriven"))?] = KnownInput::Absent;
+            knowledge.inputs[data
+                .index_of(name)
+                .map_err(|error| error.at("known.undriven"))?] = KnownInput::Absent;
         }
         Ok(knowledge)
     }
@@ -66,8 +81,13 @@ impl Knowledge {
     fn add_edges(&mut self, known: &Known, data: &Observations) -> Result<()> {
         self.only_named = known.candidates.is_some();
         let mut narrow = |key: &str, source: &str, target: &str, (min, max): (f64, f64)| {
-            let index = |name: &str| data.index_of(name).map_err(|error| error.at(format!("known.{key}")));
-            let bounds = self.named[index(target)?].entry(index(source)?).or_insert(OPEN);
+            let index = |name: &str| {
+                data.index_of(name)
+                    .map_err(|error| error.at(format!("known.{key}")))
+            };
+            let bounds = self.named[index(target)?]
+                .entry(index(source)?)
+                .or_insert(OPEN);
             *bounds = (bounds.0.max(min), bounds.1.min(max));
             require!(
                 min <= max && bounds.0 <= bounds.1,
@@ -76,15 +96,30 @@ impl Knowledge {
             Ok(())
         };
         let lists: [(&str, &[Link], (f64, f64)); 3] = [
-            ("candidates", known.candidates.as_deref().unwrap_or_default(), OPEN),
+            (
+                "candidates",
+                known.candidates.as_deref().unwrap_or_default(),
+                OPEN,
+            ),
             ("forbidden", &known.forbidden, CLOSED),
-            ("required", &known.required, (REQUIRED_WEIGHT, f64::INFINITY)),
+            (
+                "required",
+                &known.required,
+                (REQUIRED_WEIGHT, f64::INFINITY),
+            ),
         ];
         for (key, links, bounds) in lists {
-            links.iter().try_for_each(|link| narrow(key, &link.source, &link.target, bounds))?;
+            links
+                .iter()
+                .try_for_each(|link| narrow(key, &link.source, &link.target, bounds))?;
         }
         known.bounds.iter().try_for_each(|bound| {
-            narrow("bounds", &bound.source, &bound.target, (bound.min.unwrap_or(OPEN.0), bound.max.unwrap_or(OPEN.1)))
+            narrow(
+                "bounds",
+                &bound.source,
+                &bound.target,
+                (bound.min.unwrap_or(OPEN.0), bound.max.unwrap_or(OPEN.1)),
+            )
         })
     }
 
@@ -110,21 +145,33 @@ impl Knowledge {
 
     /// Whether some weight of the row has a limit other than being zero.
     pub fn limits_row(&self, target: usize) -> bool {
-        self.named[target].iter().any(|(&source, &bounds)| bounds != OPEN && (bounds != CLOSED || source == target))
+        self.named[target]
+            .iter()
+            .any(|(&source, &bounds)| bounds != OPEN && (bounds != CLOSED || source == target))
     }
 
     /// The bounds of a whole row under `constraint`, which they must leave feasible.
-    pub fn row_bounds(&self, target: usize, constraint: Constraint, names: &[String]) -> Result<(Vec<f64>, Vec<f64>)> {
+    pub fn row_bounds(
+        &self,
+        target: usize,
+        constraint: Constraint,
+        names: &[String],
+    ) -> Result<(Vec<f64>, Vec<f64>)> {
         let bounds = (0..names.len()).map(|source| self.bounds(target, source));
-        let (lower, upper): (Vec<f64>, Vec<f64>) =
-            bounds.map(|(min, max)| (min.max(constraint.least_weight()), max)).unzip();
+        let (lower, upper): (Vec<f64>, Vec<f64>) = bounds
+            .map(|(min, max)| (min.max(constraint.least_weight()), max))
+            .unzip();
         let name = &names[target];
-        let ordered = lower.iter().zip(&upper).all(|(lower, upper)| lower <= upper);
+        let ordered = lower
+            .iter()
+            .zip(&upper)
+            .all(|(lower, upper)| lower <= upper);
         require!(
             ordered,
             "known.bounds: a weight on {name} must be negative, which the simplex forbids; widen its bounds"
         );
-        let reaches_one = lower.iter().sum::<f64>() <= 1.0 + 1e-12 && upper.iter().sum::<f64>() >= 1.0 - 1e-12;
+        let reaches_one =
+            lower.iter().sum::<f64>() <= 1.0 + 1e-12 && upper.iter().sum::<f64>() >= 1.0 - 1e-12;
         require!(
             reaches_one || !constraint.sums_to_one(),
             "known.bounds: the weights on {name} cannot sum to 1; widen their bounds"

@@ -60,25 +60,47 @@ impl Regression<'_> {
     /// Groups the rows by the samples that they can use. No sample spans a gap or two runs.
     pub fn blocks(&self, formulation: &Formulation) -> Vec<Block> {
         let missing_in = |step: &[f64]| (0..step.len()).filter(|&j| step[j].is_nan()).collect();
-        let missing: Vec<Vec<Vec<usize>>> =
-            self.series.iter().map(|run| run.iter_rows().map(missing_in).collect()).collect();
+        let missing: Vec<Vec<Vec<usize>>> = self
+            .series
+            .iter()
+            .map(|run| run.iter_rows().map(missing_in).collect())
+            .collect();
         let mut groups: BTreeMap<(Vec<Sample>, Vec<usize>), Vec<usize>> = BTreeMap::new();
         for node in 0..self.names.len() {
             let (mut samples, mut onsets) = (Vec::new(), Vec::new());
             for (run, series) in self.series.iter().enumerate() {
                 let span = self.input_span(run, node);
-                let end = if self.onsets.is_some() && self.inputs.is_none() { span.start } else { span.end };
-                let sources_seen = |t: usize| missing[run][t].iter().all(|&j| !self.knowledge.allows(node, j));
-                let usable =
-                    |&t: &usize| !series[t + 1][node].is_nan() && (t + 1 - formulation.lags..=t).all(sources_seen);
-                samples.extend((formulation.lags - 1..end).filter(usable).map(|t| Sample { run, t }));
+                let end = if self.onsets.is_some() && self.inputs.is_none() {
+                    span.start
+                } else {
+                    span.end
+                };
+                let sources_seen = |t: usize| {
+                    missing[run][t]
+                        .iter()
+                        .all(|&j| !self.knowledge.allows(node, j))
+                };
+                let usable = |&t: &usize| {
+                    !series[t + 1][node].is_nan()
+                        && (t + 1 - formulation.lags..=t).all(sources_seen)
+                };
+                samples.extend(
+                    (formulation.lags - 1..end)
+                        .filter(usable)
+                        .map(|t| Sample { run, t }),
+                );
                 onsets.extend(self.inputs.map(|_| span.start));
             }
             groups.entry((samples, onsets)).or_default().push(node);
         }
         let block = |((samples, _), nodes): ((Vec<Sample>, _), _)| {
-            let penalised = !formulation.penalise_short_rows_only || samples.len() < self.names.len();
-            Block { nodes, samples, penalised }
+            let penalised =
+                !formulation.penalise_short_rows_only || samples.len() < self.names.len();
+            Block {
+                nodes,
+                samples,
+                penalised,
+            }
         };
         groups.into_iter().map(block).collect()
     }
@@ -86,10 +108,22 @@ impl Regression<'_> {
     /// The block's model, without its penalty. Variable `lag · n + j` is the weight of source `j`.
     pub fn model(&self, formulation: &Formulation, block: &Block) -> Result<Model> {
         let (n, lags) = (self.names.len(), formulation.lags);
-        formulation.schedule.check_length(self.series.iter().map(Matrix::rows).max().unwrap_or(1) - 1)?;
-        limits::check("weights in a row (nodes × lags)", n * lags, limits::NODES, "use fewer lags")?;
+        formulation
+            .schedule
+            .check_length(self.series.iter().map(Matrix::rows).max().unwrap_or(1) - 1)?;
+        limits::check(
+            "weights in a row (nodes × lags)",
+            n * lags,
+            limits::NODES,
+            "use fewer lags",
+        )?;
         let entries = block.samples.len() * n * lags;
-        limits::check("entries in one model", entries, limits::MODEL_ENTRIES, "use fewer lags or steps")?;
+        limits::check(
+            "entries in one model",
+            entries,
+            limits::MODEL_ENTRIES,
+            "use fewer lags or steps",
+        )?;
         if let Some(basis) = self.inputs {
             let entries = entries + block.samples.len() * basis.entries_per_step();
             limits::check(
@@ -105,19 +139,42 @@ impl Regression<'_> {
             let series = &self.series[run];
             let root = self.root_weight(formulation, block.samples[k]);
             // Where weights sum to one, a common level cancels; removing it saves digits.
-            let level =
-                if formulation.constraint.sums_to_one() { stats::mean(series[t].iter().copied()) } else { None };
-            let centred = |value: f64| if value.is_nan() { 0.0 } else { root * (value - level.unwrap_or(0.0)) };
+            let level = if formulation.constraint.sums_to_one() {
+                stats::mean(series[t].iter().copied())
+            } else {
+                None
+            };
+            let centred = |value: f64| {
+                if value.is_nan() {
+                    0.0
+                } else {
+                    root * (value - level.unwrap_or(0.0))
+                }
+            };
             let past = (0..lags).flat_map(|lag| &series[t - lag]);
-            design[k].iter_mut().zip(past).for_each(|(entry, &value)| *entry = centred(value));
-            targets.iter_mut().zip(&block.nodes).for_each(|(target, &node)| target.push(centred(series[t + 1][node])));
+            design[k]
+                .iter_mut()
+                .zip(past)
+                .for_each(|(entry, &value)| *entry = centred(value));
+            targets
+                .iter_mut()
+                .zip(&block.nodes)
+                .for_each(|(target, &node)| target.push(centred(series[t + 1][node])));
         }
         if block.samples.is_empty() {
             // With no data, take the feasible row nearest to "this node follows nobody".
             design = Matrix::identity(n * lags);
-            targets = block.nodes.iter().map(|&node| design[node].to_vec()).collect();
+            targets = block
+                .nodes
+                .iter()
+                .map(|&node| design[node].to_vec())
+                .collect();
         }
-        let rows = block.nodes.iter().zip(targets).map(|(&node, target)| self.row(formulation, node, target));
+        let rows = block
+            .nodes
+            .iter()
+            .zip(targets)
+            .map(|(&node, target)| self.row(formulation, node, target));
         let mut model = Model::new(design, rows.collect::<Result<_>>()?);
         model.loss = formulation.loss;
         model.sums_to_one = formulation.constraint.sums_to_one();
@@ -128,7 +185,10 @@ impl Regression<'_> {
     }
 
     fn root_weight(&self, formulation: &Formulation, Sample { run, t }: Sample) -> f64 {
-        formulation.schedule.weight(t + 1, self.series[run].rows() - 1).sqrt()
+        formulation
+            .schedule
+            .weight(t + 1, self.series[run].rows() - 1)
+            .sqrt()
     }
 
     fn row(&self, formulation: &Formulation, node: usize, target: Vec<f64>) -> Result<Row> {
@@ -136,17 +196,26 @@ impl Regression<'_> {
             formulation.lags == 1 || !self.knowledge.limits_row(node),
             "known: required and bounded edges need one weight a source; use lags 1"
         );
-        let (lower, upper) = self.knowledge.row_bounds(node, formulation.constraint, self.names)?;
+        let (lower, upper) = self
+            .knowledge
+            .row_bounds(node, formulation.constraint, self.names)?;
         let mut row = Row::new(target, lower.len() * formulation.lags);
-        (row.lower, row.upper) = (lower.repeat(formulation.lags), upper.repeat(formulation.lags));
+        (row.lower, row.upper) = (
+            lower.repeat(formulation.lags),
+            upper.repeat(formulation.lags),
+        );
         Ok(row)
     }
 
     /// For each run, the span of the block's input and the range of its latent variables.
     fn input_layout(&self, basis: InputBasis, block: &Block) -> Vec<(Range<usize>, Range<usize>)> {
-        let spans: Vec<_> = (0..self.series.len()).map(|run| self.input_span(run, block.nodes[0])).collect();
+        let spans: Vec<_> = (0..self.series.len())
+            .map(|run| self.input_span(run, block.nodes[0]))
+            .collect();
         let mut seen = vec![0; spans.len()];
-        block.samples.iter().for_each(|sample| seen[sample.run] += usize::from(spans[sample.run].contains(&sample.t)));
+        block.samples.iter().for_each(|sample| {
+            seen[sample.run] += usize::from(spans[sample.run].contains(&sample.t))
+        });
         let mut next = 0;
         let place = |(span, seen): (Range<usize>, usize)| {
             let start = next;
@@ -156,25 +225,46 @@ impl Regression<'_> {
         spans.into_iter().zip(seen).map(place).collect()
     }
 
-    fn add_inputs(&self, model: &mut Model, basis: InputBasis, formulation: &Formulation, block: &Block) {
+    fn add_inputs(
+        &self,
+        model: &mut Model,
+        basis: InputBasis,
+        formulation: &Formulation,
+        block: &Block,
+    ) {
         let layout = self.input_layout(basis, block);
         let mut entries = Vec::new();
         for (k, &sample) in block.samples.iter().enumerate() {
-            let ((span, variables), root) = (&layout[sample.run], self.root_weight(formulation, sample));
+            let ((span, variables), root) =
+                (&layout[sample.run], self.root_weight(formulation, sample));
             let terms = basis.terms(sample.t, span, variables.len());
-            entries.extend(terms.into_iter().map(|(j, factor)| (k, variables.start + j, root * factor)));
+            entries.extend(
+                terms
+                    .into_iter()
+                    .map(|(j, factor)| (k, variables.start + j, root * factor)),
+            );
         }
         let empty = vec![0.0; model.design.cols()];
         for (_, variables) in &layout {
             for penalty in basis.penalties(variables.len()) {
-                entries.extend(penalty.map(|(j, factor)| (model.design.rows(), variables.start + j, factor)));
+                entries.extend(
+                    penalty.map(|(j, factor)| (model.design.rows(), variables.start + j, factor)),
+                );
                 model.design.push_row(&empty);
             }
         }
         let samples = model.design.rows();
-        model.rows.iter_mut().for_each(|row| row.target.resize(samples, 0.0));
-        let mut latent = TriMat::new((samples, layout.last().map_or(0, |(_, variables)| variables.end)));
-        entries.iter().for_each(|&(k, j, value)| latent.add_triplet(k, j, value));
+        model
+            .rows
+            .iter_mut()
+            .for_each(|row| row.target.resize(samples, 0.0));
+        let mut latent = TriMat::new((
+            samples,
+            layout.last().map_or(0, |(_, variables)| variables.end),
+        ));
+        entries
+            .iter()
+            .for_each(|&(k, j, value)| latent.add_triplet(k, j, value));
         model.latent = (!entries.is_empty()).then(|| latent.to_csc());
     }
 
@@ -184,7 +274,10 @@ impl Regression<'_> {
         for ((span, variables), input) in self.input_layout(basis, block).into_iter().zip(inputs) {
             for t in span.clone() {
                 let terms = basis.terms(t, &span, variables.len());
-                input[t][node] = terms.into_iter().map(|(j, factor)| factor * latent[variables.start + j]).sum();
+                input[t][node] = terms
+                    .into_iter()
+                    .map(|(j, factor)| factor * latent[variables.start + j])
+                    .sum();
             }
         }
     }
@@ -205,7 +298,13 @@ impl Formulation {
     }
 
     /// Adds the penalty at strength `rho`; `previous` holds the answers to reweight by.
-    pub fn penalise(&self, model: &mut Model, block: &Block, rho: f64, previous: Option<&[Vec<f64>]>) {
+    pub fn penalise(
+        &self,
+        model: &mut Model,
+        block: &Block,
+        rho: f64,
+        previous: Option<&[Vec<f64>]>,
+    ) {
         if !block.penalised || block.samples.is_empty() {
             return;
         }
@@ -213,19 +312,33 @@ impl Formulation {
         if self.loss == Loss::Norm {
             // SPICE: each column is charged by its own size, which is what removes the tuning.
             let squares = dense::column_squares(&model.design);
-            let weights: Vec<f64> = squares.iter().map(|square| (square / block.samples.len() as f64).sqrt()).collect();
-            model.rows.iter_mut().for_each(|row| row.l1.clone_from(&weights));
+            let weights: Vec<f64> = squares
+                .iter()
+                .map(|square| (square / block.samples.len() as f64).sqrt())
+                .collect();
+            model
+                .rows
+                .iter_mut()
+                .for_each(|row| row.l1.clone_from(&weights));
             return;
         }
         for (k, (row, &node)) in model.rows.iter_mut().zip(&block.nodes).enumerate() {
             for (j, weight) in row.l1.iter_mut().enumerate() {
                 let relief = previous.map_or(1.0, |answers| reweighting(answers[k][j]));
-                *weight = rho * if j % n == node { terms.own_l1 } else { terms.other_l1 * relief };
+                *weight = rho
+                    * if j % n == node {
+                        terms.own_l1
+                    } else {
+                        terms.other_l1 * relief
+                    };
             }
             for sources in self.groups.iter().filter(|_| terms.group * rho > 0.0) {
                 let others = sources.iter().filter(|&&j| j != node);
-                let members: Vec<usize> = others.flat_map(|j| (0..self.lags).map(move |lag| lag * n + j)).collect();
-                row.groups.extend((!members.is_empty()).then(|| Group::new(members, rho * terms.group)));
+                let members: Vec<usize> = others
+                    .flat_map(|j| (0..self.lags).map(move |lag| lag * n + j))
+                    .collect();
+                row.groups
+                    .extend((!members.is_empty()).then(|| Group::new(members, rho * terms.group)));
             }
         }
         if terms.ridge * rho > 0.0 {

@@ -41,11 +41,26 @@ impl Regularizer {
         let none = Terms::default();
         match self {
             Self::None => none,
-            Self::L1 => Terms { own_l1: 1.0, other_l1: 1.0, ..none },
-            Self::OffDiagonalL1 => Terms { other_l1: 1.0, ..none },
-            Self::ReweightedL1 => Terms { other_l1: 1.0, reweightings: 3, ..none },
+            Self::L1 => Terms {
+                own_l1: 1.0,
+                other_l1: 1.0,
+                ..none
+            },
+            Self::OffDiagonalL1 => Terms {
+                other_l1: 1.0,
+                ..none
+            },
+            Self::ReweightedL1 => Terms {
+                other_l1: 1.0,
+                reweightings: 3,
+                ..none
+            },
             Self::Ridge => Terms { ridge: 1.0, ..none },
-            Self::ElasticNet => Terms { other_l1: 0.5, ridge: 0.5, ..none },
+            Self::ElasticNet => Terms {
+                other_l1: 0.5,
+                ridge: 0.5,
+                ..none
+            },
             Self::Group => Terms { group: 1.0, ..none },
         }
     }

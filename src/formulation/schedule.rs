@@ -43,15 +43,24 @@ impl Schedule {
     pub(crate) fn check(&self) -> Result<()> {
         match self {
             Self::Power(power) => {
-                require!((0.0..=20.0).contains(power), "schedule: the power is {power}; give one from 0 to 20");
+                require!(
+                    (0.0..=20.0).contains(power),
+                    "schedule: the power is {power}; give one from 0 to 20"
+                );
             }
             Self::Exponential(rate) => {
-                require!(*rate > 0.0 && *rate <= 1.0, "schedule: the rate is {rate}; give a positive one, at most 1");
+                require!(
+                    *rate > 0.0 && *rate <= 1.0,
+                    "schedule: the rate is {rate}; give a positive one, at most 1"
+                );
             }
             Self::List(weights) => {
                 for (k, &weight) in weights.iter().enumerate() {
                     let valid = weight > 0.0 && weight <= limits::MAGNITUDE;
-                    require!(valid, "schedule[{k}] is {weight}; every weight must be positive and finite");
+                    require!(
+                        valid,
+                        "schedule[{k}] is {weight}; every weight must be positive and finite"
+                    );
                 }
             }
             Self::Harmonic | Self::Uniform | Self::Linear => {}

@@ -26,11 +26,26 @@ pub fn least_squares(context: &mut Context<'_>, regularizer: Regularizer) -> Res
 /// SPICE: minimises `‖y − Xw‖₂ + Σ_j ‖X_j‖₂ |w_j| / √T` for each row.
 pub fn spice(context: &mut Context<'_>) -> Result<Estimate> {
     let constraint = *context.settings.constraint.get_or_insert(Constraint::None);
-    regress(context, "spice", &Formulation { loss: Loss::Norm, ..Formulation::plain(constraint) })
+    regress(
+        context,
+        "spice",
+        &Formulation {
+            loss: Loss::Norm,
+            ..Formulation::plain(constraint)
+        },
+    )
 }
 
-fn regress(context: &mut Context<'_>, name: &'static str, formulation: &Formulation) -> Result<Estimate> {
+fn regress(
+    context: &mut Context<'_>,
+    name: &'static str,
+    formulation: &Formulation,
+) -> Result<Estimate> {
     let runs = context.data.runs();
     let fit = context.single_stage(name, formulation, &context.regression(runs))?;
-    Ok(Estimate::from_last(Vec::new(), fit, vec![RunEstimate::default(); runs.len()]))
+    Ok(Estimate::from_last(
+        Vec::new(),
+        fit,
+        vec![RunEstimate::default(); runs.len()],
+    ))
 }

@@ -24,8 +24,18 @@ fn first_crossings(y: &Matrix, criterion: Onset, margin: f64) -> Vec<Option<usiz
             Onset::FirstOrder => stats::range(y[t - 1].iter().copied()) + 2_f64.sqrt() * margin,
             _ => stats::range((0..y.cols()).map(|i| change(t - 1, i))) + 7_f64.sqrt() * margin,
         };
-        for (i, onset) in onsets.iter_mut().enumerate().filter(|(_, onset)| onset.is_none()) {
-            let size = (change(t, i) - if criterion == Onset::FirstOrder { 0.0 } else { change(t - 1, i) }).abs();
+        for (i, onset) in onsets
+            .iter_mut()
+            .enumerate()
+            .filter(|(_, onset)| onset.is_none())
+        {
+            let size = (change(t, i)
+                - if criterion == Onset::FirstOrder {
+                    0.0
+                } else {
+                    change(t - 1, i)
+                })
+            .abs();
             // Without noise the threshold can be zero, and a node at rest is still no onset.
             if size >= threshold && size > 0.0 {
                 *onset = Some(t);
@@ -52,7 +62,9 @@ pub fn onsets(context: &mut Context<'_>) -> Onsets {
             }
         }
     }
-    let missed = (0..n).filter(|&i| known[i] == KnownInput::Unknown && detected.iter().any(|run| run[i].is_none()));
+    let missed = (0..n).filter(|&i| {
+        known[i] == KnownInput::Unknown && detected.iter().any(|run| run[i].is_none())
+    });
     context.warnings.extend(Warning::about("onset-not-detected", data.nodes(), missed, |nodes| {
         format!(
             "no onset was detected for {nodes}, so step {} is assumed. The threshold includes the spread between the nodes, \
@@ -61,7 +73,10 @@ pub fn onsets(context: &mut Context<'_>) -> Onsets {
         )
     }));
 
-    let mut onsets = Onsets { found: Vec::new(), used: Vec::new() };
+    let mut onsets = Onsets {
+        found: Vec::new(),
+        used: Vec::new(),
+    };
     for (detected, run) in detected.iter().zip(data.runs()) {
         let pairs = run.rows() - 1;
         let resolve = |i: usize| match known[i] {

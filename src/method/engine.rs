@@ -66,7 +66,10 @@ pub struct Job<'a> {
 impl Engine<'_> {
     /// The same route, for work whose models and rows the observer should not hear of.
     pub fn unobserved(&self) -> Self {
-        Self { observer: &(), ..*self }
+        Self {
+            observer: &(),
+            ..*self
+        }
     }
 
     /// Solves a model, and counts its rows as progress. An answer that cannot be trusted is an error.
@@ -93,7 +96,12 @@ impl Engine<'_> {
                 )));
             }
             // An interior point may lie a rounding error outside its bounds.
-            for (x, (&lower, &upper)) in solved.answer.x.iter_mut().zip(row.lower.iter().zip(&row.upper)) {
+            for (x, (&lower, &upper)) in solved
+                .answer
+                .x
+                .iter_mut()
+                .zip(row.lower.iter().zip(&row.upper))
+            {
                 *x = x.clamp(lower, upper);
             }
         }
@@ -114,27 +122,49 @@ fn prefers_kernel(job: &Job<'_>) -> bool {
 }
 
 fn run(backend: &dyn Backend, model: &Model, options: &Options<'_>) -> Result<Vec<Solved>> {
-    let outcome = backend.solve(model, options).map_err(|refusal| bad_input!("{refusal}; use --backend auto"))?;
+    let outcome = backend
+        .solve(model, options)
+        .map_err(|refusal| bad_input!("{refusal}; use --backend auto"))?;
     let verdicts = certify(model, &outcome.answers);
-    let solved = |(answer, verdict)| Solved { answer, verdict, backend: backend.name(), fell_back: false };
-    Ok(outcome.answers.into_iter().zip(verdicts).map(solved).collect())
+    let solved = |(answer, verdict)| Solved {
+        answer,
+        verdict,
+        backend: backend.name(),
+        fell_back: false,
+    };
+    Ok(outcome
+        .answers
+        .into_iter()
+        .zip(verdicts)
+        .map(solved)
+        .collect())
 }
 
 fn run_kernel_first(model: &Model, options: &Options<'_>) -> Result<Vec<Solved>> {
-    let Ok(rows) = run(&Faer, model, options) else { return run(&Clarabel::default(), model, options) };
+    let Ok(rows) = run(&Faer, model, options) else {
+        return run(&Clarabel::default(), model, options);
+    };
     redo_uncertified(model, rows)
 }
 
 /// Gives Clarabel the rows whose certificate fails, and keeps the better answer.
 fn redo_uncertified(model: &Model, mut rows: Vec<Solved>) -> Result<Vec<Solved>> {
-    let failed: Vec<usize> =
-        (0..rows.len()).filter(|&k| !rows[k].verdict.certificate.passes(KERNEL_TOLERANCE)).collect();
+    let failed: Vec<usize> = (0..rows.len())
+        .filter(|&k| !rows[k].verdict.certificate.passes(KERNEL_TOLERANCE))
+        .collect();
     if !failed.is_empty() {
         let mut rest = model.clone();
         rest.rows = failed.iter().map(|&k| model.rows[k].clone()).collect();
-        for (k, second) in failed.into_iter().zip(run(&Clarabel::default(), &rest, &Options::default())?) {
+        for (k, second) in
+            failed
+                .into_iter()
+                .zip(run(&Clarabel::default(), &rest, &Options::default())?)
+        {
             if second.verdict.certificate.error() < rows[k].verdict.certificate.error() {
-                rows[k] = Solved { fell_back: true, ..second };
+                rows[k] = Solved {
+                    fell_back: true,
+                    ..second
+                };
             }
         }
     }
@@ -218,7 +248,10 @@ mod tests {
         rows[1].answer.x = vec![0.0, 0.0];
         rows[1].verdict = certify(&model, &[rows[0].answer.clone(), rows[1].answer.clone()])[1];
         let rows = redo_uncertified(&model, rows).unwrap();
-        assert_eq!((rows[0].backend, rows[1].backend, rows[1].fell_back), ("faer", "clarabel", true));
+        assert_eq!(
+            (rows[0].backend, rows[1].backend, rows[1].fell_back),
+            ("faer", "clarabel", true)
+        );
         assert!((rows[1].answer.x[1] - 2.0).abs() < 1e-7);
     }
 }

@@ -32,13 +32,18 @@ impl Task<'_> {
     fn has_many_optima(&self, block: &Block) -> bool {
         let (n, formulation) = (self.regression.names.len(), self.formulation);
         let unknowns = |node: usize| {
-            let sources = (0..n).filter(|&j| self.regression.knowledge.allows(node, j)).count();
+            let sources = (0..n)
+                .filter(|&j| self.regression.knowledge.allows(node, j))
+                .count();
             sources * formulation.lags - usize::from(formulation.constraint.sums_to_one())
         };
         let strictly_convex = block.penalised && formulation.regularizer.terms().ridge > 0.0;
         !strictly_convex
             && !block.samples.is_empty()
-            && block.nodes.iter().any(|&node| block.samples.len() < unknowns(node))
+            && block
+                .nodes
+                .iter()
+                .any(|&node| block.samples.len() < unknowns(node))
     }
 
     /// Solves a block's model at strength `rho`, as often as the regularizer asks.
@@ -54,14 +59,21 @@ impl Task<'_> {
         let mut passes_left = self.formulation.regularizer.terms().reweightings;
         loop {
             let mut model = unpenalised.clone();
-            self.formulation.penalise(&mut model, block, rho, previous.as_deref());
+            self.formulation
+                .penalise(&mut model, block, rho, previous.as_deref());
             if model.loss == Loss::Norm {
                 // Backends cannot shorten a norm loss themselves: its dual has one entry a sample.
                 model = model.compressed().unwrap_or(model);
             }
             engine.observer.model(self.name, &block.nodes, &model)?;
             let start = previous.as_deref().or(start);
-            let rows = engine.solve(&Job { stage: self.name, model: &model, nodes: &block.nodes, role, start })?;
+            let rows = engine.solve(&Job {
+                stage: self.name,
+                model: &model,
+                nodes: &block.nodes,
+                role,
+                start,
+            })?;
             if passes_left == 0 {
                 return Ok(rows);
             }
@@ -81,7 +93,8 @@ impl Task<'_> {
              use --method joint, or leave out the columns with gaps (--columns)",
             self.name
         );
-        let penalised = formulation.regularizer != Regularizer::None && blocks.iter().any(|block| block.penalised);
+        let penalised = formulation.regularizer != Regularizer::None
+            && blocks.iter().any(|block| block.penalised);
         let (rho, path) = match rho {
             _ if !penalised => (0.0, Vec::new()),
             Rho::Value(rho) => (*rho, Vec::new()),
@@ -90,16 +103,34 @@ impl Task<'_> {
         };
 
         let n = regression.names.len();
-        engine.observer.begin(self.name, n * (1 + formulation.regularizer.terms().reweightings));
+        engine.observer.begin(
+            self.name,
+            n * (1 + formulation.regularizer.terms().reweightings),
+        );
         let solve_block = |block: &Block| {
-            let role = if self.has_many_optima(block) { Role::ManyOptima } else { Role::Stage };
-            self.solve(&engine, (block, &regression.model(formulation, block)?), rho, role, None)
+            let role = if self.has_many_optima(block) {
+                Role::ManyOptima
+            } else {
+                Role::Stage
+            };
+            self.solve(
+                &engine,
+                (block, &regression.model(formulation, block)?),
+                rho,
+                role,
+                None,
+            )
         };
         let solved: Vec<Result<Vec<Solved>>> = blocks.par_iter().map(solve_block).collect();
 
         let (mut weights, mut strengths) = (Matrix::zeros(n, n), Matrix::zeros(n, n));
-        let with_inputs = regression.series.iter().filter(|_| regression.inputs.is_some());
-        let mut inputs: Vec<Matrix> = with_inputs.map(|run| Matrix::zeros(run.rows() - 1, n)).collect();
+        let with_inputs = regression
+            .series
+            .iter()
+            .filter(|_| regression.inputs.is_some());
+        let mut inputs: Vec<Matrix> = with_inputs
+            .map(|run| Matrix::zeros(run.rows() - 1, n))
+            .collect();
         for (block, rows) in blocks.iter().zip(solved) {
             for (&node, row) in block.nodes.iter().zip(rows?) {
                 let (lagged, latent) = row.answer.x.split_at(n * formulation.lags);
@@ -112,16 +143,26 @@ impl Task<'_> {
             }
         }
         self.warn(&blocks, rho, &mut context.warnings);
-        let stage =
-            Stage { rho: penalised.then_some(rho), rho_path: path, ..tally.finish(weights, &mut context.warnings) };
-        Ok(Fit { stage, strengths, inputs })
+        let stage = Stage {
+            rho: penalised.then_some(rho),
+            rho_path: path,
+            ..tally.finish(weights, &mut context.warnings)
+        };
+        Ok(Fit {
+            stage,
+            strengths,
+            inputs,
+        })
     }
 
     fn warn(&self, blocks: &[Block], rho: f64, warnings: &mut Vec<Warning>) {
         let (name, names) = (self.name, self.regression.names);
         let nodes_where = |holds: &dyn Fn(&Block) -> bool| {
-            let mut nodes: Vec<usize> =
-                blocks.iter().filter(|block| holds(block)).flat_map(|block| block.nodes.clone()).collect();
+            let mut nodes: Vec<usize> = blocks
+                .iter()
+                .filter(|block| holds(block))
+                .flat_map(|block| block.nodes.clone())
+                .collect();
             nodes.sort_unstable();
             nodes
         };
@@ -134,7 +175,10 @@ impl Task<'_> {
                  agree on the objective but not on W; add runs or a longer quiet period, or use --method joint"
             )
         }));
-        if rho > 0.0 && self.formulation.regularizer == Regularizer::L1 && self.formulation.constraint.sums_to_one() {
+        if rho > 0.0
+            && self.formulation.regularizer == Regularizer::L1
+            && self.formulation.constraint.sums_to_one()
+        {
             let message = format!(
                 "{name}: in a row that sums to 1, L1 (rho {}) only discourages negative weights, and on the simplex it \
                  is a constant; for sparsity use --regularizer off-diagonal-l1 or reweighted-l1",

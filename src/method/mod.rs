@@ -67,8 +67,18 @@ impl<'a> Context<'a> {
         mut settings: Settings,
         observer: &'a dyn Observer,
     ) -> Self {
-        let engine = Engine { backend: *settings.backend.get_or_insert_default(), observer, names: data.nodes() };
-        Self { data, knowledge, engine, settings, warnings: Vec::new() }
+        let engine = Engine {
+            backend: *settings.backend.get_or_insert_default(),
+            observer,
+            names: data.nodes(),
+        };
+        Self {
+            data,
+            knowledge,
+            engine,
+            settings,
+            warnings: Vec::new(),
+        }
     }
 
     /// Runs the method that the settings name.
@@ -85,7 +95,10 @@ impl<'a> Context<'a> {
     }
 
     fn sigma(&mut self) -> f64 {
-        *self.settings.sigma.get_or_insert_with(|| noise::estimate(self.data))
+        *self
+            .settings
+            .sigma
+            .get_or_insert_with(|| noise::estimate(self.data))
     }
 
     /// ρ when none is given. The paper's L1 gets 4σ², which is 1 at the paper's σ and scales with
@@ -102,7 +115,13 @@ impl<'a> Context<'a> {
     where
         'a: 'b,
     {
-        Regression { series, names: self.data.nodes(), knowledge: self.knowledge, onsets: None, inputs: None }
+        Regression {
+            series,
+            names: self.data.nodes(),
+            knowledge: self.knowledge,
+            onsets: None,
+            inputs: None,
+        }
     }
 
     fn formulation(&self, constraint: Constraint, regularizer: Regularizer) -> Result<Formulation> {
@@ -111,7 +130,10 @@ impl<'a> Context<'a> {
         for names in self.settings.groups.iter().flatten() {
             let mut group = Vec::new();
             for name in names {
-                let node = self.data.index_of(name).map_err(|error| error.at("groups"))?;
+                let node = self
+                    .data
+                    .index_of(name)
+                    .map_err(|error| error.at("groups"))?;
                 require!(
                     !std::mem::replace(&mut grouped[node], true),
                     "groups: {name} is named twice; put it in one group"
@@ -120,8 +142,16 @@ impl<'a> Context<'a> {
             }
             groups.push(group);
         }
-        groups.extend((0..grouped.len()).filter(|&node| !grouped[node]).map(|node| vec![node]));
-        Ok(Formulation { regularizer, groups, ..Formulation::plain(constraint) })
+        groups.extend(
+            (0..grouped.len())
+                .filter(|&node| !grouped[node])
+                .map(|node| vec![node]),
+        );
+        Ok(Formulation {
+            regularizer,
+            groups,
+            ..Formulation::plain(constraint)
+        })
     }
 
     /// Solves the one regression of a single-stage method, and records the ρ that it used.
@@ -131,8 +161,17 @@ impl<'a> Context<'a> {
         formulation: &Formulation,
         regression: &Regression<'_>,
     ) -> Result<fit::Fit> {
-        let rho = self.settings.rho.clone().unwrap_or_else(|| self.default_rho(formulation.regularizer));
-        let fit = fit::Task { name, formulation, regression }.run(self, &rho)?;
+        let rho = self
+            .settings
+            .rho
+            .clone()
+            .unwrap_or_else(|| self.default_rho(formulation.regularizer));
+        let fit = fit::Task {
+            name,
+            formulation,
+            regression,
+        }
+        .run(self, &rho)?;
         self.settings.rho = fit.stage.rho.map(Rho::Value);
         Ok(fit)
     }
@@ -140,12 +179,18 @@ impl<'a> Context<'a> {
 
 /// `y[t+1] − W y[t]` for each pair of a run; NaN where a value that it needs is missing.
 pub fn residuals(y: &Matrix, weights: &Matrix) -> Matrix {
-    let past = Matrix::from_fn(y.rows() - 1, y.cols(), |t, j| if y[t][j].is_nan() { 0.0 } else { y[t][j] });
+    let past = Matrix::from_fn(y.rows() - 1, y.cols(), |t, j| {
+        if y[t][j].is_nan() { 0.0 } else { y[t][j] }
+    });
     let mut residuals = topoinfer_solvers::dense::product_transposed(&past, weights);
     for t in 0..past.rows() {
         let missing: Vec<usize> = (0..y.cols()).filter(|&j| y[t][j].is_nan()).collect();
         for (i, residual) in residuals[t].iter_mut().enumerate() {
-            *residual = if missing.iter().any(|&j| weights[i][j] != 0.0) { f64::NAN } else { y[t + 1][i] - *residual };
+            *residual = if missing.iter().any(|&j| weights[i][j] != 0.0) {
+                f64::NAN
+            } else {
+                y[t + 1][i] - *residual
+            };
         }
     }
     residuals

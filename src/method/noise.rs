@@ -16,20 +16,26 @@ pub fn estimate(data: &Observations) -> f64 {
 /// σ of one node, from fourth differences, which remove any smooth signal. `None` if it never moves.
 pub fn node_level(data: &Observations, node: usize) -> Option<f64> {
     // Short or broken records have only lower differences. Each comes with its gain in variance.
-    [(4, 70.0_f64), (2, 6.0), (1, 2.0)].into_iter().find_map(|(order, gain)| {
-        let mut sizes = Vec::new();
-        for run in data.runs() {
-            let mut series = run.column(node);
-            for _ in 0..order {
-                series = series.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    [(4, 70.0_f64), (2, 6.0), (1, 2.0)]
+        .into_iter()
+        .find_map(|(order, gain)| {
+            let mut sizes = Vec::new();
+            for run in data.runs() {
+                let mut series = run.column(node);
+                for _ in 0..order {
+                    series = series.windows(2).map(|pair| pair[1] - pair[0]).collect();
+                }
+                sizes.extend(series.into_iter().map(f64::abs));
             }
-            sizes.extend(series.into_iter().map(f64::abs));
-        }
-        let robust = stats::median(sizes.iter().copied())? / NORMAL_MEDIAN_DEVIATION;
-        // A quantised sensor is mostly still, so its median is zero but for rounding.
-        let plain = stats::mean(sizes.iter().map(|size| size * size))?.sqrt();
-        let still = sizes.iter().filter(|&&size| size <= 1e-9 * plain).count();
-        let level = if 2 * still >= sizes.len() { plain } else { robust };
-        (level > 0.0).then(|| level / gain.sqrt())
-    })
+            let robust = stats::median(sizes.iter().copied())? / NORMAL_MEDIAN_DEVIATION;
+            // A quantised sensor is mostly still, so its median is zero but for rounding.
+            let plain = stats::mean(sizes.iter().map(|size| size * size))?.sqrt();
+            let still = sizes.iter().filter(|&&size| size <= 1e-9 * plain).count();
+            let level = if 2 * still >= sizes.len() {
+                plain
+            } else {
+                robust
+            };
+            (level > 0.0).then(|| level / gain.sqrt())
+        })
 }

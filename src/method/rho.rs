@@ -38,22 +38,29 @@ pub fn choose(
         Some(path) => path.clone(),
         None => {
             let largest = zeroing_strength(task, blocks)?;
-            (0..PATH_LENGTH).map(|k| largest * 10_f64.powf(-0.5 * f64::from(k))).collect()
+            (0..PATH_LENGTH)
+                .map(|k| largest * 10_f64.powf(-0.5 * f64::from(k)))
+                .collect()
         }
     };
     // From strong to weak, each answer is a good start for the next.
     path.sort_by(|a, b| b.total_cmp(a));
     path.dedup();
 
-    let folds: Vec<(&Block, usize)> =
-        blocks.iter().flat_map(|block| SCORED_FIFTHS.map(|fifth| (block, fifth))).collect();
+    let folds: Vec<(&Block, usize)> = blocks
+        .iter()
+        .flat_map(|block| SCORED_FIFTHS.map(|fifth| (block, fifth)))
+        .collect();
     let rows: usize = folds.iter().map(|(block, _)| block.nodes.len()).sum();
     engine.observer.begin("choosing rho", rows * path.len());
-    let scores: Vec<Result<Vec<Score>>> =
-        folds.par_iter().map(|&(block, fifth)| score_fold(task, engine, block, fifth, &path)).collect();
+    let scores: Vec<Result<Vec<Score>>> = folds
+        .par_iter()
+        .map(|&(block, fifth)| score_fold(task, engine, block, fifth, &path))
+        .collect();
     let scores = scores.into_iter().collect::<Result<Vec<_>>>()?;
     let point = |(k, &rho): (usize, &f64)| {
-        let total = |field: fn(&Score) -> f64| scores.iter().map(|fold| field(&fold[k])).sum::<f64>();
+        let total =
+            |field: fn(&Score) -> f64| scores.iter().map(|fold| field(&fold[k])).sum::<f64>();
         PathPoint {
             rho,
             held_out_error: (total(|score| score.held_out_loss)
@@ -64,8 +71,13 @@ pub fn choose(
     };
     let points: Vec<PathPoint> = path.iter().enumerate().map(point).collect();
     // Among scores that differ only by the solver's tolerance, the strongest penalty wins.
-    let least = points.iter().map(|point| point.held_out_error).fold(f64::INFINITY, f64::min);
-    let best = points.iter().find(|point| point.held_out_error <= least * (1.0 + 1e-5));
+    let least = points
+        .iter()
+        .map(|point| point.held_out_error)
+        .fold(f64::INFINITY, f64::min);
+    let best = points
+        .iter()
+        .find(|point| point.held_out_error <= least * (1.0 + 1e-5));
     Ok((best.map_or(path[0], |point| point.rho), points))
 }
 
@@ -75,9 +87,14 @@ fn zeroing_strength(task: &Task<'_>, blocks: &[Block]) -> Result<f64> {
     for block in blocks.iter().filter(|block| !block.samples.is_empty()) {
         let model = task.regression.model(task.formulation, block)?;
         let change = |k: usize, t: usize| model.rows[k].target[t] - model.design[t][block.nodes[k]];
-        let pulls = dense::product(&Matrix::from_fn(block.nodes.len(), model.design.rows(), change), &model.design);
-        largest =
-            pulls.iter_rows().map(|pull| 2.0 * stats::range(pull.iter().copied().chain([0.0]))).fold(largest, f64::max);
+        let pulls = dense::product(
+            &Matrix::from_fn(block.nodes.len(), model.design.rows(), change),
+            &model.design,
+        );
+        largest = pulls
+            .iter_rows()
+            .map(|pull| 2.0 * stats::range(pull.iter().copied().chain([0.0])))
+            .fold(largest, f64::max);
     }
     Ok(largest)
 }
@@ -85,29 +102,50 @@ fn zeroing_strength(task: &Task<'_>, blocks: &[Block]) -> Result<f64> {
 /// The block's samples in these fifths of each run.
 fn part(block: &Block, fifths: std::ops::Range<usize>) -> Block {
     let runs = block.samples.chunk_by(|a, b| a.run == b.run);
-    let samples =
-        runs.flat_map(|run| &run[(run.len() * fifths.start).div_ceil(5)..(run.len() * fifths.end).div_ceil(5)]);
-    Block { nodes: block.nodes.clone(), samples: samples.copied().collect(), penalised: block.penalised }
+    let samples = runs.flat_map(|run| {
+        &run[(run.len() * fifths.start).div_ceil(5)..(run.len() * fifths.end).div_ceil(5)]
+    });
+    Block {
+        nodes: block.nodes.clone(),
+        samples: samples.copied().collect(),
+        penalised: block.penalised,
+    }
 }
 
-fn score_fold(task: &Task<'_>, engine: &Engine<'_>, block: &Block, fifth: usize, path: &[f64]) -> Result<Vec<Score>> {
+fn score_fold(
+    task: &Task<'_>,
+    engine: &Engine<'_>,
+    block: &Block,
+    fifth: usize,
+    path: &[f64],
+) -> Result<Vec<Score>> {
     let (past, future) = (part(block, 0..fifth), part(block, fifth..fifth + 1));
     if past.samples.is_empty() || future.samples.is_empty() {
         engine.observer.advance(block.nodes.len() * path.len());
         return Ok(vec![Score::default(); path.len()]);
     }
-    let (training, held_out) =
-        (task.regression.model(task.formulation, &past)?, task.regression.model(task.formulation, &future)?);
+    let (training, held_out) = (
+        task.regression.model(task.formulation, &past)?,
+        task.regression.model(task.formulation, &future)?,
+    );
     let training = training.compressed().unwrap_or(training);
     let (quiet, n) = (engine.unobserved(), task.regression.names.len());
     let mut points: Option<Vec<Vec<f64>>> = None;
     let mut scores = Vec::new();
     for &rho in path {
-        let rows = task.solve(&quiet, (&past, &training), rho, Role::Inner, points.as_deref())?;
+        let rows = task.solve(
+            &quiet,
+            (&past, &training),
+            rho,
+            Role::Inner,
+            points.as_deref(),
+        )?;
         let answers = points.insert(rows.into_iter().map(|row| row.answer.x).collect());
         let weights = Matrix::from_fn(answers.len(), held_out.design.cols(), |k, j| answers[k][j]);
         let edges = |(row, &node): (&[f64], &usize)| {
-            (0..row.len()).filter(|&j| j % n != node && row[j].abs() > NEGLIGIBLE).count()
+            (0..row.len())
+                .filter(|&j| j % n != node && row[j].abs() > NEGLIGIBLE)
+                .count()
         };
         scores.push(Score {
             held_out_loss: held_out_loss(task, &quiet, (&future, &held_out), &weights)?,
@@ -128,14 +166,23 @@ fn held_out_loss(
 ) -> Result<f64> {
     if model.latent.is_none() {
         let fits = dense::product_transposed(weights, &model.design);
-        return Ok(fits.iter_rows().zip(&model.rows).map(|(fit, row)| stats::squared_distance(fit, &row.target)).sum());
+        return Ok(fits
+            .iter_rows()
+            .zip(&model.rows)
+            .map(|(fit, row)| stats::squared_distance(fit, &row.target))
+            .sum());
     }
     let mut fixed = model.clone();
     fixed.sums_to_one = false;
     for (row, weights) in fixed.rows.iter_mut().zip(weights.iter_rows()) {
         (row.lower, row.upper) = (weights.to_vec(), weights.to_vec());
     }
-    let rows =
-        engine.solve(&Job { stage: task.name, model: &fixed, nodes: &block.nodes, role: Role::Inner, start: None })?;
+    let rows = engine.solve(&Job {
+        stage: task.name,
+        model: &fixed,
+        nodes: &block.nodes,
+        role: Role::Inner,
+        start: None,
+    })?;
     Ok(rows.iter().map(|row| row.verdict.objective).sum())
 }

@@ -7,7 +7,10 @@ use crate::{BenchResult, Comparison, Solution, json};
 
 /// Text that a spreadsheet would run as a formula gets a leading apostrophe, which readers here remove.
 fn text(name: &str) -> String {
-    if name.trim_start_matches('\'').starts_with(crate::data::read::FORMULA_STARTS) {
+    if name
+        .trim_start_matches('\'')
+        .starts_with(crate::data::read::FORMULA_STARTS)
+    {
         format!("'{name}")
     } else {
         name.into()
@@ -15,16 +18,31 @@ fn text(name: &str) -> String {
 }
 
 fn number(value: impl Into<Option<f64>>) -> String {
-    value.into().map(|value| format!("{value:?}")).unwrap_or_default()
+    value
+        .into()
+        .map(|value| format!("{value:?}"))
+        .unwrap_or_default()
 }
 
-fn write(out: &mut dyn Write, header: Vec<String>, rows: impl Iterator<Item = Vec<String>>) -> Result<()> {
+fn write(
+    out: &mut dyn Write,
+    header: Vec<String>,
+    rows: impl Iterator<Item = Vec<String>>,
+) -> Result<()> {
     let mut writer = csv::Writer::from_writer(out);
     // Unwrapped, so that a closed pipe is still known as one.
     let unwrap = |error: csv::Error| {
-        if let csv::ErrorKind::Io(error) = error.into_kind() { error } else { std::io::ErrorKind::InvalidData.into() }
+        if let csv::ErrorKind::Io(error) = error.into_kind() {
+            error
+        } else {
+            std::io::ErrorKind::InvalidData.into()
+        }
     };
-    [header].into_iter().chain(rows).try_for_each(|row| writer.write_record(row)).map_err(unwrap)?;
+    [header]
+        .into_iter()
+        .chain(rows)
+        .try_for_each(|row| writer.write_record(row))
+        .map_err(unwrap)?;
     writer.flush()
 }
 
@@ -42,60 +60,87 @@ pub fn edges(out: &mut dyn Write, solution: &Solution) -> Result<()> {
             number(edge.std_error),
         ]
     };
-    write(out, words("source target weight probability std_error"), solution.edges.iter().map(row))
+    write(
+        out,
+        words("source target weight probability std_error"),
+        solution.edges.iter().map(row),
+    )
 }
 
 /// W, with a corner that says which way it reads.
 pub fn matrix(out: &mut dyn Write, solution: &Solution) -> Result<()> {
-    let header = ["target\\source".into()].into_iter().chain(solution.nodes.iter().map(|name| text(name))).collect();
+    let header = ["target\\source".into()]
+        .into_iter()
+        .chain(solution.nodes.iter().map(|name| text(name)))
+        .collect();
     let row = |(name, row): (&String, &[f64])| {
-        [text(name)].into_iter().chain(row.iter().map(|&weight| number(weight))).collect()
+        [text(name)]
+            .into_iter()
+            .chain(row.iter().map(|&weight| number(weight)))
+            .collect()
     };
-    write(out, header, solution.nodes.iter().zip(solution.weights.iter_rows()).map(row))
+    write(
+        out,
+        header,
+        solution
+            .nodes
+            .iter()
+            .zip(solution.weights.iter_rows())
+            .map(row),
+    )
 }
 
 pub fn comparison(out: &mut dyn Write, comparison: &Comparison) -> Result<()> {
     let measures = study_tables::measures(&comparison.rows);
-    let keys: Vec<&String> = comparison.rows.first().into_iter().flat_map(|row| row.grid.keys()).collect();
+    let keys: Vec<&String> = comparison
+        .rows
+        .first()
+        .into_iter()
+        .flat_map(|row| row.grid.keys())
+        .collect();
     let mut header = words("label scenario variant rank trials failed");
     header.extend(keys.iter().map(|key| text(key)));
     let fields = words("median q25 q75 mean difference difference_low difference_high");
-    header.extend(
-        measures
+    header.extend(measures.iter().flat_map(|measure| {
+        fields
             .iter()
-            .flat_map(|measure| fields.iter().map(move |field| format!("{}_{field}", json::name_of(measure)))),
-    );
-    let row =
-        |row: &crate::ComparisonRow| {
-            let mut cells = vec![
-                text(&row.label),
-                text(&row.scenario),
-                text(&row.variant),
-                row.rank.map(|rank| rank.to_string()).unwrap_or_default(),
-            ];
-            cells.extend([row.trials, row.failed].map(|count| count.to_string()));
-            cells.extend(
-                row.grid
-                    .values()
-                    .map(|value| if value.is_number() { value.to_string() } else { text(&json::name_of(value)) }),
-            );
-            for summary in measures.iter().map(|measure| row.measures.get(measure)) {
-                let difference = summary.and_then(|summary| summary.difference.as_ref());
-                let interval = difference.and_then(|difference| difference.interval);
-                cells.extend((0..4).map(|k| {
-                    number(summary.map(|summary| [summary.median, summary.q25, summary.q75, summary.mean][k]))
-                }));
-                cells.extend(
-                    [
-                        difference.map(|difference| difference.median),
-                        interval.map(|ends| ends.0),
-                        interval.map(|ends| ends.1),
-                    ]
-                    .map(number),
-                );
+            .map(move |field| format!("{}_{field}", json::name_of(measure)))
+    }));
+    let row = |row: &crate::ComparisonRow| {
+        let mut cells = vec![
+            text(&row.label),
+            text(&row.scenario),
+            text(&row.variant),
+            row.rank.map(|rank| rank.to_string()).unwrap_or_default(),
+        ];
+        cells.extend([row.trials, row.failed].map(|count| count.to_string()));
+        cells.extend(row.grid.values().map(|value| {
+            if value.is_number() {
+                value.to_string()
+            } else {
+                text(&json::name_of(value))
             }
-            cells
-        };
+        }));
+        for summary in measures.iter().map(|measure| row.measures.get(measure)) {
+            let difference = summary.and_then(|summary| summary.difference.as_ref());
+            let interval = difference.and_then(|difference| difference.interval);
+            cells.extend((0..4).map(|k| {
+                number(
+                    summary
+                        .map(|summary| [summary.median, summary.q25, summary.q75, summary.mean][k]),
+                )
+            }));
+            cells.extend(
+                [
+                    difference.map(|difference| difference.median),
+                    interval.map(|ends| ends.0),
+                    interval.map(|ends| ends.1),
+                ]
+                .map(number),
+            );
+        }
+        cells
+    };
     write(out, header, comparison.rows.iter().map(row))
 }
 
@@ -116,8 +161,22 @@ pub fn bench(out: &mut dyn Write, result: &BenchResult) -> Result<()> {
         cells.push(row.skipped.clone().unwrap_or_default());
         if let Some(measured) = &row.measurement {
             cells.extend([measured.status.clone(), measured.iterations.to_string()]);
-            cells.extend([measured.setup_seconds, measured.solve_seconds, measured.certify_seconds].map(number));
-            cells.extend([measured.certificate.error(), measured.objective, measured.objective_distance].map(number));
+            cells.extend(
+                [
+                    measured.setup_seconds,
+                    measured.solve_seconds,
+                    measured.certify_seconds,
+                ]
+                .map(number),
+            );
+            cells.extend(
+                [
+                    measured.certificate.error(),
+                    measured.objective,
+                    measured.objective_distance,
+                ]
+                .map(number),
+            );
             cells.extend(measured.success_rate.values().map(|&rate| number(rate)));
         }
         cells.resize(width, String::new());

@@ -28,7 +28,11 @@ pub const BENCH: Formats<BenchResult> = &[("json", json::write), ("csv", csv::be
 
 fn npy(out: &mut dyn Write, solution: &Solution) -> io::Result<()> {
     let shape = [solution.nodes.len() as u64; 2];
-    let mut writer = npyz::WriteOptions::<f64>::new().default_dtype().shape(&shape).writer(out).begin_nd()?;
+    let mut writer = npyz::WriteOptions::<f64>::new()
+        .default_dtype()
+        .shape(&shape)
+        .writer(out)
+        .begin_nd()?;
     writer.extend(solution.weights.values().iter().copied())?;
     writer.finish()
 }
@@ -41,8 +45,14 @@ impl<T> Exports<T> {
     pub fn new(paths: &[PathBuf], formats: Formats<T>) -> Result<Self> {
         let writer = |path: &Path| {
             let extension = path.extension().unwrap_or_default();
-            let known = formats.iter().find(|format| extension.eq_ignore_ascii_case(format.0)).map(|format| format.1);
-            let endings: Vec<String> = formats.iter().map(|format| format!(".{}", format.0)).collect();
+            let known = formats
+                .iter()
+                .find(|format| extension.eq_ignore_ascii_case(format.0))
+                .map(|format| format.1);
+            let endings: Vec<String> = formats
+                .iter()
+                .map(|format| format!(".{}", format.0))
+                .collect();
             known.ok_or_else(|| {
                 bad_input!(
                     "{}: the extension names no format; end it in one of {}",
@@ -51,11 +61,17 @@ impl<T> Exports<T> {
                 )
             })
         };
-        paths.iter().map(|path| Ok((path.clone(), writer(path)?))).collect::<Result<_>>().map(Self)
+        paths
+            .iter()
+            .map(|path| Ok((path.clone(), writer(path)?)))
+            .collect::<Result<_>>()
+            .map(Self)
     }
 
     pub fn write(&self, result: &T) -> Result<()> {
-        self.0.iter().try_for_each(|(path, writer)| file::write(path, |out| writer(out, result)))
+        self.0
+            .iter()
+            .try_for_each(|(path, writer)| file::write(path, |out| writer(out, result)))
     }
 }
 

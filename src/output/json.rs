@@ -18,7 +18,10 @@ impl RowPerLine {
     }
 
     fn next_line<W: ?Sized + Write>(&mut self, out: &mut W) -> Result<()> {
-        self.open.last_mut().into_iter().for_each(|spans_lines| *spans_lines = true);
+        self.open
+            .last_mut()
+            .into_iter()
+            .for_each(|spans_lines| *spans_lines = true);
         self.new_line(out)
     }
 
@@ -72,6 +75,9 @@ impl Formatter for RowPerLine {
 }
 
 pub fn write(out: &mut dyn Write, value: &impl Serialize) -> Result<()> {
-    value.serialize(&mut serde_json::Serializer::with_formatter(&mut *out, RowPerLine::default()))?;
+    value.serialize(&mut serde_json::Serializer::with_formatter(
+        &mut *out,
+        RowPerLine::default(),
+    ))?;
     writeln!(out)
 }

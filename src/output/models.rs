@@ -35,9 +35,20 @@ impl<'a> ModelFolder<'a> {
     /// Creates the folder. It must hold nothing yet, so that nothing is overwritten.
     pub fn create(path: &Path, names: &'a [String]) -> Result<Self> {
         file::create_folder(path)?;
-        let is_empty = path.read_dir().is_ok_and(|mut listing| listing.next().is_none());
-        require!(is_empty, "the folder {} is not empty; name a new one for the models", path.display());
-        Ok(Self { path: path.into(), names, saved: Mutex::default(), entries: AtomicUsize::new(0) })
+        let is_empty = path
+            .read_dir()
+            .is_ok_and(|mut listing| listing.next().is_none());
+        require!(
+            is_empty,
+            "the folder {} is not empty; name a new one for the models",
+            path.display()
+        );
+        Ok(Self {
+            path: path.into(),
+            names,
+            saved: Mutex::default(),
+            entries: AtomicUsize::new(0),
+        })
     }
 
     pub fn save(&self, stage: &str, nodes: &[usize], model: &Model) -> Result<()> {
@@ -45,13 +56,20 @@ impl<'a> ModelFolder<'a> {
         let model = compressed.as_ref().unwrap_or(model);
         let size = model.design.values().len() * nodes.len();
         let total = self.entries.fetch_add(size, Ordering::Relaxed) + size;
-        limits::check("entries in the saved models", total, limits::MODEL_ENTRIES, "save those of a smaller problem")?;
+        limits::check(
+            "entries in the saved models",
+            total,
+            limits::MODEL_ENTRIES,
+            "save those of a smaller problem",
+        )?;
         for (k, &node) in nodes.iter().enumerate() {
             let mut name = format!("{stage}-{}", node + 1);
-            let pass = self
-                .saved
-                .lock()
-                .map_or(1, |mut saved| *saved.entry(name.clone()).and_modify(|count| *count += 1).or_insert(1));
+            let pass = self.saved.lock().map_or(1, |mut saved| {
+                *saved
+                    .entry(name.clone())
+                    .and_modify(|count| *count += 1)
+                    .or_insert(1)
+            });
             if pass > 1 {
                 name += &format!("-{pass}");
             }
@@ -61,7 +79,9 @@ impl<'a> ModelFolder<'a> {
                 weights: model.design.cols(),
                 form: model.standard_form(k),
             };
-            file::write(&self.path.join(name + ".json"), |out| json::write(out, &saved))?;
+            file::write(&self.path.join(name + ".json"), |out| {
+                json::write(out, &saved)
+            })?;
         }
         Ok(())
     }

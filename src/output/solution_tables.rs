@@ -15,14 +15,24 @@ const RUNS_SHOWN: usize = 5;
 
 pub fn headline(solution: &Solution, data: &Observations) -> String {
     let method = json::name_of(&solution.method.method());
-    let size =
-        [count(data.nodes().len(), "node"), count(data.runs().len(), "run"), count(data.steps(), "step")].join(", ");
+    let size = [
+        count(data.nodes().len(), "node"),
+        count(data.runs().len(), "run"),
+        count(data.steps(), "step"),
+    ]
+    .join(", ");
     let noise = match (solution.noise, solution.method.sigma) {
         (Some(noise), _) if noise.process > 0.0 => {
-            format!(", σ = {}, process noise {}", significant(noise.observation, 2), significant(noise.process, 2))
+            format!(
+                ", σ = {}, process noise {}",
+                significant(noise.observation, 2),
+                significant(noise.process, 2)
+            )
         }
         (Some(noise), _) => format!(", σ = {}", significant(noise.observation, 2)),
-        (None, sigma) => sigma.map(|sigma| format!(", σ = {}", significant(sigma, 2))).unwrap_or_default(),
+        (None, sigma) => sigma
+            .map(|sigma| format!(", σ = {}", significant(sigma, 2)))
+            .unwrap_or_default(),
     };
     format!("{method} on {size}{noise}")
 }
@@ -31,13 +41,17 @@ pub fn headline(solution: &Solution, data: &Observations) -> String {
 pub fn edge_heading(solution: &Solution) -> String {
     let rule = match (solution.method.min_probability, solution.method.threshold) {
         (Some(probability), _) => format!("probability above {probability}"),
-        (_, threshold) => format!("weight above {} in size", significant(threshold.unwrap_or(0.0), 2)),
+        (_, threshold) => format!(
+            "weight above {} in size",
+            significant(threshold.unwrap_or(0.0), 2)
+        ),
     };
     format!("{} ({rule})", count(solution.edges.len(), "edge"))
 }
 
 pub fn is_doubtful(edge: &Edge) -> bool {
-    edge.probability.is_some_and(|probability| probability < SURE)
+    edge.probability
+        .is_some_and(|probability| probability < SURE)
 }
 
 pub fn edges(edges: &[Edge]) -> Table {
@@ -45,38 +59,88 @@ pub fn edges(edges: &[Edge]) -> Table {
         vec![
             format!("{} → {}", excerpt(&edge.source), excerpt(&edge.target)),
             significant(edge.weight, 3),
-            edge.std_error.map(|error| significant(error, 2)).unwrap_or_default(),
-            edge.probability.map(|probability| format!("{probability:.2}")).unwrap_or_default(),
-            if is_doubtful(edge) { "doubtful".into() } else { String::new() },
+            edge.std_error
+                .map(|error| significant(error, 2))
+                .unwrap_or_default(),
+            edge.probability
+                .map(|probability| format!("{probability:.2}"))
+                .unwrap_or_default(),
+            if is_doubtful(edge) {
+                "doubtful".into()
+            } else {
+                String::new()
+            },
         ]
     };
-    Table::new(&["source → target", "weight", "std error", "probability", ""], edges.iter().map(row))
+    Table::new(
+        &["source → target", "weight", "std error", "probability", ""],
+        edges.iter().map(row),
+    )
 }
 
 pub fn weights(solution: &Solution) -> Table {
-    let names: Vec<String> = solution.nodes.iter().map(|name| text::shortened(name, 8)).collect();
-    let cell = |weight: &f64| if weight.abs() < 5e-4 { "·".into() } else { format!("{weight:.3}") };
-    let row = |(name, row): (&String, &[f64])| [name.clone()].into_iter().chain(row.iter().map(cell)).collect();
-    Table::new(&[&[String::new()], &names[..]].concat(), names.iter().zip(solution.weights.iter_rows()).map(row))
+    let names: Vec<String> = solution
+        .nodes
+        .iter()
+        .map(|name| text::shortened(name, 8))
+        .collect();
+    let cell = |weight: &f64| {
+        if weight.abs() < 5e-4 {
+            "·".into()
+        } else {
+            format!("{weight:.3}")
+        }
+    };
+    let row = |(name, row): (&String, &[f64])| {
+        [name.clone()]
+            .into_iter()
+            .chain(row.iter().map(cell))
+            .collect()
+    };
+    Table::new(
+        &[&[String::new()], &names[..]].concat(),
+        names.iter().zip(solution.weights.iter_rows()).map(row),
+    )
 }
 
 /// The nodes of each onset, run by run; `None` if the method finds no onsets.
 pub fn onsets(solution: &Solution) -> Option<Table> {
     let mut rows = Vec::new();
-    let run_name = |run: usize| if solution.runs.len() > 1 { format!("{}", run + 1) } else { String::new() };
+    let run_name = |run: usize| {
+        if solution.runs.len() > 1 {
+            format!("{}", run + 1)
+        } else {
+            String::new()
+        }
+    };
     for (run, estimate) in solution.runs.iter().enumerate().take(RUNS_SHOWN) {
         let mut nodes_at: BTreeMap<usize, Vec<&String>> = BTreeMap::new();
         for (name, onset) in solution.nodes.iter().zip(estimate.onsets.as_ref()?) {
-            nodes_at.entry(onset.unwrap_or(usize::MAX)).or_default().push(name);
+            nodes_at
+                .entry(onset.unwrap_or(usize::MAX))
+                .or_default()
+                .push(name);
         }
         for (step, nodes) in nodes_at {
-            let step = if step == usize::MAX { "none found".into() } else { format!("step {step}") };
-            let nodes = if nodes.len() == solution.nodes.len() { "all".into() } else { text::list(&nodes) };
+            let step = if step == usize::MAX {
+                "none found".into()
+            } else {
+                format!("step {step}")
+            };
+            let nodes = if nodes.len() == solution.nodes.len() {
+                "all".into()
+            } else {
+                text::list(&nodes)
+            };
             rows.push(vec![run_name(run), step, nodes]);
         }
     }
     if solution.runs.len() > RUNS_SHOWN {
-        rows.push(vec!["…".into(), String::new(), "the JSON result has all runs".into()]);
+        rows.push(vec![
+            "…".into(),
+            String::new(),
+            "the JSON result has all runs".into(),
+        ]);
     }
     Some(Table::new(&["run", "onset", "nodes"], rows))
 }
@@ -94,13 +158,30 @@ pub fn stages(solution: &Solution) -> Table {
         ]
     };
     Table::new(
-        &["stage", "backend", "status", "rho", "objective", "certificate", "time"],
+        &[
+            "stage",
+            "backend",
+            "status",
+            "rho",
+            "objective",
+            "certificate",
+            "time",
+        ],
         solution.stages.iter().map(row),
     )
 }
 
 pub fn metrics(metrics: &Metrics) -> Table {
-    let values = [metrics.nmse, metrics.eier, metrics.f_score, metrics.input_error, metrics.detection_accuracy];
+    let values = [
+        metrics.nmse,
+        metrics.eier,
+        metrics.f_score,
+        metrics.input_error,
+        metrics.detection_accuracy,
+    ];
     let row = values.map(|value| value.map(|value| significant(value, 3)).unwrap_or_default());
-    Table::new(&["NMSE", "EIER", "F-score", "input error", "onsets exact"], [row.to_vec()])
+    Table::new(
+        &["NMSE", "EIER", "F-score", "input error", "onsets exact"],
+        [row.to_vec()],
+    )
 }

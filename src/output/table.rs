@@ -14,17 +14,25 @@ impl Table {
     /// Columns that are empty in every row are left out.
     pub fn new(header: &[impl ToString], rows: impl IntoIterator<Item = Vec<String>>) -> Self {
         let rows: Vec<Vec<String>> = rows.into_iter().collect();
-        let used: Vec<usize> = (0..header.len()).filter(|&j| rows.iter().any(|row| !row[j].is_empty())).collect();
+        let used: Vec<usize> = (0..header.len())
+            .filter(|&j| rows.iter().any(|row| !row[j].is_empty()))
+            .collect();
         Self {
             header: used.iter().map(|&j| header[j].to_string()).collect(),
-            rows: rows.iter().map(|row| used.iter().map(|&j| row[j].clone()).collect()).collect(),
+            rows: rows
+                .iter()
+                .map(|row| used.iter().map(|&j| row[j].clone()).collect())
+                .collect(),
         }
     }
 
     /// Whether a column other than the first holds numbers, which align to the right.
     pub fn is_numeric(&self, column: usize) -> bool {
-        let numeric =
-            |cell: &str| cell.chars().next().is_none_or(|first| first.is_ascii_digit() || "+-·".contains(first));
+        let numeric = |cell: &str| {
+            cell.chars()
+                .next()
+                .is_none_or(|first| first.is_ascii_digit() || "+-·".contains(first))
+        };
         column > 0 && self.rows.iter().all(|row| numeric(&row[column]))
     }
 }
@@ -32,10 +40,17 @@ impl Table {
 impl fmt::Display for Table {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut table = comfy_table::Table::new();
-        table.load_style(presets::NOTHING).set_header(&self.header).add_rows(&self.rows);
+        table
+            .load_style(presets::NOTHING)
+            .set_header(&self.header)
+            .add_rows(&self.rows);
         for (j, column) in table.column_iter_mut().enumerate() {
             column.set_padding((2, 0));
-            column.set_cell_alignment(if self.is_numeric(j) { CellAlignment::Right } else { CellAlignment::Left });
+            column.set_cell_alignment(if self.is_numeric(j) {
+                CellAlignment::Right
+            } else {
+                CellAlignment::Left
+            });
         }
         formatter.write_str(&table.trim_fmt())
     }

@@ -10,7 +10,9 @@ use topoinfer_solvers::{Backend, backends};
 use crate::text;
 
 /// A way to estimate W.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema, ValueEnum)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema, ValueEnum,
+)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Method {
@@ -62,12 +64,18 @@ pub struct BackendChoice(Option<&'static str>);
 
 impl BackendChoice {
     pub(crate) fn names() -> Vec<&'static str> {
-        ["auto"].into_iter().chain(backends().iter().map(|backend| backend.name())).collect()
+        ["auto"]
+            .into_iter()
+            .chain(backends().iter().map(|backend| backend.name()))
+            .collect()
     }
 
     /// The chosen backend; `None` for `auto`.
     pub(crate) fn backend(self) -> Option<&'static dyn Backend> {
-        backends().iter().copied().find(|backend| Some(backend.name()) == self.0)
+        backends()
+            .iter()
+            .copied()
+            .find(|backend| Some(backend.name()) == self.0)
     }
 }
 
@@ -77,12 +85,14 @@ impl std::str::FromStr for BackendChoice {
     fn from_str(name: &str) -> Result<Self, String> {
         match Self::names().into_iter().find(|&known| known == name) {
             Some(known) => Ok(Self((known != "auto").then_some(known))),
-            None if name == "clarabel-supernodal" => {
-                Err(format!("this build lacks the backend `{name}`; build with `--features supernodal`"))
-            }
-            None => {
-                Err(format!("unknown backend `{}`; {}", text::excerpt(name), text::suggestion(name, &Self::names())))
-            }
+            None if name == "clarabel-supernodal" => Err(format!(
+                "this build lacks the backend `{name}`; build with `--features supernodal`"
+            )),
+            None => Err(format!(
+                "unknown backend `{}`; {}",
+                text::excerpt(name),
+                text::suggestion(name, &Self::names())
+            )),
         }
     }
 }
@@ -95,7 +105,9 @@ impl From<BackendChoice> for String {
 
 impl<'de> Deserialize<'de> for BackendChoice {
     fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        String::deserialize(deserializer)?.parse().map_err(serde::de::Error::custom)
+        String::deserialize(deserializer)?
+            .parse()
+            .map_err(serde::de::Error::custom)
     }
 }
 

@@ -19,7 +19,10 @@ pub struct Link {
 impl Link {
     /// The pair `source → target`.
     pub fn new(source: impl Into<String>, target: impl Into<String>) -> Self {
-        Self { source: source.into(), target: target.into() }
+        Self {
+            source: source.into(),
+            target: target.into(),
+        }
     }
 }
 
@@ -43,7 +46,12 @@ pub struct EdgeBound {
 impl EdgeBound {
     /// Limits on the weight of `link`.
     pub fn new(link: Link, min: Option<f64>, max: Option<f64>) -> Self {
-        Self { source: link.source, target: link.target, min, max }
+        Self {
+            source: link.source,
+            target: link.target,
+            min,
+            max,
+        }
     }
 }
 

@@ -107,7 +107,10 @@ pub struct StageSettings {
 impl Settings {
     /// The defaults of `method`.
     pub fn new(method: Method) -> Self {
-        Self { name: Some(method), ..Self::default() }
+        Self {
+            name: Some(method),
+            ..Self::default()
+        }
     }
 
     /// Reads the JSON of a `method` block.
@@ -131,7 +134,9 @@ impl Settings {
             stage.regularizer.take_if(|_| changes.regularizer.is_some());
             stage.rho.take_if(|_| changes.rho.is_some());
         }
-        kept.last.as_mut().and_then(|stage| stage.schedule.take_if(|_| changes.schedule.is_some()));
+        kept.last
+            .as_mut()
+            .and_then(|stage| stage.schedule.take_if(|_| changes.schedule.is_some()));
         kept.merged(changes)
     }
 
@@ -163,24 +168,43 @@ impl Settings {
             "order is above the limit of {}; use a lower degree",
             limits::ORDER
         );
-        require!((1..=limits::LAGS).contains(&self.lags.unwrap_or(1)), "lags must be from 1 to {}", limits::LAGS);
+        require!(
+            (1..=limits::LAGS).contains(&self.lags.unwrap_or(1)),
+            "lags must be from 1 to {}",
+            limits::LAGS
+        );
         let stages = || self.initial.iter().chain(&self.last);
-        self.rho.iter().chain(stages().flat_map(|stage| &stage.rho)).try_for_each(Rho::check)?;
-        self.schedule.iter().chain(stages().flat_map(|stage| &stage.schedule)).try_for_each(Schedule::check)
+        self.rho
+            .iter()
+            .chain(stages().flat_map(|stage| &stage.rho))
+            .try_for_each(Rho::check)?;
+        self.schedule
+            .iter()
+            .chain(stages().flat_map(|stage| &stage.schedule))
+            .try_for_each(Schedule::check)
     }
 }
 
 /// Refuses a negative, absurd or non-finite value.
 pub(crate) fn check_size(key: &str, value: f64) -> Result<()> {
-    require!(value >= 0.0 || value.is_nan(), "{key} is {value}, which is negative; give zero or more");
-    require!(value <= limits::MAGNITUDE, "{key} is {value:e}; give a finite number up to {:e}", limits::MAGNITUDE);
+    require!(
+        value >= 0.0 || value.is_nan(),
+        "{key} is {value}, which is negative; give zero or more"
+    );
+    require!(
+        value <= limits::MAGNITUDE,
+        "{key} is {value:e}; give a finite number up to {:e}",
+        limits::MAGNITUDE
+    );
     Ok(())
 }
 
 fn merge(base: &mut Value, changes: Value) {
     match (base, changes) {
         (Value::Object(base), Value::Object(changes)) => {
-            changes.into_iter().for_each(|(key, change)| merge(base.entry(key).or_insert(Value::Null), change));
+            changes
+                .into_iter()
+                .for_each(|(key, change)| merge(base.entry(key).or_insert(Value::Null), change));
         }
         (base, change) => *base = change,
     }

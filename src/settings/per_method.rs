@@ -13,25 +13,60 @@ impl Settings {
         let joint = method == Method::Joint;
         let mut dropped = Vec::new();
         let mut note = |key: &'static str, was_set: bool| dropped.extend(was_set.then_some(key));
-        note("regularizer", self.regularizer.take_if(|_| !penalised || method == Method::GroupLasso).is_some());
+        note(
+            "regularizer",
+            self.regularizer
+                .take_if(|_| !penalised || method == Method::GroupLasso)
+                .is_some(),
+        );
         note("rho", self.rho.take_if(|_| !penalised).is_some());
         note("schedule", self.schedule.take_if(|_| !penalised).is_some());
         note("groups", self.groups.take_if(|_| !penalised).is_some());
-        note("onset", self.onset.take_if(|onset| !(detects || joint && matches!(onset, Onset::Step(_)))).is_some());
-        note("onset_scope", self.onset_scope.take_if(|_| !detects).is_some());
+        note(
+            "onset",
+            self.onset
+                .take_if(|onset| !(detects || joint && matches!(onset, Onset::Step(_))))
+                .is_some(),
+        );
+        note(
+            "onset_scope",
+            self.onset_scope.take_if(|_| !detects).is_some(),
+        );
         note("margin", self.margin.take_if(|_| !detects).is_some());
         note("order", self.order.take_if(|_| !detects).is_some());
-        note("inputs", self.inputs.take_if(|_| method != Method::Phi0).is_some());
-        note("smoothness", self.smoothness.take_if(|_| method != Method::Phi0).is_some());
+        note(
+            "inputs",
+            self.inputs.take_if(|_| method != Method::Phi0).is_some(),
+        );
+        note(
+            "smoothness",
+            self.smoothness
+                .take_if(|_| method != Method::Phi0)
+                .is_some(),
+        );
         note("lags", self.lags.take_if(|_| !lagged).is_some());
-        note("min_probability", self.min_probability.take_if(|_| !joint).is_some());
+        note(
+            "min_probability",
+            self.min_probability.take_if(|_| !joint).is_some(),
+        );
         note("threshold", self.threshold.take_if(|_| joint).is_some());
-        note("constraint", self.constraint.take_if(|constraint| joint && *constraint != Constraint::Simplex).is_some());
+        note(
+            "constraint",
+            self.constraint
+                .take_if(|constraint| joint && *constraint != Constraint::Simplex)
+                .is_some(),
+        );
         note("initial", self.initial.take_if(|_| !staged).is_some());
         note("final", self.last.take_if(|_| !staged).is_some());
         if let Some(known) = self.known.as_mut().filter(|_| !detects && !joint) {
-            note("known.undriven", !std::mem::take(&mut known.undriven).is_empty());
-            note("known.onsets", !std::mem::take(&mut known.onsets).is_empty());
+            note(
+                "known.undriven",
+                !std::mem::take(&mut known.undriven).is_empty(),
+            );
+            note(
+                "known.onsets",
+                !std::mem::take(&mut known.onsets).is_empty(),
+            );
         }
         dropped
     }

@@ -30,8 +30,16 @@ impl Rho {
             Self::Auto => Ok(()),
             Self::Value(rho) => check_size("rho", *rho),
             Self::Path(path) => {
-                require!(!path.is_empty(), "rho is an empty list; give at least one value, or \"auto\"");
-                limits::check("values of rho", path.len(), limits::PATH, "use a coarser path")?;
+                require!(
+                    !path.is_empty(),
+                    "rho is an empty list; give at least one value, or \"auto\""
+                );
+                limits::check(
+                    "values of rho",
+                    path.len(),
+                    limits::PATH,
+                    "use a coarser path",
+                )?;
                 path.iter().try_for_each(|&rho| check_size("rho", rho))
             }
         }
@@ -40,10 +48,17 @@ impl Rho {
 
 impl<'de> Deserialize<'de> for Rho {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
-        one_of(deserializer, "a number, a list of numbers, or auto", |value| match value.as_str() {
-            Some("auto") => Some(Self::Auto),
-            _ => value.as_f64().map(Self::Value).or_else(|| Vec::deserialize(value).ok().map(Self::Path)),
-        })
+        one_of(
+            deserializer,
+            "a number, a list of numbers, or auto",
+            |value| match value.as_str() {
+                Some("auto") => Some(Self::Auto),
+                _ => value
+                    .as_f64()
+                    .map(Self::Value)
+                    .or_else(|| Vec::deserialize(value).ok().map(Self::Path)),
+            },
+        )
     }
 }
 
@@ -63,11 +78,15 @@ pub enum Onset {
 
 impl<'de> Deserialize<'de> for Onset {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
-        one_of(deserializer, "second-order, first-order, or a step counted from 0", |value| match value.as_str() {
-            Some("second-order") => Some(Self::SecondOrder),
-            Some("first-order") => Some(Self::FirstOrder),
-            _ => usize::deserialize(value).ok().map(Self::Step),
-        })
+        one_of(
+            deserializer,
+            "second-order, first-order, or a step counted from 0",
+            |value| match value.as_str() {
+                Some("second-order") => Some(Self::SecondOrder),
+                Some("first-order") => Some(Self::FirstOrder),
+                _ => usize::deserialize(value).ok().map(Self::Step),
+            },
+        )
     }
 }
 
@@ -79,6 +98,10 @@ pub(crate) fn one_of<'de, D: Deserializer<'de>, T>(
     read: impl FnOnce(&Value) -> Option<T>,
 ) -> std::result::Result<T, D::Error> {
     let value = Value::deserialize(deserializer)?;
-    read(&value)
-        .ok_or_else(|| D::Error::custom(format!("{} is not valid; give {forms}", text::excerpt(&value.to_string()))))
+    read(&value).ok_or_else(|| {
+        D::Error::custom(format!(
+            "{} is not valid; give {forms}",
+            text::excerpt(&value.to_string())
+        ))
+    })
 }

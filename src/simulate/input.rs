@@ -58,10 +58,13 @@ impl<'de> Deserialize<'de> for OnsetPlan {
             |value| {
                 let step = |value: &serde_json::Value| usize::deserialize(value).ok();
                 match value.as_object() {
-                    Some(keys) if keys.len() == 2 => {
-                        Some(Self::Between { min: step(keys.get("min")?)?, max: step(keys.get("max")?)? })
-                    }
-                    _ => step(value).map(Self::Step).or_else(|| Vec::deserialize(value).ok().map(Self::PerNode)),
+                    Some(keys) if keys.len() == 2 => Some(Self::Between {
+                        min: step(keys.get("min")?)?,
+                        max: step(keys.get("max")?)?,
+                    }),
+                    _ => step(value)
+                        .map(Self::Step)
+                        .or_else(|| Vec::deserialize(value).ok().map(Self::PerNode)),
                 }
             },
         )
@@ -73,7 +76,10 @@ impl OnsetPlan {
         match self {
             Self::Step(_) => {}
             Self::Between { min, max } => {
-                require!(min <= max, "onset: min {min} is above max {max}; exchange them");
+                require!(
+                    min <= max,
+                    "onset: min {min} is above max {max}; exchange them"
+                );
             }
             Self::PerNode(steps) => {
                 require!(
@@ -95,12 +101,15 @@ pub(super) fn draw(simulation: &Simulation, rng: &mut ChaCha8Rng) -> (Vec<Option
     for node in 0..n {
         // Every draw is made whether or not it is used, so that variants of a study share them.
         let mut uniform = |low: f64, high: f64| low + (high - low) * rng.random::<f64>();
-        let [a, b, c, d] = [(10.0, 20.0), (1.0, 10.0), (-5.0, 5.0), (-5.0, 5.0)].map(|(low, high)| uniform(low, high));
+        let [a, b, c, d] = [(10.0, 20.0), (1.0, 10.0), (-5.0, 5.0), (-5.0, 5.0)]
+            .map(|(low, high)| uniform(low, high));
         let levels = [(); 4].map(|()| uniform(-20.0, 20.0));
         let switches = [(); 3].map(|()| uniform(0.0, steps as f64));
         let [kind_draw, onset_draw, driven_draw] = [(); 3].map(|()| uniform(0.0, 1.0));
         let kind = match simulation.input {
-            InputKind::Mixed => [InputKind::Cosine, InputKind::Decay, InputKind::Ramp][(3.0 * kind_draw) as usize],
+            InputKind::Mixed => {
+                [InputKind::Cosine, InputKind::Decay, InputKind::Ramp][(3.0 * kind_draw) as usize]
+            }
             kind => kind,
         };
         let onset = match &simulation.onset {
@@ -110,7 +119,9 @@ pub(super) fn draw(simulation: &Simulation, rng: &mut ChaCha8Rng) -> (Vec<Option
             }
             OnsetPlan::PerNode(steps) => steps[node],
         };
-        let onset = onset.filter(|&step| step < steps && driven_draw < simulation.driven && kind != InputKind::None);
+        let onset = onset.filter(|&step| {
+            step < steps && driven_draw < simulation.driven && kind != InputKind::None
+        });
         for step in onset.unwrap_or(steps)..steps {
             let t = step as f64;
             // libm gives the same bits on every platform.

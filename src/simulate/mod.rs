@@ -83,17 +83,31 @@ impl Simulation {
 
     /// The number of values that would be simulated.
     pub(crate) fn values(&self) -> usize {
-        self.node_count().saturating_mul(self.steps.saturating_add(1)).saturating_mul(self.runs)
+        self.node_count()
+            .saturating_mul(self.steps.saturating_add(1))
+            .saturating_mul(self.runs)
     }
 
     pub(crate) fn check(&self) -> Result<()> {
         let n = self.node_count();
         limits::check("nodes", n, limits::NODES, "simulate fewer")?;
-        limits::check_data(n, self.steps.saturating_add(1).saturating_mul(self.runs), self.runs)?;
+        limits::check_data(
+            n,
+            self.steps.saturating_add(1).saturating_mul(self.runs),
+            self.runs,
+        )?;
         require!(n >= 2, "nodes is {n}; a network needs at least 2");
-        require!(self.steps >= 2, "steps is {}, which is too few; give at least 2", self.steps);
+        require!(
+            self.steps >= 2,
+            "steps is {}, which is too few; give at least 2",
+            self.steps
+        );
         require!(self.runs >= 1, "runs is 0; give at least 1");
-        require!((0.0..=1.0).contains(&self.driven), "driven is {}; give a probability from 0 to 1", self.driven);
+        require!(
+            (0.0..=1.0).contains(&self.driven),
+            "driven is {}; give a probability from 0 to 1",
+            self.driven
+        );
         check_size("sigma", self.sigma)?;
         check_size("process_sigma", self.process_sigma)?;
         self.onset.check(n)?;
@@ -108,7 +122,9 @@ impl Simulation {
         let weights = self.network.draw(n, &mut stream(network_seed, 0, 0));
         let (mut runs, mut onsets, mut inputs) = (Vec::new(), Vec::new(), Vec::new());
         for run in 0..self.runs {
-            let mut start: Vec<f64> = (0..n).map(|i| 100.0 + 500.0 * i as f64 / (n - 1) as f64).collect();
+            let mut start: Vec<f64> = (0..n)
+                .map(|i| 100.0 + 500.0 * i as f64 / (n - 1) as f64)
+                .collect();
             start.shuffle(&mut stream(network_seed, 1, run));
             let (run_onsets, run_inputs) = input::draw(self, &mut stream(self.seed, 2, run));
             runs.push(self.observe(&weights, start, &run_inputs, &mut stream(self.seed, 3, run)));
@@ -117,19 +133,46 @@ impl Simulation {
         }
         let mut problem = Problem::new(Observations::new(default_names(n), runs)?);
         problem.settings.sigma = self.reveal_sigma.then_some(self.sigma);
-        problem.with_truth(Truth { weights: Some(weights), edges: None, onsets: Some(onsets), inputs: Some(inputs) })
+        problem.with_truth(Truth {
+            weights: Some(weights),
+            edges: None,
+            onsets: Some(onsets),
+            inputs: Some(inputs),
+        })
     }
 
-    fn observe(&self, weights: &Matrix, mut state: Vec<f64>, inputs: &Matrix, rng: &mut ChaCha8Rng) -> Matrix {
-        let sources_of = |row: &[f64]| row.iter().copied().enumerate().filter(|&(_, weight)| weight != 0.0).collect();
+    fn observe(
+        &self,
+        weights: &Matrix,
+        mut state: Vec<f64>,
+        inputs: &Matrix,
+        rng: &mut ChaCha8Rng,
+    ) -> Matrix {
+        let sources_of = |row: &[f64]| {
+            row.iter()
+                .copied()
+                .enumerate()
+                .filter(|&(_, weight)| weight != 0.0)
+                .collect()
+        };
         let sources: Vec<Vec<(usize, f64)>> = weights.iter_rows().map(sources_of).collect();
         let mut noise = |sigma: f64| sigma * rng.sample::<f64, _>(StandardNormal);
         let mut observed = Matrix::zeros(self.steps + 1, state.len());
         for t in 0..=self.steps {
-            observed[t].iter_mut().zip(&state).for_each(|(y, x)| *y = x + noise(self.sigma));
+            observed[t]
+                .iter_mut()
+                .zip(&state)
+                .for_each(|(y, x)| *y = x + noise(self.sigma));
             if t < self.steps {
-                let mixed = sources.iter().map(|row| row.iter().map(|&(j, weight)| weight * state[j]).sum::<f64>());
-                state = mixed.zip(&inputs[t]).map(|(mixed, input)| mixed + input + noise(self.process_sigma)).collect();
+                let mixed = sources.iter().map(|row| {
+                    row.iter()
+                        .map(|&(j, weight)| weight * state[j])
+                        .sum::<f64>()
+                });
+                state = mixed
+                    .zip(&inputs[t])
+                    .map(|(mixed, input)| mixed + input + noise(self.process_sigma))
+                    .collect();
             }
         }
         observed

@@ -35,23 +35,33 @@ pub enum Network {
 
 impl<'de> Deserialize<'de> for Network {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
-        one_of(deserializer, "random, ring, star, small-world, or a square matrix", |value| match value.as_str() {
-            Some("random") => Some(Self::Random),
-            Some("ring") => Some(Self::Ring),
-            Some("star") => Some(Self::Star),
-            Some("small-world") => Some(Self::SmallWorld),
-            _ => Matrix::deserialize(value).ok().map(Self::Given),
-        })
+        one_of(
+            deserializer,
+            "random, ring, star, small-world, or a square matrix",
+            |value| match value.as_str() {
+                Some("random") => Some(Self::Random),
+                Some("ring") => Some(Self::Ring),
+                Some("star") => Some(Self::Star),
+                Some("small-world") => Some(Self::SmallWorld),
+                _ => Matrix::deserialize(value).ok().map(Self::Given),
+            },
+        )
     }
 }
 
 impl Network {
     pub(super) fn size(&self) -> Option<usize> {
-        if let Self::Given(weights) = self { Some(weights.rows()) } else { None }
+        if let Self::Given(weights) = self {
+            Some(weights.rows())
+        } else {
+            None
+        }
     }
 
     pub(super) fn check(&self, n: usize) -> Result<()> {
-        let Self::Given(weights) = self else { return Ok(()) };
+        let Self::Given(weights) = self else {
+            return Ok(());
+        };
         let (rows, cols) = (weights.rows(), weights.cols());
         require!(
             (rows, cols) == (n, n),
@@ -92,7 +102,8 @@ impl Network {
                 Self::Star => sources = if i == 0 { (1..n).collect() } else { [0].into() },
                 Self::SmallWorld => {
                     degree = 2;
-                    sources.extend((!rng.random_bool(REWIRING) && n > 2).then_some((i + n - 2) % n));
+                    sources
+                        .extend((!rng.random_bool(REWIRING) && n > 2).then_some((i + n - 2) % n));
                 }
                 Self::Ring | Self::Given(_) => {}
             }
@@ -102,7 +113,10 @@ impl Network {
             let shares: Vec<f64> = sources.iter().map(|_| rng.random_range(0.5..1.5)).collect();
             let (own, total) = (rng.random_range(0.3..0.7), shares.iter().sum::<f64>());
             weights[i][i] = own;
-            sources.iter().zip(shares).for_each(|(&j, share)| weights[i][j] = (1.0 - own) * share / total);
+            sources
+                .iter()
+                .zip(shares)
+                .for_each(|(&j, share)| weights[i][j] = (1.0 - own) * share / total);
         }
         weights
     }
@@ -115,7 +129,9 @@ fn has_root(weights: &Matrix) -> bool {
         let mut frontier = vec![from];
         reached[from] = true;
         while let Some(source) = frontier.pop() {
-            frontier.extend((0..n).filter(|&i| weights[i][source] > 0.0 && !std::mem::replace(&mut reached[i], true)));
+            frontier.extend((0..n).filter(|&i| {
+                weights[i][source] > 0.0 && !std::mem::replace(&mut reached[i], true)
+            }));
         }
     };
     // If there is a root, the last node that had to start a search is one.

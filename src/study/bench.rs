@@ -81,7 +81,10 @@ struct Collector(Mutex<Stages>);
 
 impl Observer for Collector {
     fn model(&self, stage: &str, nodes: &[usize], model: &Model) -> Result<()> {
-        let mut stages = self.0.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
+        let mut stages = self
+            .0
+            .lock()
+            .unwrap_or_else(|poisoned| poisoned.into_inner());
         if stages.last().is_none_or(|last| last.0 != stage) {
             stages.push((stage.into(), BTreeMap::new()));
         }
@@ -91,10 +94,21 @@ impl Observer for Collector {
             .chain([model])
             .map(|model| model.design.values().len())
             .sum();
-        limits::check("entries in the models to time", held, limits::MODEL_ENTRIES, "use a smaller problem")?;
-        stages.last_mut().map(|last| last.1.insert(nodes[0], model.clone()));
+        limits::check(
+            "entries in the models to time",
+            held,
+            limits::MODEL_ENTRIES,
+            "use a smaller problem",
+        )?;
+        stages
+            .last_mut()
+            .map(|last| last.1.insert(nodes[0], model.clone()));
         // Only these stages have another that depends on their answer.
-        if matches!(stage, "phi1a" | "screening") { Ok(()) } else { Err(Error::NoAnswer(String::new())) }
+        if matches!(stage, "phi1a" | "screening") {
+            Ok(())
+        } else {
+            Err(Error::NoAnswer(String::new()))
+        }
     }
 }
 
@@ -109,23 +123,57 @@ fn models_of(problem: &Problem, changes: &Settings) -> Result<Stages> {
 impl Bench {
     /// Reads a benchmark file. One problem file, or data files with a run each, give a benchmark of their own models.
     pub fn read(paths: &[impl AsRef<Path>], options: &ReadOptions) -> Result<Self> {
-        let (file, sources, files) =
-            read_listing(paths, options, |file: &mut BenchFile| std::mem::take(&mut file.problems))?;
-        Ok(Self { file, changes: Settings::default(), sources, files })
+        let (file, sources, files) = read_listing(paths, options, |file: &mut BenchFile| {
+            std::mem::take(&mut file.problems)
+        })?;
+        Ok(Self {
+            file,
+            changes: Settings::default(),
+            sources,
+            files,
+        })
     }
 
     fn check(&self, models: usize) -> Result<()> {
-        let BenchFile { warmup, repeats, time_limit, tolerance, .. } = self.file;
+        let BenchFile {
+            warmup,
+            repeats,
+            time_limit,
+            tolerance,
+            ..
+        } = self.file;
         require!(repeats > 0, "repeats is 0; give at least 1");
-        limits::check("repeats", repeats.saturating_add(warmup), limits::STUDY_ROWS, "use fewer")?;
+        limits::check(
+            "repeats",
+            repeats.saturating_add(warmup),
+            limits::STUDY_ROWS,
+            "use fewer",
+        )?;
         require!(
             time_limit > 0.0 && time_limit <= 86_400.0,
             "time_limit is {time_limit}; give seconds above 0, up to a day"
         );
-        require!((1e-14..=1e-2).contains(&tolerance), "tolerance is {tolerance}; give one from 1e-14 to 1e-2");
-        limits::check("problems × models", self.sources.len() * models, limits::STUDY_ROWS, "use fewer")?;
-        let work = self.sources.iter().map(|source| source.size() * models).sum();
-        limits::check("values over all models", work, limits::STUDY_VALUES, "use fewer or smaller problems")
+        require!(
+            (1e-14..=1e-2).contains(&tolerance),
+            "tolerance is {tolerance}; give one from 1e-14 to 1e-2"
+        );
+        limits::check(
+            "problems × models",
+            self.sources.len() * models,
+            limits::STUDY_ROWS,
+            "use fewer",
+        )?;
+        let work = self
+            .sources
+            .iter()
+            .map(|source| source.size() * models)
+            .sum();
+        limits::check(
+            "values over all models",
+            work,
+            limits::STUDY_VALUES,
+            "use fewer or smaller problems",
+        )
     }
 
     /// Times every model on every backend, one after another, on the current rayon pool.
@@ -133,9 +181,15 @@ impl Bench {
         let variants = grid::variants(&self.changes, &self.file.models, &Default::default())?;
         self.check(variants.len())?;
         let named = self.file.backends.iter().map(|choice| {
-            choice.backend().ok_or_else(|| bad_input!("backends: `auto` is not a backend; leave it out"))
+            choice
+                .backend()
+                .ok_or_else(|| bad_input!("backends: `auto` is not a backend; leave it out"))
         });
-        let chosen = if self.file.backends.is_empty() { backends().to_vec() } else { named.collect::<Result<_>>()? };
+        let chosen = if self.file.backends.is_empty() {
+            backends().to_vec()
+        } else {
+            named.collect::<Result<_>>()?
+        };
         observer.begin("models", self.sources.len() * variants.len());
         let mut rows = Vec::new();
         for source in &self.sources {
@@ -147,7 +201,11 @@ impl Bench {
                 for (stage, models) in &stages {
                     let model = grid::join(&[
                         &variant.label,
-                        if stages.len() > 1 || variant.label.is_empty() { stage } else { "" },
+                        if stages.len() > 1 || variant.label.is_empty() {
+                            stage
+                        } else {
+                            ""
+                        },
                     ]);
                     let row = |backend: &&dyn Backend| {
                         let outcome = self.measure(*backend, models);
@@ -196,9 +254,12 @@ impl Bench {
                 break;
             }
         }
-        let last = passes.last().ok_or_else(|| format!("it passed the time limit of {} s", self.file.time_limit))?;
+        let last = passes
+            .last()
+            .ok_or_else(|| format!("it passed the time limit of {} s", self.file.time_limit))?;
         let timed = &passes[self.file.warmup.min(passes.len() - 1)..];
-        let median = |field: fn(&Measurement) -> f64| stats::median(timed.iter().map(field)).unwrap_or(0.0);
+        let median =
+            |field: fn(&Measurement) -> f64| stats::median(timed.iter().map(field)).unwrap_or(0.0);
         Ok(Measurement {
             repeats: timed.len(),
             setup_seconds: median(|pass| pass.setup_seconds),
@@ -217,27 +278,58 @@ fn solve_all(
 ) -> std::result::Result<Option<Measurement>, String> {
     let (mut answers, mut verdicts, mut times) = (Vec::new(), Vec::new(), [Duration::ZERO; 3]);
     for model in models.values() {
-        let outcome = backend.solve(model, options).map_err(|refusal| format!("refused: {}", refusal.reason))?;
+        let outcome = backend
+            .solve(model, options)
+            .map_err(|refusal| format!("refused: {}", refusal.reason))?;
         let began = Instant::now();
         verdicts.extend(certify(model, &outcome.answers));
-        times = [times[0] + outcome.setup, times[1] + outcome.solve, times[2] + began.elapsed()];
+        times = [
+            times[0] + outcome.setup,
+            times[1] + outcome.solve,
+            times[2] + began.elapsed(),
+        ];
         answers.extend(outcome.answers);
     }
     let rate = |accuracy: f64| {
-        stats::mean(verdicts.iter().map(|verdict| f64::from(verdict.certificate.passes(accuracy)))).unwrap_or(0.0)
+        stats::mean(
+            verdicts
+                .iter()
+                .map(|verdict| f64::from(verdict.certificate.passes(accuracy))),
+        )
+        .unwrap_or(0.0)
     };
-    Ok(answers.iter().all(|answer| answer.status != Status::TimeLimit).then(|| Measurement {
-        repeats: 1,
-        setup_seconds: times[0].as_secs_f64(),
-        solve_seconds: times[1].as_secs_f64(),
-        certify_seconds: times[2].as_secs_f64(),
-        iterations: answers.iter().map(|answer| answer.iterations).sum(),
-        status: answers.iter().map(|answer| answer.status).max().unwrap_or(Status::Solved).name().into(),
-        certificate: verdicts.iter().fold(Certificate::default(), |worst, verdict| worst.worst(verdict.certificate)),
-        objective: verdicts.iter().map(|verdict| verdict.objective).sum::<f64>().min(f64::MAX),
-        objective_distance: 0.0,
-        success_rate: ACCURACIES.into_iter().map(|accuracy| (format!("{accuracy:e}"), rate(accuracy))).collect(),
-    }))
+    Ok(answers
+        .iter()
+        .all(|answer| answer.status != Status::TimeLimit)
+        .then(|| Measurement {
+            repeats: 1,
+            setup_seconds: times[0].as_secs_f64(),
+            solve_seconds: times[1].as_secs_f64(),
+            certify_seconds: times[2].as_secs_f64(),
+            iterations: answers.iter().map(|answer| answer.iterations).sum(),
+            status: answers
+                .iter()
+                .map(|answer| answer.status)
+                .max()
+                .unwrap_or(Status::Solved)
+                .name()
+                .into(),
+            certificate: verdicts
+                .iter()
+                .fold(Certificate::default(), |worst, verdict| {
+                    worst.worst(verdict.certificate)
+                }),
+            objective: verdicts
+                .iter()
+                .map(|verdict| verdict.objective)
+                .sum::<f64>()
+                .min(f64::MAX),
+            objective_distance: 0.0,
+            success_rate: ACCURACIES
+                .into_iter()
+                .map(|accuracy| (format!("{accuracy:e}"), rate(accuracy)))
+                .collect(),
+        }))
 }
 
 fn with_distances(mut rows: Vec<BenchRow>) -> Vec<BenchRow> {
@@ -247,8 +339,8 @@ fn with_distances(mut rows: Vec<BenchRow>) -> Vec<BenchRow> {
         .min_by(|a, b| a.certificate.error().total_cmp(&b.certificate.error()));
     let reference = best.map_or(0.0, |best| best.objective);
     for measured in rows.iter_mut().flat_map(|row| &mut row.measurement) {
-        measured.objective_distance =
-            (measured.objective - reference).abs() / measured.objective.max(reference).max(f64::MIN_POSITIVE);
+        measured.objective_distance = (measured.objective - reference).abs()
+            / measured.objective.max(reference).max(f64::MIN_POSITIVE);
     }
     rows
 }

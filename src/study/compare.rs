@@ -59,13 +59,22 @@ impl Study {
     /// Reads a study file. One problem file, or data files with a run each, make a study with nothing varied yet.
     pub fn read(paths: &[impl AsRef<Path>], options: &ReadOptions) -> Result<Self> {
         let (file, sources, files) =
-            super::source::read_listing(paths, options, |file: &mut StudyFile| std::mem::take(&mut file.problems))?;
-        Ok(Self { file, sources, files })
+            super::source::read_listing(paths, options, |file: &mut StudyFile| {
+                std::mem::take(&mut file.problems)
+            })?;
+        Ok(Self {
+            file,
+            sources,
+            files,
+        })
     }
 
     /// Adds `key` to the grid. It is a key of a problem's `method`, or `simulate.KEY`; the values are as on the command line.
     pub fn vary(&mut self, key: &str, values: &[&str]) {
-        self.file.grid.insert(key.trim().into(), values.iter().map(|value| json::scalar(value)).collect());
+        self.file.grid.insert(
+            key.trim().into(),
+            values.iter().map(|value| json::scalar(value)).collect(),
+        );
     }
 
     /// Sets the number of draws of each simulation.
@@ -108,8 +117,16 @@ impl Study {
             limits::STUDY_ROWS,
             "vary fewer values",
         )?;
-        let plan_trials: Vec<usize> =
-            scenarios.iter().map(|scenario| if scenario.source.is_simulated() { trials } else { 1 }).collect();
+        let plan_trials: Vec<usize> = scenarios
+            .iter()
+            .map(|scenario| {
+                if scenario.source.is_simulated() {
+                    trials
+                } else {
+                    1
+                }
+            })
+            .collect();
         limits::check(
             "solves",
             plan_trials.iter().sum::<usize>() * variants.len(),
@@ -119,7 +136,12 @@ impl Study {
         let work = scenarios
             .iter()
             .zip(&plan_trials)
-            .map(|(scenario, &trials)| scenario.source.size().saturating_mul(trials * variants.len()));
+            .map(|(scenario, &trials)| {
+                scenario
+                    .source
+                    .size()
+                    .saturating_mul(trials * variants.len())
+            });
         limits::check(
             "values over all solves",
             work.fold(0, usize::saturating_add),
@@ -130,15 +152,27 @@ impl Study {
         let mut notes = Vec::new();
         let fitting = grid::fitting_method(&variants);
         if fitting != Default::default()
-            && self.sources.iter().all(|source| source.settings().is_ok_and(|settings| settings.name.is_none()))
+            && self.sources.iter().all(|source| {
+                source
+                    .settings()
+                    .is_ok_and(|settings| settings.name.is_none())
+            })
         {
             notes.push(format!(
                 "The method is {}, because joint has no use for these settings.",
                 json::name_of(&fitting)
             ));
-            variants.iter_mut().for_each(|variant| variant.method.name = variant.method.name.or(Some(fitting)));
+            variants
+                .iter_mut()
+                .for_each(|variant| variant.method.name = variant.method.name.or(Some(fitting)));
         }
-        Ok(Plan { study: self, scenarios, trials: plan_trials, variants, notes })
+        Ok(Plan {
+            study: self,
+            scenarios,
+            trials: plan_trials,
+            variants,
+            notes,
+        })
     }
 }
 
@@ -161,23 +195,50 @@ impl Plan<'_> {
         for (scenario, outcomes) in self.scenarios.iter().zip(&outcomes) {
             let first = rows.len();
             for (variant, trials) in self.variants.iter().zip(outcomes) {
-                let problem = if self.study.sources.len() > 1 { &scenario.source.label } else { "" };
+                let problem = if self.study.sources.len() > 1 {
+                    &scenario.source.label
+                } else {
+                    ""
+                };
                 let method = scenario.source.settings()?.overridden(&variant.method)?;
-                rows.push(ComparisonRow::new(problem, &scenario.point, variant, method, trials));
-                let ignored = trials.iter().filter_map(|trial| trial.get()?.ignored.as_ref()).next();
-                warnings.extend(ignored.filter(|&ignored| !warnings.contains(ignored)).cloned());
+                rows.push(ComparisonRow::new(
+                    problem,
+                    &scenario.point,
+                    variant,
+                    method,
+                    trials,
+                ));
+                let ignored = trials
+                    .iter()
+                    .filter_map(|trial| trial.get()?.ignored.as_ref())
+                    .next();
+                warnings.extend(
+                    ignored
+                        .filter(|&ignored| !warnings.contains(ignored))
+                        .cloned(),
+                );
             }
             ranked_by.extend(rank(&mut rows[first..], self.study.file.rank_by));
         }
         let failed: usize = rows.iter().map(|row| row.failed).sum();
-        if let Some((row, failure)) = rows.iter().find_map(|row| Some((row, row.failures.first()?))) {
-            let (count, label, cause) = (text::count(failed, "trial"), &row.label, &failure.message);
+        if let Some((row, failure)) = rows
+            .iter()
+            .find_map(|row| Some((row, row.failures.first()?)))
+        {
+            let (count, label, cause) =
+                (text::count(failed, "trial"), &row.label, &failure.message);
             warnings.push(Warning::new(
                 "failed-trials",
-                format!("{count} failed, and medians leave them out. The first, in `{label}`: {cause}"),
+                format!(
+                    "{count} failed, and medians leave them out. The first, in `{label}`: {cause}"
+                ),
             ));
         }
-        let interrupted = outcomes.iter().flatten().flatten().any(|trial| trial.get().is_none());
+        let interrupted = outcomes
+            .iter()
+            .flatten()
+            .flatten()
+            .any(|trial| trial.get().is_none());
         if interrupted {
             warnings.push(Warning::new("interrupted", "the study was interrupted, and these are the trials that it finished; with -o FILE, the same command goes on from here"));
         }
@@ -195,29 +256,44 @@ impl Plan<'_> {
 
     /// The outcomes by scenario, variant and trial. Trials go first to last over all scenarios, so an
     /// interrupted study has some of each.
-    fn run_trials(&self, observer: &dyn Observer, journal: Option<&Journal>) -> Result<Vec<Vec<Vec<OnceLock<Trial>>>>> {
-        let outcomes: Vec<_> =
-            self.trials.iter().map(|&trials| vec![vec![OnceLock::new(); trials]; self.variants.len()]).collect();
+    fn run_trials(
+        &self,
+        observer: &dyn Observer,
+        journal: Option<&Journal>,
+    ) -> Result<Vec<Vec<Vec<OnceLock<Trial>>>>> {
+        let outcomes: Vec<_> = self
+            .trials
+            .iter()
+            .map(|&trials| vec![vec![OnceLock::new(); trials]; self.variants.len()])
+            .collect();
         let mut jobs = Vec::new();
         for (scenario, &trials) in self.trials.iter().enumerate() {
-            jobs.extend(
-                (0..trials).flat_map(|trial| (0..self.variants.len()).map(move |variant| (trial, scenario, variant))),
-            );
+            jobs.extend((0..trials).flat_map(|trial| {
+                (0..self.variants.len()).map(move |variant| (trial, scenario, variant))
+            }));
         }
         jobs.sort_unstable();
         observer.begin("trials", jobs.len());
         let next = AtomicUsize::new(0);
         let work = || {
-            while let Some(&(trial, scenario, variant)) =
-                jobs.get(next.fetch_add(1, Ordering::Relaxed)).filter(|_| !observer.interrupted())
+            while let Some(&(trial, scenario, variant)) = jobs
+                .get(next.fetch_add(1, Ordering::Relaxed))
+                .filter(|_| !observer.interrupted())
             {
                 let changes = &self.variants[variant].method;
-                let outcome =
-                    match self.scenarios[scenario].source.problem(self.study.file.seed.wrapping_add(trial as u64)) {
-                        Ok(problem) => journal
-                            .map_or_else(|| Trial::run(&problem, changes), |journal| journal.trial(&problem, changes)),
-                        Err(error) => Trial { failure: Some(error.to_string()), ..Trial::default() },
-                    };
+                let outcome = match self.scenarios[scenario]
+                    .source
+                    .problem(self.study.file.seed.wrapping_add(trial as u64))
+                {
+                    Ok(problem) => journal.map_or_else(
+                        || Trial::run(&problem, changes),
+                        |journal| journal.trial(&problem, changes),
+                    ),
+                    Err(error) => Trial {
+                        failure: Some(error.to_string()),
+                        ..Trial::default()
+                    },
+                };
                 outcomes[scenario][variant][trial].get_or_init(|| outcome);
                 observer.advance(1);
             }
@@ -228,7 +304,11 @@ impl Plan<'_> {
         let pools = pools
             .collect::<std::result::Result<Vec<_>, _>>()
             .map_err(|error| bad_input!("cannot start the workers: {error}; lower --threads"))?;
-        std::thread::scope(|scope| pools.iter().for_each(|pool| drop(scope.spawn(|| pool.install(work)))));
+        std::thread::scope(|scope| {
+            pools
+                .iter()
+                .for_each(|pool| drop(scope.spawn(|| pool.install(work))))
+        });
         Ok(outcomes)
     }
 }

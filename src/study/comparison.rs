@@ -13,7 +13,19 @@ use super::trial::Trial;
 use crate::{PathPoint, Result, Settings, Warning, json, stats};
 
 /// What a study measures.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema, ValueEnum)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Serialize,
+    Deserialize,
+    JsonSchema,
+    ValueEnum,
+)]
 #[serde(rename_all = "snake_case")]
 #[value(rename_all = "snake_case")]
 #[non_exhaustive]
@@ -39,7 +51,14 @@ pub enum Measure {
 impl Measure {
     /// A value turned so that lower is better.
     fn loss(self, value: f64) -> f64 {
-        if matches!(self, Self::FScore | Self::DetectionAccuracy | Self::Stability) { -value } else { value }
+        if matches!(
+            self,
+            Self::FScore | Self::DetectionAccuracy | Self::Stability
+        ) {
+            -value
+        } else {
+            value
+        }
     }
 
     pub(crate) fn title(self) -> &'static str {
@@ -156,14 +175,29 @@ pub struct Difference {
 impl Summary {
     fn new(values: Vec<Option<f64>>) -> Option<Self> {
         let quantile = |share: f64| stats::quantile(values.iter().flatten().copied(), share);
-        let (median, q25, q75, mean) =
-            (quantile(0.5)?, quantile(0.25)?, quantile(0.75)?, stats::mean(values.iter().flatten().copied())?);
-        Some(Self { median, q25, q75, mean, difference: None, values })
+        let (median, q25, q75, mean) = (
+            quantile(0.5)?,
+            quantile(0.25)?,
+            quantile(0.75)?,
+            stats::mean(values.iter().flatten().copied())?,
+        );
+        Some(Self {
+            median,
+            q25,
+            q75,
+            mean,
+            difference: None,
+            values,
+        })
     }
 
     fn minus(&self, best: &Self) -> Option<Difference> {
-        let differences: Vec<f64> =
-            self.values.iter().zip(&best.values).filter_map(|(&own, &best)| Some(own? - best?)).collect();
+        let differences: Vec<f64> = self
+            .values
+            .iter()
+            .zip(&best.values)
+            .filter_map(|(&own, &best)| Some(own? - best?))
+            .collect();
         Some(Difference {
             median: stats::median(differences.iter().copied())?,
             interval: stats::median_interval(differences),
@@ -179,35 +213,63 @@ impl ComparisonRow {
         method: Settings,
         trials: &[OnceLock<Trial>],
     ) -> Self {
-        let finished = || trials.iter().enumerate().filter_map(|(number, trial)| Some((number, trial.get()?)));
-        let failure = |(trial, outcome): (usize, &Trial)| Some(Failure { trial, message: outcome.failure.clone()? });
+        let finished = || {
+            trials
+                .iter()
+                .enumerate()
+                .filter_map(|(number, trial)| Some((number, trial.get()?)))
+        };
+        let failure = |(trial, outcome): (usize, &Trial)| {
+            Some(Failure {
+                trial,
+                message: outcome.failure.clone()?,
+            })
+        };
         let failures: Vec<Failure> = finished().filter_map(failure).collect();
         let mut warning_counts = BTreeMap::new();
         for (_, trial) in finished() {
             let codes = std::collections::BTreeSet::from_iter(&trial.warnings);
-            codes.into_iter().for_each(|code| *warning_counts.entry(code.clone()).or_default() += 1);
+            codes
+                .into_iter()
+                .for_each(|code| *warning_counts.entry(code.clone()).or_default() += 1);
         }
         let summary = |&measure: &Measure| {
             Some((
                 measure,
-                Summary::new(trials.iter().map(|trial| trial.get()?.values.get(&measure).copied()).collect())?,
+                Summary::new(
+                    trials
+                        .iter()
+                        .map(|trial| trial.get()?.values.get(&measure).copied())
+                        .collect(),
+                )?,
             ))
         };
         let scenario = grid::join(&[problem, &grid::describe(point)]);
-        let name = if variant.label.is_empty() { json::name_of(&method.method()) } else { variant.label.clone() };
+        let name = if variant.label.is_empty() {
+            json::name_of(&method.method())
+        } else {
+            variant.label.clone()
+        };
         Self {
             label: grid::join(&[&scenario, &name]),
             problem: problem.into(),
             scenario,
             variant: name,
-            grid: point.clone().into_iter().chain(variant.point.clone()).collect(),
+            grid: point
+                .clone()
+                .into_iter()
+                .chain(variant.point.clone())
+                .collect(),
             method,
             rank: None,
             trials: finished().count(),
             failed: failures.len(),
             failures,
             warning_counts,
-            measures: Measure::value_variants().iter().filter_map(summary).collect(),
+            measures: Measure::value_variants()
+                .iter()
+                .filter_map(summary)
+                .collect(),
             rho_path: finished()
                 .map(|(_, trial)| &trial.rho_path)
                 .find(|path| !path.is_empty())
@@ -218,7 +280,13 @@ impl ComparisonRow {
 
     /// The median with failed trials counted as the worst, so that failing is no way to win.
     fn loss(&self, measure: Measure) -> Option<f64> {
-        let losses = self.measures.get(&measure)?.values.iter().flatten().map(|&value| measure.loss(value));
+        let losses = self
+            .measures
+            .get(&measure)?
+            .values
+            .iter()
+            .flatten()
+            .map(|&value| measure.loss(value));
         stats::median(losses.chain(std::iter::repeat_n(1e300, self.failed)))
     }
 }
@@ -227,15 +295,29 @@ impl ComparisonRow {
 /// Without a truth, a row's places by prediction and by stability are added.
 pub(super) fn rank(rows: &mut [ComparisonRow], wanted: Option<Measure>) -> Option<Measure> {
     let available = |measure: &Measure| rows.iter().any(|row| row.measures.contains_key(measure));
-    let measure = wanted.into_iter().chain([Measure::Nmse, Measure::FScore, Measure::HeldOutError]).find(available)?;
+    let measure = wanted
+        .into_iter()
+        .chain([Measure::Nmse, Measure::FScore, Measure::HeldOutError])
+        .find(available)?;
     let places = |measure: Measure| -> Vec<usize> {
-        let losses: Vec<f64> = rows.iter().map(|row| row.loss(measure).unwrap_or(f64::INFINITY)).collect();
-        losses.iter().map(|own| losses.iter().filter(|&other| other < own).count()).collect()
+        let losses: Vec<f64> = rows
+            .iter()
+            .map(|row| row.loss(measure).unwrap_or(f64::INFINITY))
+            .collect();
+        losses
+            .iter()
+            .map(|own| losses.iter().filter(|&other| other < own).count())
+            .collect()
     };
     let first = places(measure);
-    let second =
-        if wanted.is_none() && measure == Measure::HeldOutError { places(Measure::Stability) } else { first.clone() };
-    let mut order: Vec<usize> = (0..rows.len()).filter(|&k| rows[k].measures.contains_key(&measure)).collect();
+    let second = if wanted.is_none() && measure == Measure::HeldOutError {
+        places(Measure::Stability)
+    } else {
+        first.clone()
+    };
+    let mut order: Vec<usize> = (0..rows.len())
+        .filter(|&k| rows[k].measures.contains_key(&measure))
+        .collect();
     let key = |k: usize| (first[k] + second[k], first[k]);
     order.sort_by_key(|&k| key(k));
     let best = rows[order[0]].measures.clone();

@@ -24,9 +24,17 @@ pub struct Journal {
 /// Differs whenever the data, the truth, the settings or the program do.
 fn fingerprint(problem: &Problem, changes: &Settings) -> u64 {
     let mut hasher = DefaultHasher::new();
-    let described =
-        serde_json::json!([env!("CARGO_PKG_VERSION"), problem.observations.nodes(), problem.settings, changes]);
-    (described.to_string(), serde_json::to_vec(&problem.truth).ok()).hash(&mut hasher);
+    let described = serde_json::json!([
+        env!("CARGO_PKG_VERSION"),
+        problem.observations.nodes(),
+        problem.settings,
+        changes
+    ]);
+    (
+        described.to_string(),
+        serde_json::to_vec(&problem.truth).ok(),
+    )
+        .hash(&mut hasher);
     for run in problem.observations.runs() {
         run.values()
             .iter()
@@ -51,13 +59,25 @@ impl Journal {
             path.display()
         );
         // The last line may have been cut short; it fails to parse, and its trial runs again.
-        let earlier = text.lines().filter_map(|line| serde_json::from_str(line).ok()).collect();
+        let earlier = text
+            .lines()
+            .filter_map(|line| serde_json::from_str(line).ok())
+            .collect();
         let opened = File::options().create(true).append(true).open(path);
-        let file =
-            opened.and_then(|mut file| writeln!(file, "{}", if text.is_empty() { HEADER } else { "" }).map(|()| file));
-        let file =
-            file.map_err(|error| bad_input!("cannot write {}: {error}; choose a writable folder", path.display()))?;
-        Ok(Self { path: path.into(), earlier, file: Mutex::new(file) })
+        let file = opened.and_then(|mut file| {
+            writeln!(file, "{}", if text.is_empty() { HEADER } else { "" }).map(|()| file)
+        });
+        let file = file.map_err(|error| {
+            bad_input!(
+                "cannot write {}: {error}; choose a writable folder",
+                path.display()
+            )
+        })?;
+        Ok(Self {
+            path: path.into(),
+            earlier,
+            file: Mutex::new(file),
+        })
     }
 
     /// The trial's earlier outcome, or else a new one, which is noted.
@@ -66,10 +86,9 @@ impl Journal {
         self.earlier.get(&key).cloned().unwrap_or_else(|| {
             let trial = Trial::run(problem, changes);
             // A journal that cannot be written must not cost the results that are still in memory.
-            let _ = self
-                .file
-                .lock()
-                .map(|mut file| file.write_all(format!("{}\n", serde_json::json!((key, &trial))).as_bytes()));
+            let _ = self.file.lock().map(|mut file| {
+                file.write_all(format!("{}\n", serde_json::json!((key, &trial))).as_bytes())
+            });
             trial
         })
     }

@@ -32,7 +32,11 @@ pub struct Source {
 
 impl Source {
     fn loaded(label: String, problem: Problem) -> Self {
-        Self { label, files: problem.files.clone(), data: Data::Loaded(problem.into()) }
+        Self {
+            label,
+            files: problem.files.clone(),
+            data: Data::Loaded(problem.into()),
+        }
     }
 
     fn from_file(label: String, file: ProblemFile, folder: &Path) -> Result<Self> {
@@ -41,17 +45,27 @@ impl Source {
         };
         simulation.check().map_err(|error| error.at("simulate"))?;
         file.settings()?;
-        Ok(Self { label, data: Data::Simulated(Box::new(file), simulation), files: Vec::new() })
+        Ok(Self {
+            label,
+            data: Data::Simulated(Box::new(file), simulation),
+            files: Vec::new(),
+        })
     }
 
     /// What `path` held: data, or a problem file.
     fn from_opened(opened: Opened, path: &Path, options: &ReadOptions) -> Result<Self> {
-        let (label, folder) =
-            (path.file_stem().unwrap_or_default().to_string_lossy().into_owned(), read::folder_of(path));
+        let (label, folder) = (
+            path.file_stem()
+                .unwrap_or_default()
+                .to_string_lossy()
+                .into_owned(),
+            read::folder_of(path),
+        );
         match opened {
             // Reading options act on data, so with any a simulation is run at once.
             Opened::Json(text) if *options == ReadOptions::default() => {
-                let source = json::parse_file(&text).and_then(|file| Self::from_file(label, file, folder));
+                let source =
+                    json::parse_file(&text).and_then(|file| Self::from_file(label, file, folder));
                 let mut source = source.map_err(|error| error.at(path.display()))?;
                 source.files.push(path.into());
                 Ok(source)
@@ -62,24 +76,50 @@ impl Source {
 
     /// Reads the `problems` of a study or benchmark file in `folder`.
     fn read_all(entries: Vec<ProblemEntry>, folder: &Path) -> Result<Vec<Self>> {
-        require!(!entries.is_empty(), "problems is empty; name at least one file or simulation");
-        limits::check("problems", entries.len(), limits::STUDY_ROWS, "split the study")?;
+        require!(
+            !entries.is_empty(),
+            "problems is empty; name at least one file or simulation"
+        );
+        limits::check(
+            "problems",
+            entries.len(),
+            limits::STUDY_ROWS,
+            "split the study",
+        )?;
         let (mut sources, mut held) = (Vec::<Self>::new(), 0);
         for (k, entry) in entries.into_iter().enumerate() {
             let source = match entry {
                 ProblemEntry::File(path) => {
                     let (paths, options) = ([folder.join(path)], ReadOptions::default());
-                    read::open(&paths, &options).and_then(|opened| Self::from_opened(opened, &paths[0], &options))
+                    read::open(&paths, &options)
+                        .and_then(|opened| Self::from_opened(opened, &paths[0], &options))
                 }
                 ProblemEntry::Inline(file) => {
                     Self::from_file(file.description.clone().unwrap_or_default(), *file, folder)
                 }
             };
             let mut source = source.map_err(|error| error.at(format!("problems[{k}]")))?;
-            held += if source.is_simulated() { 0 } else { source.values() };
-            limits::check("values in the study's files", held, limits::VALUES, "split the study")?;
+            held += if source.is_simulated() {
+                0
+            } else {
+                source.values()
+            };
+            limits::check(
+                "values in the study's files",
+                held,
+                limits::VALUES,
+                "split the study",
+            )?;
             if source.label.is_empty() || sources.iter().any(|other| other.label == source.label) {
-                source.label = format!("{} {}", if source.label.is_empty() { "problem" } else { &source.label }, k + 1);
+                source.label = format!(
+                    "{} {}",
+                    if source.label.is_empty() {
+                        "problem"
+                    } else {
+                        &source.label
+                    },
+                    k + 1
+                );
             }
             sources.push(source);
         }
@@ -113,7 +153,11 @@ impl Source {
 
     /// The bytes that a copy takes, as JSON; loaded data are shared and take none.
     pub fn described_size(&self) -> usize {
-        if let Data::Simulated(file, _) = &self.data { json::size_of(file) } else { 0 }
+        if let Data::Simulated(file, _) = &self.data {
+            json::size_of(file)
+        } else {
+            0
+        }
     }
 
     /// A measure of one solve's work: the values of the data and of W.
@@ -128,7 +172,9 @@ impl Source {
             _ if changes.is_empty() => {}
             Data::Simulated(_, simulation) => {
                 let mut keys = serde_json::json!(simulation);
-                changes.iter().for_each(|&(key, value)| json::set(&mut keys, key, value.clone()));
+                changes
+                    .iter()
+                    .for_each(|&(key, value)| json::set(&mut keys, key, value.clone()));
                 *simulation = json::from_value(keys).map_err(|error| error.at("simulate"))?;
                 simulation.check().map_err(|error| error.at("simulate"))?;
             }
@@ -149,7 +195,10 @@ impl Source {
             Data::Loaded(problem) => Ok(Cow::Borrowed(problem)),
             Data::Simulated(file, simulation) => {
                 let mut file = file.clone();
-                file.simulate = Some(Simulation { seed: simulation.seed.wrapping_add(draw), ..simulation.clone() });
+                file.simulate = Some(Simulation {
+                    seed: simulation.seed.wrapping_add(draw),
+                    ..simulation.clone()
+                });
                 file.into_problem(Path::new("")).map(Cow::Owned)
             }
         }
@@ -170,8 +219,9 @@ pub fn read_listing<T: DeserializeOwned + Default>(
         simulate: Option<IgnoredAny>,
         problems: Option<IgnoredAny>,
     }
-    let is_problem =
-        |keys: ProblemKeys| keys.problems.is_none() && keys.observations.or(keys.runs).or(keys.simulate).is_some();
+    let is_problem = |keys: ProblemKeys| {
+        keys.problems.is_none() && keys.observations.or(keys.runs).or(keys.simulate).is_some()
+    };
     let paths: Vec<PathBuf> = paths.iter().map(|path| path.as_ref().into()).collect();
     let (file, sources) = match read::open(&paths, options)? {
         Opened::Json(text) if !json::parse_file(&text).is_ok_and(is_problem) => {
@@ -185,8 +235,16 @@ pub fn read_listing<T: DeserializeOwned + Default>(
             });
             listing.map_err(|error| error.at(paths[0].display()))?
         }
-        opened => (T::default(), vec![Source::from_opened(opened, &paths[0], options)?]),
+        opened => (
+            T::default(),
+            vec![Source::from_opened(opened, &paths[0], options)?],
+        ),
     };
-    let files = sources.iter().flat_map(|source| &source.files).chain(&paths).cloned().collect();
+    let files = sources
+        .iter()
+        .flat_map(|source| &source.files)
+        .chain(&paths)
+        .cloned()
+        .collect();
     Ok((file, sources, files))
 }

@@ -30,14 +30,19 @@ pub struct Trial {
 impl Trial {
     /// A failure is part of the outcome, so that it does not end the study.
     pub fn run(problem: &Problem, changes: &Settings) -> Self {
-        Self::measure(problem, changes)
-            .unwrap_or_else(|error| Self { failure: Some(error.to_string()), ..Self::default() })
+        Self::measure(problem, changes).unwrap_or_else(|error| Self {
+            failure: Some(error.to_string()),
+            ..Self::default()
+        })
     }
 
     fn measure(problem: &Problem, changes: &Settings) -> Result<Self> {
         let began = Instant::now();
         let mut solution = problem.solve_with(changes, &())?;
-        let (seconds, metrics) = (began.elapsed().as_secs_f64(), solution.metrics.clone().unwrap_or_default());
+        let (seconds, metrics) = (
+            began.elapsed().as_secs_f64(),
+            solution.metrics.clone().unwrap_or_default(),
+        );
         let mut values = vec![
             (Measure::Nmse, metrics.nmse),
             (Measure::Eier, metrics.eier),
@@ -47,49 +52,89 @@ impl Trial {
             (Measure::Seconds, Some(seconds)),
         ];
         if metrics.f_score.is_none() {
-            values.extend(without_truth(&problem.observations, &problem.settings.overridden(changes)?, &solution)?);
+            values.extend(without_truth(
+                &problem.observations,
+                &problem.settings.overridden(changes)?,
+                &solution,
+            )?);
         }
         Ok(Self {
             values: values
                 .into_iter()
-                .filter_map(|(measure, value)| Some((measure, value.filter(|value| value.is_finite())?)))
+                .filter_map(|(measure, value)| {
+                    Some((measure, value.filter(|value| value.is_finite())?))
+                })
                 .collect(),
             failure: None,
-            warnings: solution.warnings.iter().map(|warning| warning.code.clone()).collect(),
-            ignored: solution.warnings.iter().find(|warning| warning.code == "ignored-setting").cloned(),
-            rho_path: solution.stages.pop().map(|stage| stage.rho_path).unwrap_or_default(),
+            warnings: solution
+                .warnings
+                .iter()
+                .map(|warning| warning.code.clone())
+                .collect(),
+            ignored: solution
+                .warnings
+                .iter()
+                .find(|warning| warning.code == "ignored-setting")
+                .cloned(),
+            rho_path: solution
+                .stages
+                .pop()
+                .map(|stage| stage.rho_path)
+                .unwrap_or_default(),
         })
     }
 }
 
 /// Solves again without the second, third and last quarter of each run. The last of these is scored
 /// on the steps that it did not see; all three say how stable the edges are.
-fn without_truth(data: &Observations, settings: &Settings, whole: &Solution) -> Result<[(Measure, Option<f64>); 2]> {
+fn without_truth(
+    data: &Observations,
+    settings: &Settings,
+    whole: &Solution,
+) -> Result<[(Measure, Option<f64>); 2]> {
     let (mut overlaps, mut error) = (Vec::new(), None);
     for quarter in 1..4 {
         let hidden = |run: &Matrix, t: usize| 4 * t / run.rows() == quarter;
         let blanked = |run: &Matrix| {
-            Matrix::from_fn(run.rows(), run.cols(), |t, j| if hidden(run, t) { f64::NAN } else { run[t][j] })
+            Matrix::from_fn(run.rows(), run.cols(), |t, j| {
+                if hidden(run, t) { f64::NAN } else { run[t][j] }
+            })
         };
-        let fold = Observations::new(data.nodes().to_vec(), data.runs().iter().map(blanked).collect())?;
-        let solution =
-            solve::estimate(&fold, settings.clone(), &()).map_err(|error| error.at("with a quarter held out"))?;
+        let fold = Observations::new(
+            data.nodes().to_vec(),
+            data.runs().iter().map(blanked).collect(),
+        )?;
+        let solution = solve::estimate(&fold, settings.clone(), &())
+            .map_err(|error| error.at("with a quarter held out"))?;
         // No edges at all would be perfectly stable, and useless.
-        overlaps.push(if whole.edges.is_empty() { 0.0 } else { overlap(&solution.links(), &whole.links()) });
+        overlaps.push(if whole.edges.is_empty() {
+            0.0
+        } else {
+            overlap(&solution.links(), &whole.links())
+        });
         if quarter == 3 {
             error = held_out_error(data, &solution.weights);
         }
     }
-    Ok([(Measure::HeldOutError, error), (Measure::Stability, stats::mean(overlaps))])
+    Ok([
+        (Measure::HeldOutError, error),
+        (Measure::Stability, stats::mean(overlaps)),
+    ])
 }
 
 /// The root mean square one-step error on the last quarter of each run.
 fn held_out_error(data: &Observations, weights: &Matrix) -> Option<f64> {
     let mut squares = Vec::new();
     for run in data.runs() {
-        let (residuals, start) = (residuals(run, weights), (3 * run.rows()).div_ceil(4).min(run.rows() - 1));
+        let (residuals, start) = (
+            residuals(run, weights),
+            (3 * run.rows()).div_ceil(4).min(run.rows() - 1),
+        );
         for node in 0..run.cols() {
-            for block in residuals.column(node)[start..].chunks(INPUT_BLOCK).filter(|block| block.len() > 1) {
+            for block in residuals.column(node)[start..]
+                .chunks(INPUT_BLOCK)
+                .filter(|block| block.len() > 1)
+            {
                 let input = stats::mean(block.iter().copied()).unwrap_or(0.0);
                 squares.extend(block.iter().map(|residual| (residual - input).powi(2)));
             }

@@ -50,29 +50,47 @@ fn samples() -> Vec<Vec<u8>> {
         "fixtures/compressed.mat",
         "../problems/two-stage.json",
     ];
-    let texts =
-        ["time,a,b\n0,1,9\n1,2,7\n2,3,6\n3,3.5,5\n", "t;node;value\n0;a;1,5\n0;b;2\n1;a;3\n1;b;4\n2;a;1\n2;b;7\n"];
+    let texts = [
+        "time,a,b\n0,1,9\n1,2,7\n2,3,6\n3,3.5,5\n",
+        "t;node;value\n0;a;1,5\n0;b;2\n1;a;3\n1;b;4\n2;a;1\n2;b;7\n",
+    ];
     let files = files.map(|name| std::fs::read(repository(&format!("tests/{name}"))).unwrap());
-    files.into_iter().chain(texts.map(Vec::from)).chain([crate::reading::workbook(&["data"])]).collect()
+    files
+        .into_iter()
+        .chain(texts.map(Vec::from))
+        .chain([crate::reading::workbook(&["data"])])
+        .collect()
 }
 
 fn damaged_samples() -> impl Strategy<Value = Vec<u8>> {
     let edits = prop::collection::vec((any::<prop::sample::Index>(), any::<u8>()), 1..4);
-    (prop::sample::select(samples()), edits, any::<prop::sample::Index>(), prop::bool::weighted(0.2)).prop_map(
-        |(mut bytes, edits, end, cut)| {
+    (
+        prop::sample::select(samples()),
+        edits,
+        any::<prop::sample::Index>(),
+        prop::bool::weighted(0.2),
+    )
+        .prop_map(|(mut bytes, edits, end, cut)| {
             for (place, byte) in edits {
                 *place.get_mut(&mut bytes) = byte;
             }
-            bytes.truncate(if cut { end.index(bytes.len()) } else { bytes.len() });
+            bytes.truncate(if cut {
+                end.index(bytes.len())
+            } else {
+                bytes.len()
+            });
             bytes
-        },
-    )
+        })
 }
 
 fn contents() -> impl Strategy<Value = Vec<u8>> {
-    let words =
-        prop::collection::vec(prop::sample::select(&WORDS[..]), 0..80).prop_map(|words| words.concat().into_bytes());
-    prop_oneof![prop::collection::vec(any::<u8>(), 0..200), words, damaged_samples()]
+    let words = prop::collection::vec(prop::sample::select(&WORDS[..]), 0..80)
+        .prop_map(|words| words.concat().into_bytes());
+    prop_oneof![
+        prop::collection::vec(any::<u8>(), 0..200),
+        words,
+        damaged_samples()
+    ]
 }
 
 proptest! {

@@ -23,11 +23,22 @@ fn median(mut values: Vec<f64>) -> f64 {
 #[track_caller]
 fn assert_recovers(label: &str, most_nmse: f64, problem: impl Fn(u64) -> Problem) {
     let solutions: Vec<Solution> = (0..5).map(|seed| joint(&problem(seed))).collect();
-    let (error, score) =
-        (median(solutions.iter().map(nmse).collect()), median(solutions.iter().map(f_score).collect()));
-    assert!(error <= most_nmse && score >= 0.9, "{label}: NMSE {error}, F {score}");
-    for row in solutions.iter().flat_map(|solution| solution.weights.iter_rows()) {
-        assert!(row.iter().all(|&weight| weight >= 0.0) && (row.iter().sum::<f64>() - 1.0).abs() < 1e-12);
+    let (error, score) = (
+        median(solutions.iter().map(nmse).collect()),
+        median(solutions.iter().map(f_score).collect()),
+    );
+    assert!(
+        error <= most_nmse && score >= 0.9,
+        "{label}: NMSE {error}, F {score}"
+    );
+    for row in solutions
+        .iter()
+        .flat_map(|solution| solution.weights.iter_rows())
+    {
+        assert!(
+            row.iter().all(|&weight| weight >= 0.0)
+                && (row.iter().sum::<f64>() - 1.0).abs() < 1e-12
+        );
     }
 }
 
@@ -39,10 +50,16 @@ fn every_kind_of_input_is_handled_with_no_settings() {
         (0.1, json!({"input": "ramp"})),
         (0.15, json!({"input": "none"})),
         (0.05, json!({"input": "pulses", "steps": 100})),
-        (0.05, json!({"input": "mixed", "onset": {"min": 4, "max": 20}, "driven": 0.5})),
+        (
+            0.05,
+            json!({"input": "mixed", "onset": {"min": 4, "max": 20}, "driven": 0.5}),
+        ),
         (0.05, json!({"onset": 0, "steps": 300, "process_sigma": 2})),
         (0.15, json!({"input": "none", "steps": 1500, "nodes": 8})),
-        (0.05, json!({"input": "none", "steps": 1000, "nodes": 8, "process_sigma": 0.5})),
+        (
+            0.05,
+            json!({"input": "none", "steps": 1000, "nodes": 8, "process_sigma": 0.5}),
+        ),
     ] {
         assert_recovers(&keys.to_string(), most_nmse, |seed| {
             let mut keys = keys.clone();
@@ -55,8 +72,9 @@ fn every_kind_of_input_is_handled_with_no_settings() {
 #[test]
 fn onsets_and_inputs_are_found_anywhere_in_a_run() {
     let onsets = json!([null, 3, 140, 617, 0]);
-    let solution =
-        joint(&simulate(json!({"nodes": 5, "steps": 800, "input": "pulses", "onset": onsets, "sigma": 0.1})));
+    let solution = joint(&simulate(
+        json!({"nodes": 5, "steps": 800, "input": "pulses", "onset": onsets, "sigma": 0.1}),
+    ));
     assert_eq!(json!(solution.runs[0].onsets), onsets);
     assert!(solution.metrics.unwrap().input_error.unwrap() < 1e-3);
 }
@@ -65,16 +83,24 @@ fn onsets_and_inputs_are_found_anywhere_in_a_run() {
 fn probabilities_and_errors_are_honest() {
     let (mut sure, mut right, mut covered) = (0.0, 0.0, 0.0);
     for seed in 0..60 {
-        let problem = simulate(json!({"input": (["cosine", "decay", "ramp"][seed % 3]), "seed": 100 + seed}));
+        let problem =
+            simulate(json!({"input": (["cosine", "decay", "ramp"][seed % 3]), "seed": 100 + seed}));
         let index = |name: &str| name[1..].parse::<usize>().unwrap() - 1;
-        for edge in joint(&problem).edges.iter().filter(|edge| edge.probability.unwrap() > 0.9) {
+        for edge in joint(&problem)
+            .edges
+            .iter()
+            .filter(|edge| edge.probability.unwrap() > 0.9)
+        {
             let actual = true_weights(&problem)[index(&edge.target)][index(&edge.source)];
             sure += 1.0;
             right += f64::from(actual > 0.0);
             covered += f64::from((edge.weight - actual).abs() < 1.96 * edge.std_error.unwrap());
         }
     }
-    assert!(sure > 1000.0 && right / sure >= 0.95 && covered / sure >= 0.85, "{sure} {right} {covered}");
+    assert!(
+        sure > 1000.0 && right / sure >= 0.95 && covered / sure >= 0.85,
+        "{sure} {right} {covered}"
+    );
 }
 
 #[test]
@@ -93,14 +119,29 @@ fn units_offset_column_order_and_threads_do_not_matter() {
             assert_close(&probability(&other), &probability(&reference), 1e-5);
         }
         let moved = |j: usize| (n + 2 - j) % n;
-        let runs =
-            problem.observations().runs().iter().map(|run| Matrix::from_fn(run.rows(), n, |t, j| run[t][moved(j)]));
-        let other = joint(&Problem::new(Observations::new(reference.nodes.clone(), runs.collect()).unwrap()));
-        assert_close(&other.weights, &Matrix::from_fn(n, n, |i, j| reference.weights[moved(i)][moved(j)]), 1e-6);
+        let runs = problem
+            .observations()
+            .runs()
+            .iter()
+            .map(|run| Matrix::from_fn(run.rows(), n, |t, j| run[t][moved(j)]));
+        let other = joint(&Problem::new(
+            Observations::new(reference.nodes.clone(), runs.collect()).unwrap(),
+        ));
+        assert_close(
+            &other.weights,
+            &Matrix::from_fn(n, n, |i, j| reference.weights[moved(i)][moved(j)]),
+            1e-6,
+        );
         for threads in [1, 3] {
-            let other =
-                rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| joint(&problem));
-            assert_eq!((other.edges, other.runs), (reference.edges.clone(), reference.runs.clone()));
+            let other = rayon::ThreadPoolBuilder::new()
+                .num_threads(threads)
+                .build()
+                .unwrap()
+                .install(|| joint(&problem));
+            assert_eq!(
+                (other.edges, other.runs),
+                (reference.edges.clone(), reference.runs.clone())
+            );
         }
     }
 }
@@ -108,10 +149,18 @@ fn units_offset_column_order_and_threads_do_not_matter() {
 #[test]
 fn its_models_go_through_the_chosen_backend() {
     let (problem, keys) = (two_runs(2), |backend| json!({"backend": backend}));
-    let (interior, kernel) = (solve(&problem, keys("clarabel")), solve(&problem, keys("faer")));
+    let (interior, kernel) = (
+        solve(&problem, keys("clarabel")),
+        solve(&problem, keys("faer")),
+    );
     assert_close(&interior.weights, &kernel.weights, 1e-3);
     for (solution, backend) in [(interior, "clarabel"), (kernel, "faer")] {
-        assert!(solution.stages.iter().all(|stage| stage.backend == backend && stage.certificate.passes(1e-6)));
+        assert!(
+            solution
+                .stages
+                .iter()
+                .all(|stage| stage.backend == backend && stage.certificate.passes(1e-6))
+        );
     }
 }
 
@@ -120,9 +169,14 @@ fn no_pair_is_formed_across_a_gap() {
     // Two unrelated runs of unequal length, joined by one empty step: a pair across it would be a jump of hundreds.
     let problem = simulate(json!({"input": "none", "runs": 2, "steps": 40}));
     let mut joined = Matrix::zeros(0, 11);
-    problem.observations().runs()[0].iter_rows().take(25).for_each(|step| joined.push_row(step));
+    problem.observations().runs()[0]
+        .iter_rows()
+        .take(25)
+        .for_each(|step| joined.push_row(step));
     joined.push_row(&[f64::NAN; 11]);
-    problem.observations().runs()[1].iter_rows().for_each(|step| joined.push_row(step));
+    problem.observations().runs()[1]
+        .iter_rows()
+        .for_each(|step| joined.push_row(step));
     let file = json!({"observations": joined, "truth": {"weights": true_weights(&problem)}});
     let solution = joint(&Problem::from_json(&file.to_string()).unwrap());
     assert!(nmse(&solution) < 0.05);
@@ -131,15 +185,34 @@ fn no_pair_is_formed_across_a_gap() {
 
 #[test]
 fn faults_of_real_sensors_are_survived() {
-    let offsets = |seed| altered(&two_runs(seed), |_, j, value| value + 3.0 * (j as f64 - 5.0));
+    let offsets = |seed| {
+        altered(&two_runs(seed), |_, j, value| {
+            value + 3.0 * (j as f64 - 5.0)
+        })
+    };
     assert_recovers("offsets", 0.03, offsets);
-    assert_recovers("quantised", 0.05, |seed| altered(&two_runs(seed), |_, _, value| 4.0 * (value / 4.0).round()));
+    assert_recovers("quantised", 0.05, |seed| {
+        altered(&two_runs(seed), |_, _, value| 4.0 * (value / 4.0).round())
+    });
     assert_recovers("missing", 0.05, |seed| {
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
-        altered(&two_runs(seed), |_, _, value| if rng.random_bool(0.07) { f64::NAN } else { value })
+        altered(&two_runs(seed), |_, _, value| {
+            if rng.random_bool(0.07) {
+                f64::NAN
+            } else {
+                value
+            }
+        })
     });
-    let stuck =
-        |seed| altered(&two_runs(seed), |t, j, value| if j == 2 && (20..35).contains(&t) { 300.0 } else { value });
+    let stuck = |seed| {
+        altered(&two_runs(seed), |t, j, value| {
+            if j == 2 && (20..35).contains(&t) {
+                300.0
+            } else {
+                value
+            }
+        })
+    };
     assert_recovers("stuck", 0.05, stuck);
     assert_mentions(warning(&joint(&stuck(0)), "sensor-fault").unwrap(), &["n3"]);
 }
@@ -156,22 +229,34 @@ fn chain(
     let mut state: Vec<f64> = (0..n).map(|_| rng.random_range(0.0..30.0)).collect();
     let mut run = Matrix::zeros(0, n);
     for t in 0..steps {
-        run.push_row(&(0..n).map(|j| reading(j, state[j] + rng.random_range(-0.02..0.02))).collect::<Vec<_>>());
-        let pull =
-            |i: usize| (0..n).filter(|j| j.abs_diff(i) == 1).map(|j| rate * coupling(state[j] - state[i])).sum::<f64>();
-        let heat = |i: usize| rate * 20.0 * (t as f64 * rate * [0.7, 0.0, 0.0, 0.0, 0.0, 1.9][i]).sin();
+        run.push_row(
+            &(0..n)
+                .map(|j| reading(j, state[j] + rng.random_range(-0.02..0.02)))
+                .collect::<Vec<_>>(),
+        );
+        let pull = |i: usize| {
+            (0..n)
+                .filter(|j| j.abs_diff(i) == 1)
+                .map(|j| rate * coupling(state[j] - state[i]))
+                .sum::<f64>()
+        };
+        let heat =
+            |i: usize| rate * 20.0 * (t as f64 * rate * [0.7, 0.0, 0.0, 0.0, 0.0, 1.9][i]).sin();
         state = (0..n).map(|i| state[i] + pull(i) + heat(i)).collect();
     }
     let weights = Matrix::from_fn(n, n, |i, j| match i.abs_diff(j) {
         0 => 1.0 - rate * if i % (n - 1) == 0 { 1.0 } else { 2.0 },
         distance => rate * f64::from(distance == 1),
     });
-    Problem::from_json(&json!({"observations": run, "truth": {"weights": weights}}).to_string()).unwrap()
+    Problem::from_json(&json!({"observations": run, "truth": {"weights": weights}}).to_string())
+        .unwrap()
 }
 
 #[test]
 fn fast_sampling_and_rough_physics_still_give_the_chain() {
-    assert_recovers("fast", 0.01, |seed| chain(seed, 0.01, 1500, |difference| difference, |_, value| value));
+    assert_recovers("fast", 0.01, |seed| {
+        chain(seed, 0.01, 1500, |difference| difference, |_, value| value)
+    });
     let rough = |seed| {
         chain(
             seed,
@@ -187,9 +272,13 @@ fn fast_sampling_and_rough_physics_still_give_the_chain() {
 #[test]
 fn residuals_that_reject_the_model_get_a_warning() {
     // Each reading echoes the state of three steps before, which no first-order model explains.
-    let problem = simulate(json!({"nodes": 6, "steps": 600, "input": "none", "process_sigma": 3, "sigma": 0.1}));
+    let problem = simulate(
+        json!({"nodes": 6, "steps": 600, "input": "none", "process_sigma": 3, "sigma": 0.1}),
+    );
     let run = &problem.observations().runs()[0];
-    let echoing = altered(&problem, |t, j, value| value + 0.7 * run[t.saturating_sub(3)][j]);
+    let echoing = altered(&problem, |t, j, value| {
+        value + 0.7 * run[t.saturating_sub(3)][j]
+    });
     assert!(warning(&joint(&echoing), "model-misfit").is_some());
     assert_eq!(joint(&problem).warnings, []);
 }
@@ -201,9 +290,14 @@ fn degenerate_data_give_an_answer_or_say_why_not() {
     assert!(nmse(&joint(&simulate(json!({"nodes": 2})))) < 0.02);
 
     let wide = joint(&simulate(json!({"nodes": 40, "steps": 3, "input": "none"})));
-    assert_mentions(warning(&wide, "undecided-row").unwrap(), &["n1", "another run"]);
+    assert_mentions(
+        warning(&wide, "undecided-row").unwrap(),
+        &["n1", "another run"],
+    );
 
     let dense = Matrix::from_fn(26, 26, |i, j| if i == j { 0.5 } else { 0.02 });
-    let solution = joint(&simulate(json!({"network": dense, "runs": 40, "steps": 6, "input": "none", "sigma": 0.1})));
+    let solution = joint(&simulate(
+        json!({"network": dense, "runs": 40, "steps": 6, "input": "none", "sigma": 0.1}),
+    ));
     assert!(nmse(&solution) < 0.02 && f_score(&solution) > 0.99);
 }

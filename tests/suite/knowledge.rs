@@ -4,7 +4,15 @@ use serde_json::{Value, json};
 
 use crate::support::*;
 
-const METHODS: [&str; 7] = ["joint", "two-stage", "phi0", "one-step", "ols", "group-lasso", "spice"];
+const METHODS: [&str; 7] = [
+    "joint",
+    "two-stage",
+    "phi0",
+    "one-step",
+    "ols",
+    "group-lasso",
+    "spice",
+];
 
 fn link(source: &str, target: &str) -> Value {
     json!({"source": source, "target": target})
@@ -18,25 +26,55 @@ fn ring() -> topoinfer::Problem {
 #[test]
 fn forbidden_required_and_bounded_edges_hold() {
     let bounds = json!([{"source": "n3", "target": "n4", "min": 0.05, "max": 0.1}, {"source": "n1", "target": "n1", "max": 0.2}]);
-    let known = json!({"forbidden": [link("n1", "n2")], "required": [link("n1", "n3")], "bounds": bounds});
+    let known =
+        json!({"forbidden": [link("n1", "n2")], "required": [link("n1", "n3")], "bounds": bounds});
     for name in METHODS {
-        let solution = solve(&ring(), json!({"name": name, "constraint": "simplex", "known": known}));
-        let has = |source, target| solution.edges.iter().any(|edge| edge.source == source && edge.target == target);
+        let solution = solve(
+            &ring(),
+            json!({"name": name, "constraint": "simplex", "known": known}),
+        );
+        let has = |source, target| {
+            solution
+                .edges
+                .iter()
+                .any(|edge| edge.source == source && edge.target == target)
+        };
         let weights = &solution.weights;
         assert!(weights[1][0] == 0.0 && !has("n1", "n2"), "{name}");
         assert!(weights[2][0] > 0.0 && has("n1", "n3"), "{name}");
-        assert!((0.05..=0.1).contains(&weights[3][2]) && weights[0][0] <= 0.2, "{name}");
-        assert!(weights.iter_rows().all(|row| (row.iter().sum::<f64>() - 1.0).abs() < 1e-6), "{name}");
+        assert!(
+            (0.05..=0.1).contains(&weights[3][2]) && weights[0][0] <= 0.2,
+            "{name}"
+        );
+        assert!(
+            weights
+                .iter_rows()
+                .all(|row| (row.iter().sum::<f64>() - 1.0).abs() < 1e-6),
+            "{name}"
+        );
     }
 }
 
 #[test]
 fn only_candidates_can_be_edges() {
-    let candidates = json!([link("n1", "n2"), link("n2", "n3"), link("n3", "n4"), link("n4", "n1"), link("n2", "n1")]);
+    let candidates = json!([
+        link("n1", "n2"),
+        link("n2", "n3"),
+        link("n3", "n4"),
+        link("n4", "n1"),
+        link("n2", "n1")
+    ]);
     for name in METHODS {
-        let weights = solve(&ring(), json!({"name": name, "known": {"candidates": candidates}})).weights;
+        let weights = solve(
+            &ring(),
+            json!({"name": name, "known": {"candidates": candidates}}),
+        )
+        .weights;
         let ruled_out = [(0, 2), (1, 2), (1, 3), (2, 0), (2, 3), (3, 0), (3, 1)];
-        assert!(ruled_out.iter().all(|&(i, j)| weights[i][j] == 0.0), "{name}");
+        assert!(
+            ruled_out.iter().all(|&(i, j)| weights[i][j] == 0.0),
+            "{name}"
+        );
     }
 }
 
@@ -53,7 +91,13 @@ fn known_inputs_are_kept() {
         for run in solve(&ring(), keys).runs {
             assert_eq!(run.onsets.unwrap(), [None, Some(15), Some(20), Some(20)]);
             let inputs = run.inputs.unwrap();
-            assert!(inputs.column(0).iter().chain(&inputs.column(1)[..15]).all(|&input| input == 0.0));
+            assert!(
+                inputs
+                    .column(0)
+                    .iter()
+                    .chain(&inputs.column(1)[..15])
+                    .all(|&input| input == 0.0)
+            );
         }
     }
 }
@@ -69,8 +113,17 @@ fn flags_say_the_same_as_keys_and_contradictions_are_refused() {
         "candidates": [link("n1", "n2")], "undriven": ["n1"], "onsets": {"n2": 20}
     });
     assert_eq!(folder.json(line)["method"]["known"], expected);
-    folder.refuses("solve p.json --forbid n1->n2 --require n1->n2", &["n1 → n2"]);
+    folder.refuses(
+        "solve p.json --forbid n1->n2 --require n1->n2",
+        &["n1 → n2"],
+    );
     folder.refuses("solve p.json --forbid n1->m2", &["known.forbidden", "`m2`"]);
-    folder.refuses("solve p.json --bound n1->n2=0.7..,n3->n2=0.7..", &["n2", "cannot sum to 1"]);
-    folder.refuses("solve p.json --undriven n1 --known-onset n1=3", &["n1", "undriven"]);
+    folder.refuses(
+        "solve p.json --bound n1->n2=0.7..,n3->n2=0.7..",
+        &["n2", "cannot sum to 1"],
+    );
+    folder.refuses(
+        "solve p.json --undriven n1 --known-onset n1=3",
+        &["n1", "undriven"],
+    );
 }

@@ -8,14 +8,23 @@ use topoinfer::{BenchResult, Comparison, ComparisonRow, Measure, Observer, ReadO
 use crate::support::*;
 
 fn shipped_study(name: &str, trials: usize, varied: &[(&str, &[&str])]) -> Study {
-    let mut study = Study::read(&[repository(&format!("problems/{name}.json"))], &ReadOptions::default()).unwrap();
+    let mut study = Study::read(
+        &[repository(&format!("problems/{name}.json"))],
+        &ReadOptions::default(),
+    )
+    .unwrap();
     study.set_trials(trials);
-    varied.iter().for_each(|(key, values)| study.vary(key, values));
+    varied
+        .iter()
+        .for_each(|(key, values)| study.vary(key, values));
     study
 }
 
 fn without_times(mut comparison: Comparison) -> Comparison {
-    comparison.rows.iter_mut().for_each(|row| drop(row.measures.remove(&Measure::Seconds)));
+    comparison
+        .rows
+        .iter_mut()
+        .for_each(|row| drop(row.measures.remove(&Measure::Seconds)));
     comparison
 }
 
@@ -24,7 +33,11 @@ fn shipped(name: &str, trials: usize, varied: &[(&str, &[&str])]) -> Comparison 
     let study = shipped_study(name, trials, varied);
     let on = |threads| {
         without_times(
-            rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| study.run(&()).unwrap()),
+            rayon::ThreadPoolBuilder::new()
+                .num_threads(threads)
+                .build()
+                .unwrap()
+                .install(|| study.run(&()).unwrap()),
         )
     };
     let comparison = on(1);
@@ -33,7 +46,11 @@ fn shipped(name: &str, trials: usize, varied: &[(&str, &[&str])]) -> Comparison 
 }
 
 fn row<'a>(comparison: &'a Comparison, label: &str) -> &'a ComparisonRow {
-    comparison.rows.iter().find(|row| row.label == label).unwrap_or_else(|| panic!("no row `{label}`"))
+    comparison
+        .rows
+        .iter()
+        .find(|row| row.label == label)
+        .unwrap_or_else(|| panic!("no row `{label}`"))
 }
 
 fn median(comparison: &Comparison, label: &str, measure: Measure) -> f64 {
@@ -43,44 +60,80 @@ fn median(comparison: &Comparison, label: &str, measure: Measure) -> f64 {
 #[test]
 fn regularizers() {
     let study = shipped("compare-regularizers", 3, &[]);
-    assert_eq!((study.rows.len(), row(&study, "none, on the simplex").rank), (8, Some(1)));
-    assert!(median(&study, "off-diagonal-l1", Measure::FScore) > median(&study, "none", Measure::FScore) + 0.1);
+    assert_eq!(
+        (study.rows.len(), row(&study, "none, on the simplex").rank),
+        (8, Some(1))
+    );
+    assert!(
+        median(&study, "off-diagonal-l1", Measure::FScore)
+            > median(&study, "none", Measure::FScore) + 0.1
+    );
     assert_eq!(row(&study, "ridge").rho_path.len(), 15);
 }
 
 #[test]
 fn schedules() {
     let study = shipped("compare-schedules", 7, &[("simulate.input", &["cosine"])]);
-    let (uniform, harmonic) =
-        (row(&study, "input=cosine, schedule=uniform"), row(&study, "input=cosine, schedule=1/t"));
+    let (uniform, harmonic) = (
+        row(&study, "input=cosine, schedule=uniform"),
+        row(&study, "input=cosine, schedule=1/t"),
+    );
     assert!(harmonic.rank < uniform.rank);
     // The same draws give the same first stage, and so the same inputs.
-    assert_eq!(uniform.measures[&Measure::InputError].values, harmonic.measures[&Measure::InputError].values);
+    assert_eq!(
+        uniform.measures[&Measure::InputError].values,
+        harmonic.measures[&Measure::InputError].values
+    );
 
-    let best = &study.rows.iter().find(|row| row.rank == Some(1)).unwrap().measures[&Measure::Nmse];
+    let best = &study
+        .rows
+        .iter()
+        .find(|row| row.rank == Some(1))
+        .unwrap()
+        .measures[&Measure::Nmse];
     let own = &uniform.measures[&Measure::Nmse];
-    let mut paired: Vec<f64> =
-        own.values.iter().zip(&best.values).map(|(own, best)| own.unwrap() - best.unwrap()).collect();
+    let mut paired: Vec<f64> = own
+        .values
+        .iter()
+        .zip(&best.values)
+        .map(|(own, best)| own.unwrap() - best.unwrap())
+        .collect();
     paired.sort_by(f64::total_cmp);
     let difference = own.difference.as_ref().unwrap();
-    assert_eq!((difference.median, difference.interval), (paired[3], Some((paired[0], paired[6]))));
+    assert_eq!(
+        (difference.median, difference.interval),
+        (paired[3], Some((paired[0], paired[6])))
+    );
 }
 
 #[test]
 fn detection() {
     let study = shipped("paper-detection", 5, &[("simulate.sigma", &["0.5"])]);
     let accuracy = |scenario: &str, criterion: &str| {
-        median(&study, &format!("{scenario}, sigma=0.5, {criterion}"), Measure::DetectionAccuracy)
+        median(
+            &study,
+            &format!("{scenario}, sigma=0.5, {criterion}"),
+            Measure::DetectionAccuracy,
+        )
     };
     assert!(accuracy("onset=20, input=ramp", "second-order") > 0.8);
-    assert!(accuracy("onset=7, input=ramp", "second-order") > accuracy("onset=7, input=ramp", "first-order"));
+    assert!(
+        accuracy("onset=7, input=ramp", "second-order")
+            > accuracy("onset=7, input=ramp", "first-order")
+    );
     assert!(accuracy("onset=7, input=decay", "second-order") < 0.2);
 }
 
 #[test]
 fn filtering() {
-    let study = shipped("paper-filtering", 9, &[("simulate.steps", &["50"]), ("simulate.input", &["ramp"])]);
-    let of = |variant: &str, measure| median(&study, &format!("input=ramp, steps=50, {variant}"), measure);
+    let study = shipped(
+        "paper-filtering",
+        9,
+        &[("simulate.steps", &["50"]), ("simulate.input", &["ramp"])],
+    );
+    let of = |variant: &str, measure| {
+        median(&study, &format!("input=ramp, steps=50, {variant}"), measure)
+    };
     assert!(of("M1", Measure::Nmse) < of("M0", Measure::Nmse));
     assert_eq!(of("M1", Measure::InputError), of("M0", Measure::InputError));
 }
@@ -90,7 +143,11 @@ fn baselines() {
     let study = shipped("paper-baselines", 3, &[("simulate.steps", &["50"])]);
     assert_eq!(study.rows.len(), 15);
     for row in study.rows.iter().filter(|row| row.variant == "joint") {
-        assert!(row.rank == Some(1) && row.measures[&Measure::FScore].median > 0.9, "{}", row.label);
+        assert!(
+            row.rank == Some(1) && row.measures[&Measure::FScore].median > 0.9,
+            "{}",
+            row.label
+        );
     }
     assert!(median(&study, "input=cosine, steps=50, Algorithm 1", Measure::Nmse) > 1.0);
 }
@@ -98,9 +155,17 @@ fn baselines() {
 #[test]
 fn the_accuracy_tables() {
     let headline = shipped("headline", 3, &[]);
-    assert!(median(&headline, "joint", Measure::Nmse) < 0.2 * median(&headline, "SPICE", Measure::Nmse));
+    assert!(
+        median(&headline, "joint", Measure::Nmse) < 0.2 * median(&headline, "SPICE", Measure::Nmse)
+    );
     let accuracy = shipped("joint-accuracy", 1, &[("simulate.nodes", &["6"])]);
-    assert!(accuracy.rows.len() == 8 && accuracy.rows.iter().all(|row| row.measures[&Measure::Nmse].median < 0.2));
+    assert!(
+        accuracy.rows.len() == 8
+            && accuracy
+                .rows
+                .iter()
+                .all(|row| row.measures[&Measure::Nmse].median < 0.2)
+    );
 }
 
 #[test]
@@ -109,27 +174,46 @@ fn one_problem_and_a_flag_are_a_study() {
     let result = folder.json(
         "compare @/problems/quickstart.json --vary schedule=1/t,uniform --onset 7 --trials 2 -o r.csv --report r.html",
     );
-    let labels: Vec<&Value> = result["rows"].as_array().unwrap().iter().map(|row| &row["label"]).collect();
+    let labels: Vec<&Value> = result["rows"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|row| &row["label"])
+        .collect();
     assert_eq!(labels, ["schedule=1/t", "schedule=uniform"]);
     assert_eq!(result["rows"][0]["method"]["name"], "two-stage");
-    assert_mentions(&folder.read("r.csv"), &["nmse_median", "nmse_difference_low", "\nschedule=uniform,"]);
+    assert_mentions(
+        &folder.read("r.csv"),
+        &["nmse_median", "nmse_difference_low", "\nschedule=uniform,"],
+    );
     assert_mentions(&folder.read("r.html"), &["<svg", "schedule=uniform"]);
     assert_mentions(
         &folder.succeeds("compare @/problems/quickstart.json --vary simulate.nodes=4,6,8 --trials 1 --figures svg"),
         &["nodes=6", "NMSE"],
     );
     assert_mentions(&folder.read("svg/seconds.svg"), &["nodes"]);
-    folder.refuses("compare @/problems/quickstart.json --vary shedule=uniform", &["`shedule`", "`schedule`"]);
-    folder.refuses("compare @/tests/cases/late-onset.json --vary simulate.steps=5", &["recorded data"]);
+    folder.refuses(
+        "compare @/problems/quickstart.json --vary shedule=uniform",
+        &["`shedule`", "`schedule`"],
+    );
+    folder.refuses(
+        "compare @/tests/cases/late-onset.json --vary simulate.steps=5",
+        &["recorded data"],
+    );
 }
 
 #[test]
 fn without_a_truth_prediction_and_stability_rank_the_variants() {
     let folder = Folder::new();
     let problem = simulate(json!({"input": "none", "steps": 80, "process_sigma": 3}));
-    folder.write("p.json", json!({"observations": problem.observations().runs()[0]}).to_string());
+    folder.write(
+        "p.json",
+        json!({"observations": problem.observations().runs()[0]}).to_string(),
+    );
     let result = Comparison::from_json(
-        &folder.json("compare p.json --method ols --regularizer ridge --vary rho=1e9,10").to_string(),
+        &folder
+            .json("compare p.json --method ols --regularizer ridge --vary rho=1e9,10")
+            .to_string(),
     )
     .unwrap();
     assert_eq!(result.ranked_by, Some(Measure::HeldOutError));
@@ -141,8 +225,9 @@ fn without_a_truth_prediction_and_stability_rank_the_variants() {
 
 #[test]
 fn failed_trials_are_counted_and_do_not_end_the_study() {
-    let output =
-        Folder::new().run("compare @/problems/quickstart.json --method spice --vary backend=faer,clarabel --trials 2");
+    let output = Folder::new().run(
+        "compare @/problems/quickstart.json --method spice --vary backend=faer,clarabel --trials 2",
+    );
     assert_eq!(output.code, 0);
     assert_mentions(&output.stdout, &["2 of 2", "backend=clarabel"]);
     assert_mentions(&output.stderr, &["2 trials failed", "second-order cones"]);
@@ -157,10 +242,16 @@ fn an_interrupted_study_keeps_what_it_finished() {
         }
     }
     let study = shipped_study("compare-schedules", 3, &[]);
-    let (partial, whole) = (study.run(&Impatient(AtomicUsize::new(0))).unwrap(), study.run(&()).unwrap());
+    let (partial, whole) = (
+        study.run(&Impatient(AtomicUsize::new(0))).unwrap(),
+        study.run(&()).unwrap(),
+    );
     assert!(partial.interrupted && !whole.interrupted);
     assert_eq!(partial.rows.iter().map(|row| row.trials).sum::<usize>(), 20);
-    assert_eq!(partial.rows[0].measures[&Measure::Nmse].values[0], whole.rows[0].measures[&Measure::Nmse].values[0]);
+    assert_eq!(
+        partial.rows[0].measures[&Measure::Nmse].values[0],
+        whole.rows[0].measures[&Measure::Nmse].values[0]
+    );
 }
 
 #[test]
@@ -183,13 +274,19 @@ fn bench_lists_every_backend_with_its_figures_or_its_reason() {
     file["problems"].as_array_mut().unwrap().truncate(2);
     file["time_limit"] = json!(600);
     folder.write("b.json", file.to_string());
-    let result =
-        BenchResult::from_json(&folder.json("bench b.json --repeats 2 -o b.csv --report b.html").to_string()).unwrap();
+    let result = BenchResult::from_json(
+        &folder
+            .json("bench b.json --repeats 2 -o b.csv --report b.html")
+            .to_string(),
+    )
+    .unwrap();
     assert_eq!(result.rows.len(), 10 * topoinfer_solvers::backends().len());
     for row in &result.rows {
         match &row.measurement {
             Some(measured) => assert!(
-                measured.repeats == 2 && measured.success_rate["1e-6"] == 1.0 && measured.objective_distance < 1e-6,
+                measured.repeats == 2
+                    && measured.success_rate["1e-6"] == 1.0
+                    && measured.objective_distance < 1e-6,
                 "{}",
                 row.label
             ),
@@ -202,7 +299,8 @@ fn bench_lists_every_backend_with_its_figures_or_its_reason() {
     assert_mentions(&folder.read("b.csv"), &["success_1e-9"]);
     assert_mentions(&folder.read("b.html"), &["<svg", "elastic net"]);
     assert_mentions(
-        &folder.succeeds("bench @/tests/cases/early-onset.json --time-limit 1e-9 --backend clarabel"),
+        &folder
+            .succeeds("bench @/tests/cases/early-onset.json --time-limit 1e-9 --backend clarabel"),
         &["phi1a", "phi1b", "time limit"],
     );
 }

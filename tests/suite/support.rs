@@ -17,7 +17,10 @@ pub fn matrix(value: &Value) -> Matrix {
 }
 
 pub fn simulate(keys: Value) -> Problem {
-    serde_json::from_value::<Simulation>(keys).unwrap().run().unwrap()
+    serde_json::from_value::<Simulation>(keys)
+        .unwrap()
+        .run()
+        .unwrap()
 }
 
 pub fn try_solve(problem: &Problem, keys: Value) -> topoinfer::Result<Solution> {
@@ -41,20 +44,32 @@ pub fn f_score(solution: &Solution) -> f64 {
 }
 
 pub fn warning<'a>(solution: &'a Solution, code: &str) -> Option<&'a str> {
-    solution.warnings.iter().find(|warning| warning.code == code).map(|warning| warning.message.as_str())
+    solution
+        .warnings
+        .iter()
+        .find(|warning| warning.code == code)
+        .map(|warning| warning.message.as_str())
 }
 
 /// The problem with each value replaced by `change(step, node, value)`; the truth stays.
 pub fn altered(problem: &Problem, mut change: impl FnMut(usize, usize, f64) -> f64) -> Problem {
     let data = problem.observations();
-    let runs = data.runs().iter().map(|run| Matrix::from_fn(run.rows(), run.cols(), |t, j| change(t, j, run[t][j])));
+    let runs = data
+        .runs()
+        .iter()
+        .map(|run| Matrix::from_fn(run.rows(), run.cols(), |t, j| change(t, j, run[t][j])));
     let observations = Observations::new(data.nodes().to_vec(), runs.collect()).unwrap();
-    Problem::new(observations).with_truth(problem.truth().unwrap().clone()).unwrap()
+    Problem::new(observations)
+        .with_truth(problem.truth().unwrap().clone())
+        .unwrap()
 }
 
 #[track_caller]
 pub fn assert_close(found: &Matrix, expected: &Matrix, tolerance: f64) {
-    assert_eq!((found.rows(), found.cols()), (expected.rows(), expected.cols()));
+    assert_eq!(
+        (found.rows(), found.cols()),
+        (expected.rows(), expected.cols())
+    );
     for (k, (a, b)) in found.values().iter().zip(expected.values()).enumerate() {
         assert!((a - b).abs() <= tolerance, "entry {k} is {a}, not {b}");
     }
@@ -99,11 +114,22 @@ impl Folder {
     }
 
     pub fn pipe(&self, line: &str, input: &str) -> Output {
-        let words = line.split_whitespace().map(|word| word.strip_prefix("@/").map_or(word.into(), repository));
+        let words = line
+            .split_whitespace()
+            .map(|word| word.strip_prefix("@/").map_or(word.into(), repository));
         let mut command = Command::new(env!("CARGO_BIN_EXE_topoinfer"));
-        let output = command.args(words).current_dir(self.0.path()).write_stdin(input).output().unwrap();
+        let output = command
+            .args(words)
+            .current_dir(self.0.path())
+            .write_stdin(input)
+            .output()
+            .unwrap();
         let text = |bytes| String::from_utf8(bytes).unwrap();
-        Output { code: output.status.code().unwrap(), stdout: text(output.stdout), stderr: text(output.stderr) }
+        Output {
+            code: output.status.code().unwrap(),
+            stdout: text(output.stdout),
+            stderr: text(output.stderr),
+        }
     }
 
     #[track_caller]
@@ -121,7 +147,12 @@ impl Folder {
     #[track_caller]
     pub fn refuses(&self, line: &str, words: &[&str]) {
         let output = self.run(line);
-        assert_eq!((output.code, output.stdout.as_str()), (2, ""), "{line}: {}", output.stderr);
+        assert_eq!(
+            (output.code, output.stdout.as_str()),
+            (2, ""),
+            "{line}: {}",
+            output.stderr
+        );
         assert_mentions(&output.stderr, words);
     }
 }

@@ -13,14 +13,19 @@ const NAMES: [&str; 3] = ["=1+1", "<script>x</script>", "say \"hi\" & \\"];
 fn chain() -> Folder {
     let folder = Folder::new();
     let simulation = json!({"network": [[1.0, 0.0, 0.0], [0.25, 0.75, 0.0], [0.0, 0.5, 0.5]], "sigma": 0.01, "steps": 20, "input": "none"});
-    folder.write("p.json", json!({"nodes": NAMES, "simulate": simulation}).to_string());
+    folder.write(
+        "p.json",
+        json!({"nodes": NAMES, "simulate": simulation}).to_string(),
+    );
     folder
 }
 
 #[test]
 fn each_format_has_the_edges_the_right_way_round_and_names_as_text() {
     let folder = chain();
-    let printed = folder.json("solve p.json -o r.json -o e.csv -o g.graphml -o g.dot --matrix w.csv --matrix w.npy");
+    let printed = folder.json(
+        "solve p.json -o r.json -o e.csv -o g.graphml -o g.dot --matrix w.csv --matrix w.npy",
+    );
     assert_eq!(read_json(folder.path("r.json")), printed);
     assert_mentions(
         &folder.read("e.csv"),
@@ -28,10 +33,19 @@ fn each_format_has_the_edges_the_right_way_round_and_names_as_text() {
     );
     assert_mentions(
         &folder.read("g.graphml"),
-        &[r#"<edge source="=1+1" target="&lt;script&gt;x&lt;/script&gt;">"#, "say &quot;hi&quot; &amp; \\"],
+        &[
+            r#"<edge source="=1+1" target="&lt;script&gt;x&lt;/script&gt;">"#,
+            "say &quot;hi&quot; &amp; \\",
+        ],
     );
-    assert_mentions(&folder.read("g.dot"), &[r#""<script>x</script>" -> "say \"hi\" & \\""#]);
-    topoinfer::Solution::from_json(&printed.to_string()).unwrap().save(folder.path("again.csv")).unwrap();
+    assert_mentions(
+        &folder.read("g.dot"),
+        &[r#""<script>x</script>" -> "say \"hi\" & \\""#],
+    );
+    topoinfer::Solution::from_json(&printed.to_string())
+        .unwrap()
+        .save(folder.path("again.csv"))
+        .unwrap();
     assert_eq!(folder.read("again.csv"), folder.read("e.csv"));
     for written in ["e.csv", "w.csv", "w.npy"] {
         let metrics = &folder.json(&format!("solve p.json --truth {written}"))["metrics"];
@@ -59,8 +73,12 @@ fn nothing_is_written_over_an_input_or_in_part() {
 #[test]
 fn a_closed_pipe_is_no_error() {
     let mut command = Command::new(env!("CARGO_BIN_EXE_topoinfer"));
-    let mut child =
-        command.args(["simulate", "--steps", "5000"]).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut child = command
+        .args(["simulate", "--steps", "5000"])
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
     drop(child.stdout.take());
     let output = child.wait_with_output().unwrap();
     assert_eq!((output.status.code(), output.stderr), (Some(0), Vec::new()));
@@ -69,19 +87,35 @@ fn a_closed_pipe_is_no_error() {
 #[test]
 fn a_report_is_self_contained_and_keeps_names_as_text() {
     let folder = chain();
-    folder.succeeds("solve p.json --method two-stage --regularizer ridge --report r.html --figures svg");
+    folder.succeeds(
+        "solve p.json --method two-stage --regularizer ridge --report r.html --figures svg",
+    );
     let page = folder.read("r.html");
-    assert_mentions(&page, &["&lt;script&gt;", "onset-not-detected", "download=\"network.svg\"", "truth"]);
+    assert_mentions(
+        &page,
+        &[
+            "&lt;script&gt;",
+            "onset-not-detected",
+            "download=\"network.svg\"",
+            "truth",
+        ],
+    );
     assert!(!page.contains("<script") && !page.contains("href=\"http") && !page.contains("src="));
     for figure in ["network", "matrix", "series-1", "inputs-1", "rho-error"] {
-        assert!(page.contains(&folder.read(&format!("svg/{figure}.svg"))), "{figure}");
+        assert!(
+            page.contains(&folder.read(&format!("svg/{figure}.svg"))),
+            "{figure}"
+        );
     }
 }
 
 #[test]
 fn a_report_stays_small_for_many_nodes_and_steps() {
     let folder = Folder::new();
-    for simulation in [json!({"nodes": 200, "steps": 20}), json!({"nodes": 3, "steps": 100_000})] {
+    for simulation in [
+        json!({"nodes": 200, "steps": 20}),
+        json!({"nodes": 3, "steps": 100_000}),
+    ] {
         folder.write("p.json", json!({"simulate": simulation}).to_string());
         folder.succeeds("solve p.json --method ols --backend faer --report r.html");
         assert!((20_000..5_000_000).contains(&folder.read("r.html").len()));
@@ -98,12 +132,22 @@ fn schemas_completions_and_help() {
         ("result", "edge_score"),
         ("study-result", "rows"),
     ] {
-        let schema: serde_json::Value = serde_json::from_str(&folder.succeeds(&format!("schema {kind}"))).unwrap();
+        let schema: serde_json::Value =
+            serde_json::from_str(&folder.succeeds(&format!("schema {kind}"))).unwrap();
         assert!(schema["properties"][key].is_object(), "{kind}");
     }
-    assert_mentions(&folder.succeeds("schema"), &["\"problem\"", "\"study\"", "\"result\""]);
-    assert_mentions(&folder.succeeds("completions bash"), &["--regularizer", "two-stage"]);
+    assert_mentions(
+        &folder.succeeds("schema"),
+        &["\"problem\"", "\"study\"", "\"result\""],
+    );
+    assert_mentions(
+        &folder.succeeds("completions bash"),
+        &["--regularizer", "two-stage"],
+    );
     for command in ["", "solve", "compare", "bench", "simulate"] {
-        assert_mentions(&folder.succeeds(&format!("{command} --help")), &["Examples:"]);
+        assert_mentions(
+            &folder.succeeds(&format!("{command} --help")),
+            &["Examples:"],
+        );
     }
 }

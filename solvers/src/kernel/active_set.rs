@@ -63,12 +63,17 @@ pub(super) fn solve(
         gradient: vec![0.0; n],
         multiplier: 0.0,
     };
-    if !search.start(start.filter(|start| start.len() == n && start.iter().all(|x| x.is_finite()))) {
+    if !search.start(start.filter(|start| start.len() == n && start.iter().all(|x| x.is_finite())))
+    {
         return Answer::new(Vec::new(), Status::Infeasible);
     }
     let (status, iterations) = search.run(options);
     (options.on_rows)(1);
-    Answer { sum_multiplier: 2.0 * search.multiplier, iterations, ..Answer::new(search.x, status) }
+    Answer {
+        sum_multiplier: 2.0 * search.multiplier,
+        iterations,
+        ..Answer::new(search.x, status)
+    }
 }
 
 impl Search<'_> {
@@ -84,18 +89,41 @@ impl Search<'_> {
     fn piece(&self, index: usize, upwards: bool) -> Free {
         let (lower, upper, weight) = self.terms(index);
         if weight == 0.0 {
-            Free { index, lower, upper, slope: 0.0 }
+            Free {
+                index,
+                lower,
+                upper,
+                slope: 0.0,
+            }
         } else if self.x[index] > 0.0 || (self.x[index] == 0.0 && upwards) {
-            Free { index, lower: lower.max(0.0), upper, slope: weight }
+            Free {
+                index,
+                lower: lower.max(0.0),
+                upper,
+                slope: weight,
+            }
         } else {
-            Free { index, lower, upper: upper.min(0.0), slope: -weight }
+            Free {
+                index,
+                lower,
+                upper: upper.min(0.0),
+                slope: -weight,
+            }
         }
     }
 
     fn rest(&mut self, j: usize) {
         let (up, down) = (self.piece(j, true), self.piece(j, false));
-        self.resistance[0][j] = if self.x[j] < up.upper { up.slope } else { f64::INFINITY };
-        self.resistance[1][j] = if self.x[j] > down.lower { -down.slope } else { f64::INFINITY };
+        self.resistance[0][j] = if self.x[j] < up.upper {
+            up.slope
+        } else {
+            f64::INFINITY
+        };
+        self.resistance[1][j] = if self.x[j] > down.lower {
+            -down.slope
+        } else {
+            f64::INFINITY
+        };
         if self.x[j] != 0.0 {
             self.resting.push(j);
         }
@@ -103,13 +131,25 @@ impl Search<'_> {
 
     fn release(&mut self, j: usize, upwards: bool) {
         let column = self.hessian.column(j);
-        let coupling = |i: usize| if i < self.summed && j < self.summed { self.stiffness } else { 0.0 };
-        let mut entries: Vec<f64> = self.free.iter().map(|free| column[free.index] + coupling(free.index)).collect();
+        let coupling = |i: usize| {
+            if i < self.summed && j < self.summed {
+                self.stiffness
+            } else {
+                0.0
+            }
+        };
+        let mut entries: Vec<f64> = self
+            .free
+            .iter()
+            .map(|free| column[free.index] + coupling(free.index))
+            .collect();
         let diagonal = column[j] + coupling(j);
         self.factor.push(&mut entries, diagonal);
         self.free.push(self.piece(j, upwards));
         self.resting.retain(|&i| i != j);
-        self.resistance.iter_mut().for_each(|side| side[j] = f64::INFINITY);
+        self.resistance
+            .iter_mut()
+            .for_each(|side| side[j] = f64::INFINITY);
     }
 
     /// Finds a feasible point near `start` or zero; false if there is none.
@@ -118,8 +158,11 @@ impl Search<'_> {
             let (lower, upper, _) = self.terms(j);
             self.x[j] = start.map_or(0.0, |start| start[j]).clamp(lower, upper);
         }
-        let Some(anchor) = self.meet_sum() else { return false };
-        let norm = self.hessian.norms[anchor].max(1e-3 * self.hessian.norms.iter().sum::<f64>() / self.x.len() as f64);
+        let Some(anchor) = self.meet_sum() else {
+            return false;
+        };
+        let norm = self.hessian.norms[anchor]
+            .max(1e-3 * self.hessian.norms.iter().sum::<f64>() / self.x.len() as f64);
         self.stiffness = if norm > 0.0 { norm * norm } else { 1.0 };
         (0..self.x.len()).for_each(|j| self.rest(j));
         for j in self.resting.clone() {
@@ -143,15 +186,21 @@ impl Search<'_> {
         let mut missing = 1.0 - self.x[..self.summed].iter().sum::<f64>();
         let mut anchor = 0;
         while missing.abs() > 1e-13 {
-            let moved = |j: usize| (self.x[j] + missing).clamp(self.row.lower[j], self.row.upper[j]);
-            let cost = |j: usize| self.hessian.norms[j].powi(2) - 2.0 * self.linear[j] + self.row.l1[j];
+            let moved =
+                |j: usize| (self.x[j] + missing).clamp(self.row.lower[j], self.row.upper[j]);
+            let cost =
+                |j: usize| self.hessian.norms[j].powi(2) - 2.0 * self.linear[j] + self.row.l1[j];
             let movable = (0..self.summed).filter(|&j| moved(j) != self.x[j]);
             let Some(best) = movable.min_by(|&a, &b| cost(a).total_cmp(&cost(b))) else {
                 return (missing.abs() < 1e-10).then_some(anchor);
             };
             let value = moved(best);
             let absorbed_all = value == self.x[best] + missing;
-            missing = if absorbed_all { 0.0 } else { missing - (value - self.x[best]) };
+            missing = if absorbed_all {
+                0.0
+            } else {
+                missing - (value - self.x[best])
+            };
             (self.x[best], anchor) = (value, best);
         }
         Some(anchor)
@@ -181,12 +230,18 @@ impl Search<'_> {
     }
 
     fn nonzero(&self) -> impl Iterator<Item = usize> {
-        self.free.iter().map(|free| free.index).chain(self.resting.iter().copied())
+        self.free
+            .iter()
+            .map(|free| free.index)
+            .chain(self.resting.iter().copied())
     }
 
     fn refresh_gradient(&mut self) {
         let hessian = self.hessian;
-        let mut terms: Vec<_> = self.nonzero().map(|j| (self.x[j], hessian.column(j))).collect();
+        let mut terms: Vec<_> = self
+            .nonzero()
+            .map(|j| (self.x[j], hessian.column(j)))
+            .collect();
         terms.push((-1.0, self.linear));
         self.gradient.fill(0.0);
         dense::add_combination(&mut self.gradient, &terms);
@@ -195,14 +250,17 @@ impl Search<'_> {
     /// Steps towards the minimum over the free variables; false if one of them met a corner first.
     fn newton_step(&mut self) -> bool {
         let in_sum = |free: &Free| f64::from(free.index < self.summed);
-        let pull = |free: &Free| -self.gradient[free.index] - free.slope - self.multiplier * in_sum(free);
+        let pull =
+            |free: &Free| -self.gradient[free.index] - free.slope - self.multiplier * in_sum(free);
         let mut step: Vec<f64> = self.free.iter().map(pull).collect();
         self.factor.forward(&mut step);
         if self.summed > 0 {
             let mut ones: Vec<f64> = self.free.iter().map(in_sum).collect();
             self.factor.forward(&mut ones);
             let change = dense::dot(&ones, &step) / dense::dot(&ones, &ones);
-            step.iter_mut().zip(&ones).for_each(|(step, one)| *step -= change * one);
+            step.iter_mut()
+                .zip(&ones)
+                .for_each(|(step, one)| *step -= change * one);
             self.multiplier += change;
         }
         self.factor.backward(&mut step);
@@ -222,7 +280,9 @@ impl Search<'_> {
             let balance = -free.slope - self.multiplier * f64::from(free.index < self.summed);
             self.gradient[free.index] += length * (balance - self.gradient[free.index]);
         }
-        let Some((position, corner)) = blocker else { return true };
+        let Some((position, corner)) = blocker else {
+            return true;
+        };
         let j = self.free.remove(position).index;
         self.factor.remove(position);
         self.x[j] = corner;
@@ -243,11 +303,19 @@ impl Search<'_> {
     /// The resting variable whose move lowers the objective fastest, and its direction.
     fn strongest_pull(&self) -> Option<(usize, bool)> {
         let norms = &self.hessian.norms;
-        let size = dense::norm(&self.row.target) + self.nonzero().map(|j| self.x[j].abs() * norms[j]).sum::<f64>();
+        let size = dense::norm(&self.row.target)
+            + self
+                .nonzero()
+                .map(|j| self.x[j].abs() * norms[j])
+                .sum::<f64>();
         let (mut strongest, mut choice) = (0.0, None);
         let sides = self.resistance[0].iter().zip(&self.resistance[1]);
         for (j, (gradient, (up, down))) in self.gradient.iter().zip(sides).enumerate() {
-            let gradient = if j < self.summed { gradient + self.multiplier } else { *gradient };
+            let gradient = if j < self.summed {
+                gradient + self.multiplier
+            } else {
+                *gradient
+            };
             let (rise, fall) = (-gradient - up, gradient - down);
             if rise > strongest || fall > strongest {
                 let pull = rise.max(fall);

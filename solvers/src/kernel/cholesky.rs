@@ -25,7 +25,9 @@ impl Cholesky {
     /// Adds a last variable, given its entries against the others and its diagonal entry.
     pub fn push(&mut self, entries: &mut [f64], diagonal: f64) {
         self.forward(entries);
-        let pivot = (diagonal - dot(entries, entries)).max(PIVOT_FLOOR * diagonal).max(f64::MIN_POSITIVE);
+        let pivot = (diagonal - dot(entries, entries))
+            .max(PIVOT_FLOOR * diagonal)
+            .max(f64::MIN_POSITIVE);
         self.packed.extend_from_slice(entries);
         self.packed.push(pivot.sqrt());
         self.size += 1;
@@ -37,12 +39,16 @@ impl Cholesky {
         for i in position + 1..self.size {
             let row = &mut self.packed[row_start(i)..][..=i];
             for (j, &(cos, sin)) in (position..).zip(&rotations) {
-                (row[j], row[j + 1]) = (cos * row[j] + sin * row[j + 1], cos * row[j + 1] - sin * row[j]);
+                (row[j], row[j + 1]) = (
+                    cos * row[j] + sin * row[j + 1],
+                    cos * row[j + 1] - sin * row[j],
+                );
             }
             let length = (row[i - 1] * row[i - 1] + row[i] * row[i]).sqrt();
             rotations.push((row[i - 1] / length, row[i] / length));
             row[i - 1] = length;
-            self.packed.copy_within(row_start(i)..row_start(i) + i, row_start(i - 1));
+            self.packed
+                .copy_within(row_start(i)..row_start(i) + i, row_start(i - 1));
         }
         self.size -= 1;
         self.packed.truncate(row_start(self.size));
@@ -62,7 +68,10 @@ impl Cholesky {
             let row = self.row(i);
             vector[i] /= row[i];
             let solved = vector[i];
-            vector[..i].iter_mut().zip(row).for_each(|(value, entry)| *value -= solved * entry);
+            vector[..i]
+                .iter_mut()
+                .zip(row)
+                .for_each(|(value, entry)| *value -= solved * entry);
         }
     }
 }

@@ -26,13 +26,21 @@ impl<'a> Hessian<'a> {
             true => Columns::OnDemand(design, vec![OnceLock::new(); design.cols()]),
             false => Columns::Formed(dense::gram(design)),
         };
-        Self { columns, norms: dense::column_squares(design).into_iter().map(f64::sqrt).collect() }
+        Self {
+            columns,
+            norms: dense::column_squares(design)
+                .into_iter()
+                .map(f64::sqrt)
+                .collect(),
+        }
     }
 
     pub fn column(&self, j: usize) -> &[f64] {
         match &self.columns {
             Columns::Formed(gram) => &gram[j],
-            Columns::OnDemand(design, cache) => cache[j].get_or_init(|| dense::weigh_rows(design, &design.column(j))),
+            Columns::OnDemand(design, cache) => {
+                cache[j].get_or_init(|| dense::weigh_rows(design, &design.column(j)))
+            }
         }
     }
 }

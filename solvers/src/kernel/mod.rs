@@ -30,7 +30,9 @@ fn obstacle(model: &Model) -> Option<String> {
         return Some("it has second-order cones".into());
     }
     let latent = model.variables() - model.design.cols();
-    (latent > MAX_LATENT).then(|| format!("its {latent} sparse columns are more than the {MAX_LATENT} taken densely"))
+    (latent > MAX_LATENT).then(|| {
+        format!("its {latent} sparse columns are more than the {MAX_LATENT} taken densely")
+    })
 }
 
 impl Backend for Faer {
@@ -44,7 +46,11 @@ impl Backend for Faer {
             return Err(Refusal::new(self, reason));
         }
         let design = model.full_design();
-        let summed = if model.sums_to_one { model.design.cols() } else { 0 };
+        let summed = if model.sums_to_one {
+            model.design.cols()
+        } else {
+            0
+        };
         if model.rows.iter().all(Row::is_plain) {
             let outcome = Outcome::timed(began, || direct::solve(&design, summed, &model.rows));
             (options.on_rows)(model.rows.len());
@@ -54,11 +60,27 @@ impl Backend for Faer {
         let solve_block = |(block, rows): (usize, &[Row])| -> Vec<_> {
             let linear = dense::product(&model::targets(rows, design.rows()), &design);
             let solve_row = |(k, row): (usize, &Row)| {
-                let start = options.start.and_then(|points| points.get(block * BLOCK + k));
-                active_set::solve(&hessian, &linear[k], row, summed, start.map(Vec::as_slice), options)
+                let start = options
+                    .start
+                    .and_then(|points| points.get(block * BLOCK + k));
+                active_set::solve(
+                    &hessian,
+                    &linear[k],
+                    row,
+                    summed,
+                    start.map(Vec::as_slice),
+                    options,
+                )
             };
             rows.par_iter().enumerate().map(solve_row).collect()
         };
-        Ok(Outcome::timed(began, || model.rows.par_chunks(BLOCK).enumerate().flat_map_iter(solve_block).collect()))
+        Ok(Outcome::timed(began, || {
+            model
+                .rows
+                .par_chunks(BLOCK)
+                .enumerate()
+                .flat_map_iter(solve_block)
+                .collect()
+        }))
     }
 }

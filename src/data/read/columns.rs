@@ -8,22 +8,52 @@ use crate::error::{Result, bad_input, require};
 use crate::{stats, text};
 
 /// A column with one of these names, perhaps with a unit after it, is never a node.
-const TIME_NAMES: [&str; 10] =
-    ["time", "timestamp", "datetime", "date", "step", "timestep", "index", "elapsed", "iteration", "unnamed"];
+const TIME_NAMES: [&str; 10] = [
+    "time",
+    "timestamp",
+    "datetime",
+    "date",
+    "step",
+    "timestep",
+    "index",
+    "elapsed",
+    "iteration",
+    "unnamed",
+];
 /// These may also name a node, so their column must rise as well.
 const SHORT_TIME_NAMES: [&str; 24] = [
-    "t", "k", "n", "i", "s", "ts", "ms", "id", "no", "idx", "row", "sec", "seconds", "minutes", "hour", "day", "year",
-    "epoch", "tick", "frame", "sample", "iter", "round", "zeit",
+    "t", "k", "n", "i", "s", "ts", "ms", "id", "no", "idx", "row", "sec", "seconds", "minutes",
+    "hour", "day", "year", "epoch", "tick", "frame", "sample", "iter", "round", "zeit",
 ];
-const RUN_NAMES: [&str; 7] = ["run", "run_id", "run id", "trial", "experiment", "episode", "replicate"];
-const NODE_NAMES: [&str; 8] = ["node", "node_id", "sensor", "agent", "variable", "name", "channel", "id"];
+const RUN_NAMES: [&str; 7] = [
+    "run",
+    "run_id",
+    "run id",
+    "trial",
+    "experiment",
+    "episode",
+    "replicate",
+];
+const NODE_NAMES: [&str; 8] = [
+    "node", "node_id", "sensor", "agent", "variable", "name", "channel", "id",
+];
 
 /// The name in lower case, without a unit such as ` (s)` or `_ms`.
 fn stem(name: &str) -> String {
     let name = name.to_lowercase();
-    let word = name.split(['(', '[', '/', ':']).next().unwrap_or_default().trim();
-    let units = ["s", "ms", "us", "ns", "sec", "seconds", "min", "h", "utc", "stamp", "step", "time", "index"];
-    word.split_once(['_', ' ', '-', '.']).filter(|(_, unit)| units.contains(unit)).map_or(word, |parts| parts.0).into()
+    let word = name
+        .split(['(', '[', '/', ':'])
+        .next()
+        .unwrap_or_default()
+        .trim();
+    let units = [
+        "s", "ms", "us", "ns", "sec", "seconds", "min", "h", "utc", "stamp", "step", "time",
+        "index",
+    ];
+    word.split_once(['_', ' ', '-', '.'])
+        .filter(|(_, unit)| units.contains(unit))
+        .map_or(word, |parts| parts.0)
+        .into()
 }
 
 pub fn is_time_name(name: &str) -> bool {
@@ -43,8 +73,11 @@ pub struct Roles {
 
 fn find(table: &Table, flag: &str, wanted: &str) -> Result<Option<usize>> {
     let by_name = (0..table.kinds.len()).find(|&column| table.name(column) == wanted);
-    let by_number =
-        wanted.parse::<usize>().ok().filter(|number| (1..=table.kinds.len()).contains(number)).map(|number| number - 1);
+    let by_number = wanted
+        .parse::<usize>()
+        .ok()
+        .filter(|number| (1..=table.kinds.len()).contains(number))
+        .map(|number| number - 1);
     match (by_name.or(by_number), &table.names) {
         (Some(column), _) => Ok(Some(column)),
         _ if wanted == "none" => Ok(None),
@@ -53,9 +86,10 @@ fn find(table: &Table, flag: &str, wanted: &str) -> Result<Option<usize>> {
             text::excerpt(wanted),
             text::suggestion(wanted, names)
         )),
-        _ => {
-            Err(bad_input!("{flag}: the file has no header; give the column's number, from 1 to {}", table.kinds.len()))
-        }
+        _ => Err(bad_input!(
+            "{flag}: the file has no header; give the column's number, from 1 to {}",
+            table.kinds.len()
+        )),
     }
 }
 
@@ -75,7 +109,10 @@ fn changes(table: &Table, column: usize) -> Vec<f64> {
 fn is_regular(changes: &[f64], tolerance: f64) -> bool {
     let usual = stats::median(changes.iter().copied()).unwrap_or(0.0);
     usual > 0.0
-        && 4 * changes.iter().filter(|&&change| (change - usual).abs() <= tolerance * usual).count()
+        && 4 * changes
+            .iter()
+            .filter(|&&change| (change - usual).abs() <= tolerance * usual)
+            .count()
             >= 3 * changes.len()
 }
 
@@ -84,7 +121,8 @@ fn is_time(table: &Table, column: usize, first: Option<usize>, remarks: &mut Rem
     if table.kinds[column] != Kind::Number {
         return table.kinds[column] == Kind::Date;
     }
-    if TIME_NAMES.contains(&stem(name).as_str()) || (Some(column) == first && name.is_empty() && table.names.is_some())
+    if TIME_NAMES.contains(&stem(name).as_str())
+        || (Some(column) == first && name.is_empty() && table.names.is_some())
     {
         return true;
     }
@@ -122,16 +160,27 @@ fn is_time(table: &Table, column: usize, first: Option<usize>, remarks: &mut Rem
 impl Roles {
     pub fn new(table: &Table, options: &ReadOptions, remarks: &mut Remarks) -> Result<Self> {
         let is_used = |&column: &usize| {
-            !table.name(column).is_empty() || table.rows.iter().any(|&row| !table.grid.cell(row, column).is_empty())
+            !table.name(column).is_empty()
+                || table
+                    .rows
+                    .iter()
+                    .any(|&row| !table.grid.cell(row, column).is_empty())
         };
         let mut rest: Vec<usize> = (0..table.kinds.len()).filter(is_used).collect();
         let named_as = |names: &[&str], rest: &[usize]| {
-            rest.iter().copied().find(|&column| names.contains(&table.name(column).to_lowercase().as_str()))
+            rest.iter()
+                .copied()
+                .find(|&column| names.contains(&table.name(column).to_lowercase().as_str()))
         };
-        let given =
-            |flag: &str, wanted: &Option<String>| wanted.as_deref().map(|wanted| find(table, flag, wanted)).transpose();
+        let given = |flag: &str, wanted: &Option<String>| {
+            wanted
+                .as_deref()
+                .map(|wanted| find(table, flag, wanted))
+                .transpose()
+        };
 
-        let run = given("--run-column", &options.run_column)?.unwrap_or_else(|| named_as(&RUN_NAMES, &rest));
+        let run = given("--run-column", &options.run_column)?
+            .unwrap_or_else(|| named_as(&RUN_NAMES, &rest));
         let (node, value) = (
             given("--node-column", &options.node_column)?.flatten(),
             given("--value-column", &options.value_column)?.flatten(),
@@ -143,11 +192,17 @@ impl Roles {
             Some(column) => Vec::from_iter(column),
             None => {
                 let asked_as_node = |column: usize| {
-                    options.columns.iter().any(|name| name == table.name(column)) && !is_time_name(table.name(column))
+                    options
+                        .columns
+                        .iter()
+                        .any(|name| name == table.name(column))
+                        && !is_time_name(table.name(column))
                 };
                 rest.iter()
                     .copied()
-                    .filter(|&column| !asked_as_node(column) && is_time(table, column, first, remarks))
+                    .filter(|&column| {
+                        !asked_as_node(column) && is_time(table, column, first, remarks)
+                    })
                     .collect()
             }
         };
@@ -155,35 +210,60 @@ impl Roles {
         times.sort_by_key(|&column| {
             (
                 table.kinds[column] != Kind::Date,
-                !is_time_name(table.name(column)) || ["index", "unnamed"].contains(&stem(table.name(column)).as_str()),
+                !is_time_name(table.name(column))
+                    || ["index", "unnamed"].contains(&stem(table.name(column)).as_str()),
             )
         });
         if times.is_empty()
-            && (asked_long || rest.len() == 3 && table.kinds[rest[1]] == Kind::Text && table.names.is_none())
+            && (asked_long
+                || rest.len() == 3 && table.kinds[rest[1]] == Kind::Text && table.names.is_none())
         {
             times.extend(first);
         }
         let is_other_time = |column: usize| {
-            options.time_column.as_deref().is_some_and(|name| name != "none")
+            options
+                .time_column
+                .as_deref()
+                .is_some_and(|name| name != "none")
                 && (is_time_name(table.name(column)) || table.kinds[column] == Kind::Date)
         };
         rest.retain(|&column| !times.contains(&column) && !is_other_time(column));
 
-        let labels: Vec<usize> = rest.iter().copied().filter(|&column| table.kinds[column] == Kind::Text).collect();
+        let labels: Vec<usize> = rest
+            .iter()
+            .copied()
+            .filter(|&column| table.kinds[column] == Kind::Text)
+            .collect();
         let named_node = named_as(&NODE_NAMES, &rest);
         let looks_long = !times.is_empty()
-            && (rest.len() == 2 && labels.len() == 1 || named_node.and(named_as(&["value"], &rest)).is_some());
+            && (rest.len() == 2 && labels.len() == 1
+                || named_node.and(named_as(&["value"], &rest)).is_some());
         if !asked_long && !looks_long {
-            return Ok(Self { times, run, long: None, rest });
+            return Ok(Self {
+                times,
+                run,
+                long: None,
+                rest,
+            });
         }
-        let node = node.or(named_node).or(labels.first().copied()).or(rest.first().copied());
+        let node = node
+            .or(named_node)
+            .or(labels.first().copied())
+            .or(rest.first().copied());
         rest.retain(|&column| Some(column) != node && table.kinds[column] == Kind::Number);
-        let value = value.or_else(|| named_as(&["value"], &rest)).or(rest.first().copied().filter(|_| rest.len() == 1));
+        let value = value
+            .or_else(|| named_as(&["value"], &rest))
+            .or(rest.first().copied().filter(|_| rest.len() == 1));
         let long = node.zip(value).filter(|_| !times.is_empty());
         require!(
             long.is_some(),
             "long format needs a time, a node and a value; name them with --time-column, --node-column and --value-column"
         );
-        Ok(Self { times, run, long, rest: Vec::new() })
+        Ok(Self {
+            times,
+            run,
+            long,
+            rest: Vec::new(),
+        })
     }
 }

@@ -28,10 +28,16 @@ const SPELLINGS: [&str; 18] = [
 
 /// `h:m`, `h:m:s` or `h:m:s.f`, then perhaps AM or PM, then perhaps a zone.
 fn clock_seconds(clock: &str) -> Option<f64> {
-    let (digits, rest) =
-        clock.split_at(clock.find(|c: char| !c.is_ascii_digit() && !":.,".contains(c)).unwrap_or(clock.len()));
-    let parts: Vec<f64> =
-        digits.split(':').take(4).map(|part| part.replace(',', ".").parse().ok()).collect::<Option<_>>()?;
+    let (digits, rest) = clock.split_at(
+        clock
+            .find(|c: char| !c.is_ascii_digit() && !":.,".contains(c))
+            .unwrap_or(clock.len()),
+    );
+    let parts: Vec<f64> = digits
+        .split(':')
+        .take(4)
+        .map(|part| part.replace(',', ".").parse().ok())
+        .collect::<Option<_>>()?;
     let (hours, minutes, seconds) = match parts[..] {
         [hours, minutes] => (hours, minutes, 0.0),
         [hours, minutes, seconds] => (hours, minutes, seconds),
@@ -54,9 +60,14 @@ fn clock_seconds(clock: &str) -> Option<f64> {
 
 /// A cell's day, still as text, and its time of day.
 fn split(cell: &str) -> Option<(&str, f64)> {
-    let Some(colon) = cell.find(':') else { return Some((cell, 0.0)) };
+    let Some(colon) = cell.find(':') else {
+        return Some((cell, 0.0));
+    };
     let day = cell[..colon].trim_end_matches(|c: char| c.is_ascii_digit());
-    Some((day.trim_end_matches([' ', 'T', ',', '_']), clock_seconds(&cell[day.len()..])?))
+    Some((
+        day.trim_end_matches([' ', 'T', ',', '_']),
+        clock_seconds(&cell[day.len()..])?,
+    ))
 }
 
 fn day_seconds(day: &str, spelling: &str) -> Option<f64> {
@@ -75,32 +86,52 @@ pub fn is_date(cell: &str) -> bool {
         && cell.bytes().filter(u8::is_ascii_digit).count() >= 3
         && cell.contains(['-', '/', '.', ':', ' ']);
     plausible
-        && split(cell).is_some_and(|(day, _)| SPELLINGS.iter().any(|spelling| day_seconds(day, spelling).is_some()))
+        && split(cell).is_some_and(|(day, _)| {
+            SPELLINGS
+                .iter()
+                .any(|spelling| day_seconds(day, spelling).is_some())
+        })
 }
 
 /// The seconds of each cell, or the position of a cell that no spelling of the others fits.
 ///
 /// Where several spellings fit, as with 01/02/2024, the one is taken in which time runs forwards in the smallest steps.
 pub fn seconds(cells: &[impl AsRef<str>]) -> Result<Vec<f64>, usize> {
-    let parts =
-        cells.iter().enumerate().map(|(k, cell)| split(cell.as_ref()).filter(|_| !cell.as_ref().is_empty()).ok_or(k));
+    let parts = cells.iter().enumerate().map(|(k, cell)| {
+        split(cell.as_ref())
+            .filter(|_| !cell.as_ref().is_empty())
+            .ok_or(k)
+    });
     let parts: Vec<(&str, f64)> = parts.collect::<Result<_, _>>()?;
     let read = |spelling: &str| -> Result<Vec<f64>, usize> {
         let mut times: Vec<f64> = Vec::with_capacity(parts.len());
         let mut midnights = 0.0;
         for (k, &(day, clock)) in parts.iter().enumerate() {
             let time = day_seconds(day, spelling).ok_or(k)? + clock;
-            if spelling.is_empty() && times.last().is_some_and(|last| time + midnights < last - DAY / 2.0) {
+            if spelling.is_empty()
+                && times
+                    .last()
+                    .is_some_and(|last| time + midnights < last - DAY / 2.0)
+            {
                 midnights += DAY;
             }
             times.push(time + midnights);
         }
         Ok(times)
     };
-    let travel = |times: &[f64]| times.windows(2).map(|pair| (pair[1] - pair[0]).abs()).sum::<f64>();
+    let travel = |times: &[f64]| {
+        times
+            .windows(2)
+            .map(|pair| (pair[1] - pair[0]).abs())
+            .sum::<f64>()
+    };
     let mut furthest = 0;
-    let fitting = SPELLINGS
-        .into_iter()
-        .filter_map(|spelling| read(spelling).inspect_err(|&position| furthest = position.max(furthest)).ok());
-    fitting.min_by(|a, b| travel(a).total_cmp(&travel(b))).ok_or(furthest)
+    let fitting = SPELLINGS.into_iter().filter_map(|spelling| {
+        read(spelling)
+            .inspect_err(|&position| furthest = position.max(furthest))
+            .ok()
+    });
+    fitting
+        .min_by(|a, b| travel(a).total_cmp(&travel(b)))
+        .ok_or(furthest)
 }

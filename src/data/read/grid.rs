@@ -31,7 +31,10 @@ pub struct Grid {
 
 impl Grid {
     pub fn new(origin: Origin) -> Self {
-        Self { origin, ..Self::default() }
+        Self {
+            origin,
+            ..Self::default()
+        }
     }
 
     pub fn push_cell(&mut self, cell: &str) {
@@ -52,7 +55,8 @@ impl Grid {
     }
 
     fn row_start(&self, row: usize) -> usize {
-        row.checked_sub(1).map_or(0, |before| self.row_ends[before] as usize)
+        row.checked_sub(1)
+            .map_or(0, |before| self.row_ends[before] as usize)
     }
 
     pub fn width(&self, row: usize) -> usize {
@@ -65,8 +69,10 @@ impl Grid {
             return "";
         }
         let index = self.row_start(row) + column;
-        &self.text
-            [index.checked_sub(1).map_or(0, |before| self.cell_ends[before] as usize)..self.cell_ends[index] as usize]
+        &self.text[index
+            .checked_sub(1)
+            .map_or(0, |before| self.cell_ends[before] as usize)
+            ..self.cell_ends[index] as usize]
     }
 
     pub fn cells(&self, row: usize) -> impl DoubleEndedIterator<Item = &str> + ExactSizeIterator {
@@ -75,15 +81,21 @@ impl Grid {
 
     /// The width without the empty cells at the end.
     pub fn filled_width(&self, row: usize) -> usize {
-        self.cells(row).rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
+        self.cells(row)
+            .rposition(|cell| !cell.is_empty())
+            .map_or(0, |last| last + 1)
     }
 
     /// Whether the row is a comment or a code fence. Spreadsheet errors start with # too.
     pub fn is_comment(&self, row: usize) -> bool {
         let first = self.cell(row, 0);
         let is_error = first.starts_with('#')
-            && (first.eq_ignore_ascii_case("#N/A") || first.ends_with(['!', '?']) && !first.contains(' '));
-        !is_error && ["#", "%", "//", "```"].iter().any(|mark| first.starts_with(mark))
+            && (first.eq_ignore_ascii_case("#N/A")
+                || first.ends_with(['!', '?']) && !first.contains(' '));
+        !is_error
+            && ["#", "%", "//", "```"]
+                .iter()
+                .any(|mark| first.starts_with(mark))
     }
 
     /// A row as the user sees it in the file.
@@ -105,11 +117,18 @@ impl Grid {
 
     /// Columns as rows. Comments, empty rows and titles of one cell are left out.
     pub fn transposed(&self) -> Result<Self> {
-        let kept: Vec<usize> =
-            (0..self.rows()).filter(|&row| self.filled_width(row) > 1 && !self.is_comment(row)).collect();
-        let longest = kept.iter().copied().max_by_key(|&row| self.filled_width(row));
+        let kept: Vec<usize> = (0..self.rows())
+            .filter(|&row| self.filled_width(row) > 1 && !self.is_comment(row))
+            .collect();
+        let longest = kept
+            .iter()
+            .copied()
+            .max_by_key(|&row| self.filled_width(row));
         let width = longest.map_or(0, |row| self.filled_width(row));
-        if let Some(&short) = kept.iter().find(|&&row| self.width(row) < width && self.origin != Origin::Sheet) {
+        if let Some(&short) = kept
+            .iter()
+            .find(|&&row| self.width(row) < width && self.origin != Origin::Sheet)
+        {
             let (place, cells) = (self.row_name(short), self.width(short));
             return Err(crate::error::bad_input!(
                 "{place} has {cells} cells but the longest row has {width}; mend it, or use --skip-lines"
@@ -118,14 +137,24 @@ impl Grid {
         check_shape(width, width * kept.len())?;
         let mut grid = Self::new(self.origin);
         for column in 0..width {
-            kept.iter().for_each(|&row| grid.push_cell(self.cell(row, column)));
+            kept.iter()
+                .for_each(|&row| grid.push_cell(self.cell(row, column)));
             grid.end_row(0)?;
         }
-        Ok(Self { lines: kept.iter().map(|&row| self.lines[row]).collect(), transposed: true, ..grid })
+        Ok(Self {
+            lines: kept.iter().map(|&row| self.lines[row]).collect(),
+            transposed: true,
+            ..grid
+        })
     }
 }
 
 pub fn check_shape(rows: usize, cells: usize) -> Result<()> {
     limits::check("rows", rows, limits::ROWS, "use a shorter stretch")?;
-    limits::check("cells", cells, limits::CELLS, "keep fewer columns or steps in the file")
+    limits::check(
+        "cells",
+        cells,
+        limits::CELLS,
+        "keep fewer columns or steps in the file",
+    )
 }

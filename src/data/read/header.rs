@@ -17,7 +17,9 @@ const SETTLED: usize = 4;
 
 /// A name without the apostrophe that kept a spreadsheet from running it.
 pub fn plain_name(cell: &str) -> &str {
-    cell.strip_prefix('\'').filter(|rest| rest.trim_start_matches('\'').starts_with(FORMULA_STARTS)).unwrap_or(cell)
+    cell.strip_prefix('\'')
+        .filter(|rest| rest.trim_start_matches('\'').starts_with(FORMULA_STARTS))
+        .unwrap_or(cell)
 }
 
 /// Judges the rows at the top of a grid by the columns below them.
@@ -30,19 +32,33 @@ pub struct Top<'a> {
 
 impl<'a> Top<'a> {
     pub fn new(grid: &'a Grid, kinds: &'a [Kind]) -> Self {
-        Self { grid, kinds, valued: (0..kinds.len()).filter(|&column| kinds[column] != Kind::Text).collect() }
+        Self {
+            grid,
+            kinds,
+            valued: (0..kinds.len())
+                .filter(|&column| kinds[column] != Kind::Text)
+                .collect(),
+        }
     }
 
     /// R and pandas leave the cell above the row names out.
     fn shift(&self, row: usize) -> usize {
-        let last_is_used =
-            || (row + 1..self.grid.rows()).take(ROWS_BELOW).any(|row| self.grid.filled_width(row) == self.kinds.len());
+        let last_is_used = || {
+            (row + 1..self.grid.rows())
+                .take(ROWS_BELOW)
+                .any(|row| self.grid.filled_width(row) == self.kinds.len())
+        };
         let number = |row: usize| {
-            (row < self.grid.rows()).then(|| self.grid.cell(row, 0).parse::<u32>().ok()).flatten().map(u64::from)
+            (row < self.grid.rows())
+                .then(|| self.grid.cell(row, 0).parse::<u32>().ok())
+                .flatten()
+                .map(u64::from)
         };
         let counts_rows = || {
             self.kinds[0] != Kind::Number
-                || (1..3).all(|k| number(row + k).is_some_and(|own| number(row + k + 1) == Some(own + 1)))
+                || (1..3).all(|k| {
+                    number(row + k).is_some_and(|own| number(row + k + 1) == Some(own + 1))
+                })
         };
         usize::from(
             self.grid.origin != Origin::Sheet
@@ -54,8 +70,14 @@ impl<'a> Top<'a> {
     }
 
     pub fn names(&self, row: usize) -> Vec<String> {
-        let name = |column: usize| column.checked_sub(self.shift(row)).map_or("", |column| self.grid.cell(row, column));
-        let mut names: Vec<String> = (0..self.kinds.len()).map(|column| plain_name(name(column)).to_owned()).collect();
+        let name = |column: usize| {
+            column
+                .checked_sub(self.shift(row))
+                .map_or("", |column| self.grid.cell(row, column))
+        };
+        let mut names: Vec<String> = (0..self.kinds.len())
+            .map(|column| plain_name(name(column)).to_owned())
+            .collect();
         if self.grid.is_comment(row) {
             names[0] = names[0].trim_start_matches(['#', '%', '/', ' ']).into();
         }
@@ -63,15 +85,22 @@ impl<'a> Top<'a> {
     }
 
     fn count(&self, row: usize, wanted: &[Kind]) -> usize {
-        self.valued.iter().filter(|&&column| wanted.contains(&Kind::of(self.grid.cell(row, column)))).count()
+        self.valued
+            .iter()
+            .filter(|&&column| wanted.contains(&Kind::of(self.grid.cell(row, column))))
+            .count()
     }
 
     fn is_header(&self, row: usize) -> bool {
-        let (words, values) = (self.count(row, &[Kind::Text]), self.count(row, &[Kind::Number, Kind::Date]));
+        let (words, values) = (
+            self.count(row, &[Kind::Text]),
+            self.count(row, &[Kind::Number, Kind::Date]),
+        );
         let fits = self.grid.filled_width(row) <= self.kinds.len()
             && self.grid.width(row) + self.shift(row) >= self.used_width(row);
-        let names_time =
-            words > 0 && super::columns::is_time_name(self.grid.cell(row, 0)) && words + values == self.valued.len();
+        let names_time = words > 0
+            && super::columns::is_time_name(self.grid.cell(row, 0))
+            && words + values == self.valued.len();
         let blank_corner = self.grid.cell(row, 0).is_empty()
             && row + 1 < self.grid.rows()
             && !self.grid.cell(row + 1, 0).is_empty()
@@ -82,36 +111,65 @@ impl<'a> Top<'a> {
 
     /// The width that the rows below `row` fill.
     fn used_width(&self, row: usize) -> usize {
-        let below =
-            (row + 1..self.grid.rows()).take(ROWS_BELOW).map(|row| self.grid.filled_width(row)).max().unwrap_or(0);
-        if self.grid.origin == Origin::Sheet { 0 } else { below.min(self.kinds.len()) }
+        let below = (row + 1..self.grid.rows())
+            .take(ROWS_BELOW)
+            .map(|row| self.grid.filled_width(row))
+            .max()
+            .unwrap_or(0);
+        if self.grid.origin == Origin::Sheet {
+            0
+        } else {
+            below.min(self.kinds.len())
+        }
     }
 
     /// Whether the cells from `first` on are 0, 1, 2, … or 1, 2, 3, ….
     fn counts_up(&self, row: usize, first: usize) -> bool {
-        let cells = || self.grid.cells(row).take(self.grid.filled_width(row)).skip(first);
+        let cells = || {
+            self.grid
+                .cells(row)
+                .take(self.grid.filled_width(row))
+                .skip(first)
+        };
         cells().len() > 1
-            && (0..2).any(|start: usize| cells().zip(start..).all(|(cell, number)| cell == number.to_string()))
+            && (0..2).any(|start: usize| {
+                cells()
+                    .zip(start..)
+                    .all(|(cell, number)| cell == number.to_string())
+            })
     }
 
     fn is_data(&self, row: usize) -> bool {
         let values = self.count(row, &[Kind::Number, Kind::Date, Kind::Missing]);
         let starts_as_data = Kind::of(self.grid.cell(row, 0)) != Kind::Text
             || self.grid.filled_width(row) >= self.used_width(row).max(2);
-        !self.grid.is_comment(row) && values > 0 && values >= self.count(row, &[Kind::Text]) && starts_as_data
+        !self.grid.is_comment(row)
+            && values > 0
+            && values >= self.count(row, &[Kind::Text])
+            && starts_as_data
     }
 
     /// The rows that could be the header, which lie together just above the data, and the first row of data.
     pub fn find(&self) -> (Vec<usize>, usize) {
         let (mut headers, mut data): (Vec<usize>, Vec<usize>) = (Vec::new(), Vec::new());
-        for row in (0..self.grid.rows()).filter(|&row| self.grid.filled_width(row) > 0).take(10_000) {
+        for row in (0..self.grid.rows())
+            .filter(|&row| self.grid.filled_width(row) > 0)
+            .take(10_000)
+        {
             if self.is_header(row) {
                 // Names after a header and its data are a fault in the data, which is reported there.
-                if headers.last().is_some_and(|&header| !self.grid.is_comment(header)) && !data.is_empty() {
+                if headers
+                    .last()
+                    .is_some_and(|&header| !self.grid.is_comment(header))
+                    && !data.is_empty()
+                {
                     break;
                 }
                 if self.grid.is_comment(row)
-                    && (!data.is_empty() || headers.last().is_some_and(|&header| !self.grid.is_comment(header)))
+                    && (!data.is_empty()
+                        || headers
+                            .last()
+                            .is_some_and(|&header| !self.grid.is_comment(header)))
                 {
                     continue;
                 }
@@ -131,7 +189,9 @@ impl<'a> Top<'a> {
 
     /// Of several rows of words, the last whose names differ and are not units.
     pub fn choose(&self, headers: &[usize]) -> Option<usize> {
-        let is_unit = |name: &str| name.starts_with(['(', '[', '°', '%']) || name.contains('/') && name.len() <= 6;
+        let is_unit = |name: &str| {
+            name.starts_with(['(', '[', '°', '%']) || name.contains('/') && name.len() <= 6
+        };
         let merit = |&row: &usize| {
             let names = self.names(row);
             let different: HashSet<&str> = self
@@ -148,7 +208,10 @@ impl<'a> Top<'a> {
     /// Without a header, makes sure that the first row of data is not one, and that none was passed over.
     pub fn check_headless(&self, start: usize, remarks: &mut Remarks) -> Result<()> {
         let grid = self.grid;
-        if let Some(above) = (0..start).rev().find(|&row| grid.filled_width(row) > 0 && !grid.is_comment(row)) {
+        if let Some(above) = (0..start)
+            .rev()
+            .find(|&row| grid.filled_width(row) > 0 && !grid.is_comment(row))
+        {
             let (names, columns) = (grid.filled_width(above), self.used_width(above));
             require!(
                 names < 2 || grid.cells(above).any(|cell| Kind::of(cell) == Kind::Number),
@@ -156,8 +219,14 @@ impl<'a> Top<'a> {
                 grid.row_name(above)
             );
         }
-        let all_whole = |row: usize| grid.cells(row).all(|cell| cell.is_empty() || cell.parse::<i64>().is_ok());
-        if all_whole(start) && grid.rows() > start + 1 && !(start + 1..grid.rows()).take(ROWS_BELOW).any(all_whole) {
+        let all_whole = |row: usize| {
+            grid.cells(row)
+                .all(|cell| cell.is_empty() || cell.parse::<i64>().is_ok())
+        };
+        if all_whole(start)
+            && grid.rows() > start + 1
+            && !(start + 1..grid.rows()).take(ROWS_BELOW).any(all_whole)
+        {
             let question = format!(
                 "{} has only whole numbers, unlike the rest; give --header if they are names, or --header=false",
                 grid.row_name(start)

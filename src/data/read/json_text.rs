@@ -27,23 +27,30 @@ pub fn prepare(text: String) -> Result<String> {
     // Entries outside the matrices and in the present one, and lists, objects and strings anywhere.
     let (mut entries, mut containers, mut bulk) = ([0, 0], 0, None);
     let mut position = 0;
-    while let Some(offset) =
-        bytes[position..].iter().position(|byte| matches!(byte, b'"' | b'[' | b']' | b'{' | b'}' | b',' | b'N' | b'I'))
+    while let Some(offset) = bytes[position..]
+        .iter()
+        .position(|byte| matches!(byte, b'"' | b'[' | b']' | b'{' | b'}' | b',' | b'N' | b'I'))
     {
         let start = position + offset;
         position = start + 1;
         match bytes[start] {
             b',' => {
-                let length = lengths.last_mut().map_or(0, |length| std::mem::replace(length, *length + 1));
+                let length = lengths
+                    .last_mut()
+                    .map_or(0, |length| std::mem::replace(length, *length + 1));
                 let count = &mut entries[usize::from(bulk.is_some())];
-                let (what, most) = bulk.unwrap_or(("entries outside the data", limits::JSON_SETTINGS));
+                let (what, most) =
+                    bulk.unwrap_or(("entries outside the data", limits::JSON_SETTINGS));
                 *count += 1;
                 require!(
                     length < limits::STEPS,
                     "a list has more than the limit of {} entries; use fewer steps",
                     limits::STEPS
                 );
-                require!(*count <= most, "it has more than the limit of {most} {what}; use fewer");
+                require!(
+                    *count <= most,
+                    "it has more than the limit of {most} {what}; use fewer"
+                );
                 continue;
             }
             b'"' => {
@@ -71,7 +78,11 @@ pub fn prepare(text: String) -> Result<String> {
             }
             _ if bytes[start..].starts_with(b"NaN") || bytes[start..].starts_with(b"Infinity") => {
                 let line = 1 + bytes[..start].iter().filter(|&&byte| byte == b'\n').count();
-                let word = if bytes[start] == b'N' { "NaN" } else { "Infinity" };
+                let word = if bytes[start] == b'N' {
+                    "NaN"
+                } else {
+                    "Infinity"
+                };
                 return Err(bad_input!(
                     "line {line}: {word} is not a finite number; write a number, or null for a missing value"
                 ));
@@ -79,7 +90,12 @@ pub fn prepare(text: String) -> Result<String> {
             _ => continue,
         }
         containers += 1;
-        limits::check("lists, objects and strings", containers, 3 * limits::STEPS, "use fewer")?;
+        limits::check(
+            "lists, objects and strings",
+            containers,
+            3 * limits::STEPS,
+            "use fewer",
+        )?;
     }
     if missing.is_empty() {
         return Ok(text);

@@ -29,27 +29,47 @@ pub fn pivot(
         }
         if index.insert(name_in(row), None).is_none() {
             names.push(name_in(row).to_owned());
-            limits::check("node names", names.len(), limits::COLUMNS, "check --node-column")?;
+            limits::check(
+                "node names",
+                names.len(),
+                limits::COLUMNS,
+                "check --node-column",
+            )?;
         }
     }
     let selected = options.select(&names)?;
     selected.iter().zip(0..).for_each(|(&position, j)| {
-        index.get_mut(names[position].as_str()).into_iter().for_each(|column| *column = Some(j))
+        index
+            .get_mut(names[position].as_str())
+            .into_iter()
+            .for_each(|column| *column = Some(j))
     });
-    remarks.notes.push(format!("Long format: nodes from {}, values from {}.", table.title(node), table.title(value)));
+    remarks.notes.push(format!(
+        "Long format: nodes from {}, values from {}.",
+        table.title(node),
+        table.title(value)
+    ));
 
-    let names: Vec<String> = selected.iter().map(|&position| names[position].clone()).collect();
+    let names: Vec<String> = selected
+        .iter()
+        .map(|&position| names[position].clone())
+        .collect();
     let mut recording = Recording::default();
     for rows in runs {
-        let mut timed: Vec<(f64, usize)> =
-            steps::times(table, times, rows)?.into_iter().zip(rows.iter().copied()).collect();
+        let mut timed: Vec<(f64, usize)> = steps::times(table, times, rows)?
+            .into_iter()
+            .zip(rows.iter().copied())
+            .collect();
         timed.sort_by(|a, b| a.0.total_cmp(&b.0));
         let moments = || timed.chunk_by(|a, b| a.0 == b.0);
         limits::check_data(names.len(), moments().count(), 1)?;
         let mut values = Matrix::zeros(0, names.len());
         for moment in moments() {
             let mut step = vec![None; names.len()];
-            for (row, j) in moment.iter().filter_map(|&(_, row)| Some((row, index[name_in(row)]?))) {
+            for (row, j) in moment
+                .iter()
+                .filter_map(|&(_, row)| Some((row, index[name_in(row)]?)))
+            {
                 if step[j].replace(table.value(row, value)?).is_some() {
                     return Err(table.fault(
                         row,
@@ -58,13 +78,21 @@ pub fn pivot(
                     ));
                 }
             }
-            values.push_row(&step.into_iter().map(|value| value.unwrap_or(f64::NAN)).collect::<Vec<_>>());
+            values.push_row(
+                &step
+                    .into_iter()
+                    .map(|value| value.unwrap_or(f64::NAN))
+                    .collect::<Vec<_>>(),
+            );
         }
         if !options.ignore_time {
             let (moments, rows): (Vec<f64>, Vec<usize>) = moments().map(|moment| moment[0]).unzip();
             values = steps::spread_out(table, times[0], &rows, &moments, values, remarks)?;
         }
-        recording.append(Recording { names: names.clone(), runs: vec![values] })?;
+        recording.append(Recording {
+            names: names.clone(),
+            runs: vec![values],
+        })?;
     }
     Ok(recording)
 }

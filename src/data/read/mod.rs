@@ -66,7 +66,9 @@ pub enum Opened {
 
 /// Where the paths in a file start.
 pub fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+    path.parent()
+        .filter(|folder| !folder.as_os_str().is_empty())
+        .unwrap_or(Path::new("."))
 }
 
 /// The format is told by the content, so that standard input and wrong extensions work too.
@@ -75,10 +77,14 @@ fn content(path: &Path, options: &ReadOptions, remarks: &mut Remarks) -> Result<
     Ok(Content::Grids(match bytes.as_slice() {
         [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => arrays::npy(&bytes)?,
         [b'P', b'K', 3, 4, ..] => vec![sheet::read(&bytes, options.sheet.as_deref(), remarks)?],
-        _ if arrays::is_mat(&bytes) => vec![arrays::mat(&bytes, options.variable.as_deref(), remarks)?],
+        _ if arrays::is_mat(&bytes) => {
+            vec![arrays::mat(&bytes, options.variable.as_deref(), remarks)?]
+        }
         _ => {
             let text = bytes::decode(bytes, options.encoding.as_deref(), remarks)?;
-            let has_extension = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("json"));
+            let has_extension = path
+                .extension()
+                .is_some_and(|extension| extension.eq_ignore_ascii_case("json"));
             if has_extension || text.trim_start().starts_with('{') {
                 return json_text::prepare(text).map(Content::Json);
             }
@@ -88,7 +94,11 @@ fn content(path: &Path, options: &ReadOptions, remarks: &mut Remarks) -> Result<
 }
 
 fn shown(path: &Path) -> String {
-    if path == Path::new("-") { "standard input".into() } else { path.display().to_string() }
+    if path == Path::new("-") {
+        "standard input".into()
+    } else {
+        path.display().to_string()
+    }
 }
 
 /// Reads one JSON file, or data files that hold one or more runs each.
@@ -98,34 +108,51 @@ pub fn open(paths: &[PathBuf], options: &ReadOptions) -> Result<Opened> {
     let (mut all, mut said) = (Recording::default(), Remarks::default());
     for path in paths {
         let mut remarks = Remarks::default();
-        let grids = match content(path, options, &mut remarks).map_err(|error| error.at(shown(path)))? {
-            Content::Json(text) if paths.len() == 1 => return Ok(Opened::Json(text)),
-            Content::Json(_) => {
-                Err(crate::error::bad_input!("a JSON file must be the only input; list further runs under its `runs`"))
-            }
-            Content::Grids(grids) => Ok(grids),
-        };
+        let grids =
+            match content(path, options, &mut remarks).map_err(|error| error.at(shown(path)))? {
+                Content::Json(text) if paths.len() == 1 => return Ok(Opened::Json(text)),
+                Content::Json(_) => Err(crate::error::bad_input!(
+                    "a JSON file must be the only input; list further runs under its `runs`"
+                )),
+                Content::Grids(grids) => Ok(grids),
+            };
         let add = |grid: Grid| all.append(Recording::new(grid, options, &mut remarks)?);
-        grids.and_then(|grids| grids.into_iter().try_for_each(add)).map_err(|error| error.at(shown(path)))?;
+        grids
+            .and_then(|grids| grids.into_iter().try_for_each(add))
+            .map_err(|error| error.at(shown(path)))?;
         for note in remarks.notes {
-            said.notes.extend((!said.notes.contains(&note) && said.notes.len() < 20).then_some(note));
+            said.notes
+                .extend((!said.notes.contains(&note) && said.notes.len() < 20).then_some(note));
         }
         remarks.warnings.dedup();
-        remarks
-            .warnings
-            .into_iter()
-            .for_each(|warning| said.warn(&warning.code, format!("{}: {}", shown(path), warning.message)));
+        remarks.warnings.into_iter().for_each(|warning| {
+            said.warn(
+                &warning.code,
+                format!("{}: {}", shown(path), warning.message),
+            )
+        });
     }
     let place = text::list(&paths.iter().map(|path| shown(path)).collect::<Vec<_>>());
     check_orientation(&all, options, &mut said).map_err(|error| error.at(&place))?;
     let observations = Observations::new(all.names, all.runs).map_err(|error| error.at(&place))?;
-    let problem =
-        Problem { warnings: said.warnings, notes: said.notes, files: paths.to_vec(), ..Problem::new(observations) };
+    let problem = Problem {
+        warnings: said.warnings,
+        notes: said.notes,
+        files: paths.to_vec(),
+        ..Problem::new(observations)
+    };
     add_truth(problem, options).map(|problem| Opened::Data(Box::new(problem)))
 }
 
-fn check_orientation(recording: &Recording, options: &ReadOptions, remarks: &mut Remarks) -> Result<()> {
-    let (nodes, steps) = (recording.names.len(), recording.runs.iter().map(Matrix::rows).sum::<usize>());
+fn check_orientation(
+    recording: &Recording,
+    options: &ReadOptions,
+    remarks: &mut Remarks,
+) -> Result<()> {
+    let (nodes, steps) = (
+        recording.names.len(),
+        recording.runs.iter().map(Matrix::rows).sum::<usize>(),
+    );
     if options.transpose.is_none() && nodes > 2 * steps && steps > 1 {
         let question = format!(
             "there are {nodes} nodes but only {steps} steps; is each row a node? If so give --transpose, and if not --transpose=false"
@@ -137,7 +164,9 @@ fn check_orientation(recording: &Recording, options: &ReadOptions, remarks: &mut
 }
 
 fn add_truth(mut problem: Problem, options: &ReadOptions) -> Result<Problem> {
-    let Some(path) = &options.truth else { return Ok(problem) };
+    let Some(path) = &options.truth else {
+        return Ok(problem);
+    };
     problem.files.push(path.clone());
     network::truth(path, &problem.observations)
         .and_then(|truth| problem.with_truth(truth))
@@ -153,8 +182,9 @@ impl Opened {
         };
         let file = json::parse_file::<ProblemFile>(&source);
         drop(source);
-        let problem =
-            file.and_then(|file| file.into_problem(folder_of(path))).and_then(|problem| options.narrow(problem));
+        let problem = file
+            .and_then(|file| file.into_problem(folder_of(path)))
+            .and_then(|problem| options.narrow(problem));
         let mut problem = problem.map_err(|error| error.at(shown(path)))?;
         problem.files.push(path.into());
         add_truth(problem, options)
@@ -170,6 +200,7 @@ impl Problem {
 
     /// Reads the text of a problem file. Paths in it start at the working directory.
     pub fn from_json(source: &str) -> Result<Self> {
-        json::parse_file::<ProblemFile>(&json_text::prepare(source.into())?)?.into_problem(Path::new("."))
+        json::parse_file::<ProblemFile>(&json_text::prepare(source.into())?)?
+            .into_problem(Path::new("."))
     }
 }

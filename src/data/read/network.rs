@@ -32,10 +32,16 @@ enum Network {
 
 /// The edges, if the grid has columns named source and target, or else starts with two names and has no room to be a matrix.
 fn edges(grid: &Grid) -> Result<Option<Vec<Listed>>> {
-    let rows: Vec<usize> =
-        (0..grid.rows()).filter(|&row| grid.filled_width(row) > 0 && !grid.is_comment(row)).collect();
-    let (Some(&first), Some(&last)) = (rows.first(), rows.last()) else { return Ok(None) };
-    let column = |names: &[&str]| grid.cells(first).position(|cell| names.contains(&cell.to_lowercase().as_str()));
+    let rows: Vec<usize> = (0..grid.rows())
+        .filter(|&row| grid.filled_width(row) > 0 && !grid.is_comment(row))
+        .collect();
+    let (Some(&first), Some(&last)) = (rows.first(), rows.last()) else {
+        return Ok(None);
+    };
+    let column = |names: &[&str]| {
+        grid.cells(first)
+            .position(|cell| names.contains(&cell.to_lowercase().as_str()))
+    };
     let ((source, target), weight, rows) = match column(&SOURCE_NAMES).zip(column(&TARGET_NAMES)) {
         Some(ends) => (ends, column(&["weight"]), &rows[1..]),
         None if grid.filled_width(last) <= 3
@@ -53,22 +59,46 @@ fn edges(grid: &Grid) -> Result<Option<Vec<Listed>>> {
                 .or_else(|| number::parse(cell, DecimalMark::Comma))
         };
         let read = |column: usize| {
-            parse(grid.cell(row, column))
-                .ok_or_else(|| bad_input!("{}: the weight is not a number; mend it", grid.place(row, column)))
+            parse(grid.cell(row, column)).ok_or_else(|| {
+                bad_input!(
+                    "{}: the weight is not a number; mend it",
+                    grid.place(row, column)
+                )
+            })
         };
-        let weight = weight.filter(|&column| !grid.cell(row, column).is_empty()).map(read).transpose()?;
-        let link = Link::new(plain_name(grid.cell(row, source)), plain_name(grid.cell(row, target)));
-        Ok(Listed { link, weight, place: grid.row_name(row) })
+        let weight = weight
+            .filter(|&column| !grid.cell(row, column).is_empty())
+            .map(read)
+            .transpose()?;
+        let link = Link::new(
+            plain_name(grid.cell(row, source)),
+            plain_name(grid.cell(row, target)),
+        );
+        Ok(Listed {
+            link,
+            weight,
+            place: grid.row_name(row),
+        })
     };
     rows.iter().map(listed).collect::<Result<_>>().map(Some)
 }
 
 fn weights(grid: Grid) -> Result<Network> {
     let table = Table::new(grid, &ReadOptions::default(), &mut Remarks::default())?;
-    let rows: Vec<usize> = table.rows.iter().copied().filter(|&row| !table.is_blank(row)).collect();
-    let width = rows.iter().map(|&row| table.grid.filled_width(row)).max().unwrap_or(0);
+    let rows: Vec<usize> = table
+        .rows
+        .iter()
+        .copied()
+        .filter(|&row| !table.is_blank(row))
+        .collect();
+    let width = rows
+        .iter()
+        .map(|&row| table.grid.filled_width(row))
+        .max()
+        .unwrap_or(0);
     limits::check_data(rows.len(), 0, 0)?;
-    let labelled = table.kinds[0] == Kind::Text || (width == rows.len() + 1 && table.names.is_some());
+    let labelled =
+        table.kinds[0] == Kind::Text || (width == rows.len() + 1 && table.names.is_some());
     let columns = usize::from(labelled)..width;
     require!(
         columns.len() == rows.len(),
@@ -78,16 +108,30 @@ fn weights(grid: Grid) -> Result<Network> {
     );
     let mut matrix = Matrix::zeros(0, rows.len());
     for &row in &rows {
-        matrix.push_row(&columns.clone().map(|column| table.value(row, column)).collect::<Result<Vec<f64>>>()?);
+        matrix.push_row(
+            &columns
+                .clone()
+                .map(|column| table.value(row, column))
+                .collect::<Result<Vec<f64>>>()?,
+        );
     }
-    let targets = labelled.then(|| rows.iter().map(|&row| plain_name(table.grid.cell(row, 0)).into()).collect());
-    Ok(Network::Weights(matrix, table.names.map(|names| names[columns].to_vec()), targets))
+    let targets = labelled.then(|| {
+        rows.iter()
+            .map(|&row| plain_name(table.grid.cell(row, 0)).into())
+            .collect()
+    });
+    Ok(Network::Weights(
+        matrix,
+        table.names.map(|names| names[columns].to_vec()),
+        targets,
+    ))
 }
 
 fn read(path: &Path) -> Result<Network> {
     match content(path, &ReadOptions::default(), &mut Remarks::default())? {
         Content::Json(text) if text.trim_start().starts_with('[') => {
-            let matrix = serde_json::from_str(&text).map_err(|error| bad_input!("{error}; give a list of rows"))?;
+            let matrix = serde_json::from_str(&text)
+                .map_err(|error| bad_input!("{error}; give a list of rows"))?;
             Ok(Network::Weights(matrix, None, None))
         }
         Content::Json(text) => json::parse_file(&text).map(Network::Whole),
@@ -102,7 +146,9 @@ fn read(path: &Path) -> Result<Network> {
 pub fn edge_list(path: &Path) -> Result<Vec<Link>> {
     match read(path) {
         Ok(Network::Edges(edges)) => Ok(edges.into_iter().map(|edge| edge.link).collect()),
-        Ok(_) => Err(bad_input!("it is not an edge list; give the columns source and target")),
+        Ok(_) => Err(bad_input!(
+            "it is not an edge list; give the columns source and target"
+        )),
         Err(error) => Err(error),
     }
     .map_err(|error| error.at(path.display()))
@@ -111,11 +157,19 @@ pub fn edge_list(path: &Path) -> Result<Vec<Link>> {
 /// A matrix, in the order in which it is written.
 pub fn weight_matrix(path: &Path) -> Result<Matrix> {
     match read(path) {
-        Ok(Network::Weights(_, Some(sources), Some(targets))) if sources != targets => {
-            Err(bad_input!("its rows and columns are named differently; put both in one order"))
-        }
-        Ok(Network::Weights(weights, ..) | Network::Whole(Truth { weights: Some(weights), .. })) => Ok(weights),
-        Ok(_) => Err(bad_input!("it is not a matrix; give W, with targets as rows")),
+        Ok(Network::Weights(_, Some(sources), Some(targets))) if sources != targets => Err(
+            bad_input!("its rows and columns are named differently; put both in one order"),
+        ),
+        Ok(
+            Network::Weights(weights, ..)
+            | Network::Whole(Truth {
+                weights: Some(weights),
+                ..
+            }),
+        ) => Ok(weights),
+        Ok(_) => Err(bad_input!(
+            "it is not a matrix; give W, with targets as rows"
+        )),
         Err(error) => Err(error),
     }
     .map_err(|error| error.at(path.display()))
@@ -129,7 +183,12 @@ pub fn truth(path: &Path, data: &Observations) -> Result<Truth> {
         Network::Whole(truth) => return Ok(truth),
         Network::Edges(edges) => {
             let weighted = !edges.is_empty() && edges.iter().all(|edge| edge.weight.is_some());
-            for Listed { link, weight, place } in edges {
+            for Listed {
+                link,
+                weight,
+                place,
+            } in edges
+            {
                 let index = |name: &str| data.index_of(name).map_err(|error| error.at(&place));
                 weights[index(&link.target)?][index(&link.source)?] = weight.unwrap_or(1.0);
             }
@@ -154,17 +213,29 @@ pub fn truth(path: &Path, data: &Observations) -> Result<Truth> {
                 "it has a missing weight; write 0 where there is no edge"
             );
             let order = |names: Option<&Vec<String>>| match names {
-                Some(names) => names.iter().map(|name| data.index_of(name)).collect::<Result<Vec<usize>>>(),
+                Some(names) => names
+                    .iter()
+                    .map(|name| data.index_of(name))
+                    .collect::<Result<Vec<usize>>>(),
                 None => Ok((0..n).collect()),
             };
-            let (rows, columns) =
-                (order(targets.as_ref().or(sources.as_ref()))?, order(sources.as_ref().or(targets.as_ref()))?);
+            let (rows, columns) = (
+                order(targets.as_ref().or(sources.as_ref()))?,
+                order(sources.as_ref().or(targets.as_ref()))?,
+            );
             (0..n * n).for_each(|k| weights[rows[k / n]][columns[k % n]] = given[k / n][k % n]);
         }
     }
-    let sums_to_one = |weights: &Matrix| weights.iter_rows().all(|row| (row.iter().sum::<f64>() - 1.0).abs() < 0.02);
+    let sums_to_one = |weights: &Matrix| {
+        weights
+            .iter_rows()
+            .all(|row| (row.iter().sum::<f64>() - 1.0).abs() < 0.02)
+    };
     if sums_to_one(&weights) {
-        return Ok(Truth { weights: Some(weights), ..Truth::default() });
+        return Ok(Truth {
+            weights: Some(weights),
+            ..Truth::default()
+        });
     }
     let weighted = weights.values().iter().any(|weight| weight.fract() != 0.0);
     require!(
@@ -175,5 +246,9 @@ pub fn truth(path: &Path, data: &Observations) -> Result<Truth> {
 }
 
 fn edges_only(weights: Matrix, data: &Observations) -> Truth {
-    Truth { weights: Some(weights), ..Truth::default() }.edges_among(data.nodes(), |_| true)
+    Truth {
+        weights: Some(weights),
+        ..Truth::default()
+    }
+    .edges_among(data.nodes(), |_| true)
 }

@@ -97,7 +97,9 @@ impl ReadOptions {
         let mut selected = vec![self.columns.is_empty(); names.len()];
         for pattern in self.columns.iter().map(|pattern| pattern.trim()) {
             let glob = WildMatch::new(pattern);
-            let matching: Vec<usize> = (0..names.len()).filter(|&j| glob.matches(&names[j])).collect();
+            let matching: Vec<usize> = (0..names.len())
+                .filter(|&j| glob.matches(&names[j]))
+                .collect();
             require!(
                 !matching.is_empty(),
                 "--columns: no column matches `{}`; {}",
@@ -111,7 +113,11 @@ impl ReadOptions {
 
     /// Applies the options to a problem file, which has its own layout and so can only lose nodes.
     pub(super) fn narrow(&self, mut problem: Problem) -> Result<Problem> {
-        let applicable = Self { columns: self.columns.clone(), truth: self.truth.clone(), ..Self::default() };
+        let applicable = Self {
+            columns: self.columns.clone(),
+            truth: self.truth.clone(),
+            ..Self::default()
+        };
         require!(
             *self == applicable,
             "of the reading flags only --columns and --truth apply to a problem file; put others in its `read` block"
@@ -121,12 +127,18 @@ impl ReadOptions {
         }
         let (names, runs) = problem.observations.into_parts();
         let kept = self.select(&names)?;
-        let cut = |matrix: &Matrix| Matrix::from_fn(matrix.rows(), kept.len(), |t, k| matrix[t][kept[k]]);
-        problem.observations =
-            Observations::new(kept.iter().map(|&j| names[j].clone()).collect(), runs.iter().map(cut).collect())?;
+        let cut =
+            |matrix: &Matrix| Matrix::from_fn(matrix.rows(), kept.len(), |t, k| matrix[t][kept[k]]);
+        problem.observations = Observations::new(
+            kept.iter().map(|&j| names[j].clone()).collect(),
+            runs.iter().map(cut).collect(),
+        )?;
         // Dropped nodes become inputs, so of the truth only the edges among the rest still hold.
-        let kept_names: std::collections::HashSet<&str> = kept.iter().map(|&j| names[j].as_str()).collect();
-        problem.truth = problem.truth.map(|truth| truth.edges_among(&names, |name| kept_names.contains(name)));
+        let kept_names: std::collections::HashSet<&str> =
+            kept.iter().map(|&j| names[j].as_str()).collect();
+        problem.truth = problem
+            .truth
+            .map(|truth| truth.edges_among(&names, |name| kept_names.contains(name)));
         Ok(problem)
     }
 }

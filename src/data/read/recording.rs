@@ -22,14 +22,29 @@ pub struct Recording {
 
 impl Recording {
     pub fn new(grid: Grid, options: &ReadOptions, remarks: &mut Remarks) -> Result<Self> {
-        let grid = if options.transpose == Some(true) { grid.transposed()? } else { grid };
+        let grid = if options.transpose == Some(true) {
+            grid.transposed()?
+        } else {
+            grid
+        };
         let table = Table::new(grid, options, remarks)?;
         let roles = Roles::new(&table, options, remarks)?;
         if !roles.times.is_empty() {
-            let titles: Vec<String> = roles.times.iter().map(|&column| table.title(column)).collect();
-            remarks.notes.push(format!("Taken for the time, not for a node: {}.", titles.join(" and ")));
+            let titles: Vec<String> = roles
+                .times
+                .iter()
+                .map(|&column| table.title(column))
+                .collect();
+            remarks.notes.push(format!(
+                "Taken for the time, not for a node: {}.",
+                titles.join(" and ")
+            ));
         }
-        remarks.notes.extend(roles.run.map(|column| format!("Runs are told apart by {}.", table.title(column))));
+        remarks.notes.extend(
+            roles
+                .run
+                .map(|column| format!("Runs are told apart by {}.", table.title(column))),
+        );
         let timed = !roles.times.is_empty() && (!options.ignore_time || roles.long.is_some());
         let runs = split_runs(&table, roles.run, timed)?;
         if let Some(columns) = roles.long {
@@ -45,7 +60,9 @@ impl Recording {
                 values[t]
                     .iter_mut()
                     .zip(&columns)
-                    .try_for_each(|(value, &column)| table.value(row, column).map(|read| *value = read))?;
+                    .try_for_each(|(value, &column)| {
+                        table.value(row, column).map(|read| *value = read)
+                    })?;
             }
             let values = match timed {
                 true => steps::spread_out(
@@ -58,7 +75,10 @@ impl Recording {
                 )?,
                 false => settle_empty_rows(&table, &rows, values, options.empty_rows, remarks),
             };
-            recording.append(Self { names: names.clone(), runs: vec![values] })?;
+            recording.append(Self {
+                names: names.clone(),
+                runs: vec![values],
+            })?;
         }
         Ok(recording)
     }
@@ -75,10 +95,12 @@ impl Recording {
         let position: HashMap<&String, usize> = other.names.iter().zip(0..).collect();
         let remedy = "give every run the same nodes, or choose shared ones with --columns";
         let find = |name: &String| {
-            position
-                .get(name)
-                .copied()
-                .ok_or_else(|| bad_input!("it lacks the node `{}` of the first run; {remedy}", text::excerpt(name)))
+            position.get(name).copied().ok_or_else(|| {
+                bad_input!(
+                    "it lacks the node `{}` of the first run; {remedy}",
+                    text::excerpt(name)
+                )
+            })
         };
         let order: Vec<usize> = self.names.iter().map(find).collect::<Result<_>>()?;
         if let Some(extra) = (0..other.names.len()).find(|j| !order.contains(j)) {
@@ -87,8 +109,12 @@ impl Recording {
                 text::excerpt(&other.names[extra])
             ));
         }
-        self.runs
-            .extend(other.runs.iter().map(|run| Matrix::from_fn(run.rows(), order.len(), |t, j| run[t][order[j]])));
+        self.runs.extend(
+            other
+                .runs
+                .iter()
+                .map(|run| Matrix::from_fn(run.rows(), order.len(), |t, j| run[t][order[j]])),
+        );
         Ok(())
     }
 }
@@ -96,23 +122,43 @@ impl Recording {
 /// The rows of each run. Rows with no value at all are kept only where no times say whether they are steps.
 fn split_runs(table: &Table, run_column: Option<usize>, timed: bool) -> Result<Vec<Vec<usize>>> {
     let (mut runs, mut index, mut current) = (Vec::<Vec<usize>>::new(), HashMap::new(), 0);
-    for &row in table.rows.iter().filter(|&&row| !(timed && table.grid.cells(row).all(number::is_missing))) {
+    for &row in table
+        .rows
+        .iter()
+        .filter(|&&row| !(timed && table.grid.cells(row).all(number::is_missing)))
+    {
         if !table.is_blank(row) {
             let label = run_column.map_or("all", |column| table.grid.cell(row, column));
             if let Some(column) = run_column.filter(|_| label.is_empty()) {
-                return Err(table.fault(row, column, "names no run; fill it in, or give --run-column none"));
+                return Err(table.fault(
+                    row,
+                    column,
+                    "names no run; fill it in, or give --run-column none",
+                ));
             }
             current = *index.entry(label).or_insert(runs.len());
         }
         if current == runs.len() {
-            limits::check("runs", current + 1, limits::RUNS, "check the run column, or give --run-column none")?;
+            limits::check(
+                "runs",
+                current + 1,
+                limits::RUNS,
+                "check the run column, or give --run-column none",
+            )?;
             runs.push(Vec::new());
         }
         runs[current].push(row);
     }
-    require!(!runs.is_empty(), "every time and value is missing; check the export");
+    require!(
+        !runs.is_empty(),
+        "every time and value is missing; check the export"
+    );
     for rows in &mut runs {
-        rows.truncate(rows.iter().rposition(|&row| !table.is_blank(row)).map_or(0, |last| last + 1));
+        rows.truncate(
+            rows.iter()
+                .rposition(|&row| !table.is_blank(row))
+                .map_or(0, |last| last + 1),
+        );
     }
     Ok(runs)
 }
@@ -124,13 +170,23 @@ fn node_columns(
     options: &ReadOptions,
     remarks: &mut Remarks,
 ) -> Result<(Vec<String>, Vec<usize>)> {
-    let (words, numeric): (Vec<usize>, Vec<usize>) =
-        columns.iter().partition(|&&column| table.kinds[column] != Kind::Number);
+    let (words, numeric): (Vec<usize>, Vec<usize>) = columns
+        .iter()
+        .partition(|&&column| table.kinds[column] != Kind::Number);
     // Asking for a column of words by name shows what is wrong with it.
-    let asked = words.iter().filter(|&&column| options.columns.iter().any(|name| name == table.name(column)));
+    let asked = words.iter().filter(|&&column| {
+        options
+            .columns
+            .iter()
+            .any(|name| name == table.name(column))
+    });
     let offered: Vec<usize> = numeric.iter().chain(asked).copied().collect();
     let name = |(k, &column): (usize, &usize)| {
-        if table.name(column).is_empty() { format!("n{}", k + 1) } else { table.name(column).to_owned() }
+        if table.name(column).is_empty() {
+            format!("n{}", k + 1)
+        } else {
+            table.name(column).to_owned()
+        }
     };
     let names: Vec<String> = offered.iter().enumerate().map(name).collect();
     if let Some(&column) = words.first().filter(|_| options.columns.is_empty()) {
@@ -139,23 +195,40 @@ fn node_columns(
             .iter()
             .map(|&row| (row, table.grid.cell(row, column)))
             .find(|(_, cell)| Kind::of(cell) == Kind::Text);
-        let is_mixed = table.rows.iter().any(|&row| Kind::of(table.grid.cell(row, column)) == Kind::Number);
+        let is_mixed = table
+            .rows
+            .iter()
+            .any(|&row| Kind::of(table.grid.cell(row, column)) == Kind::Number);
         if let Some((row, _)) = example.filter(|_| is_mixed || numeric.len() < 2) {
-            return Err(table.fault(row, column, "is not a number; mend it, or choose the nodes with --columns"));
+            return Err(table.fault(
+                row,
+                column,
+                "is not a number; mend it, or choose the nodes with --columns",
+            ));
         }
-        let looks_transposed = column == columns[0] && numeric.len() > table.rows.len() && options.transpose.is_none();
+        let looks_transposed =
+            column == columns[0] && numeric.len() > table.rows.len() && options.transpose.is_none();
         require!(
             !looks_transposed,
             "{} holds names, and there are more columns than rows; is each row a node? If so give --transpose",
             table.title(column)
         );
-        let titles = text::list(&words.iter().map(|&column| table.title(column)).collect::<Vec<_>>());
+        let titles = text::list(
+            &words
+                .iter()
+                .map(|&column| table.title(column))
+                .collect::<Vec<_>>(),
+        );
         remarks.warn(
             "text-column",
             format!("{titles}: text is not a node, and was left out; see --columns, --run-column and --long"),
         );
     }
-    Ok(options.select(&names)?.into_iter().map(|k| (names[k].clone(), offered[k])).unzip())
+    Ok(options
+        .select(&names)?
+        .into_iter()
+        .map(|k| (names[k].clone(), offered[k]))
+        .unzip())
 }
 
 /// Keeps an empty row as a gap, or drops it. Unless the user says which, a lone one is dropped if the
@@ -167,22 +240,41 @@ fn settle_empty_rows(
     meaning: Option<EmptyRows>,
     remarks: &mut Remarks,
 ) -> Matrix {
-    let Some(&first) = rows.iter().find(|&&row| table.is_blank(row)) else { return values };
+    let Some(&first) = rows.iter().find(|&&row| table.is_blank(row)) else {
+        return values;
+    };
     let change = |from: Option<usize>, to: usize| {
         let from = from.filter(|_| to < values.rows())?;
-        stats::mean(values[from].iter().zip(&values[to]).map(|(a, b)| (a - b).abs()))
+        stats::mean(
+            values[from]
+                .iter()
+                .zip(&values[to])
+                .map(|(a, b)| (a - b).abs()),
+        )
     };
     let is_seamless = |t: usize| {
-        let beside = stats::extent([change(t.checked_sub(2), t - 1), change(Some(t + 1), t + 2)].into_iter().flatten());
-        change(Some(t - 1), t + 1).zip(beside).is_some_and(|(across, beside)| across <= 2.5 * beside.1)
+        let beside = stats::extent(
+            [change(t.checked_sub(2), t - 1), change(Some(t + 1), t + 2)]
+                .into_iter()
+                .flatten(),
+        );
+        change(Some(t - 1), t + 1)
+            .zip(beside)
+            .is_some_and(|(across, beside)| across <= 2.5 * beside.1)
     };
     let is_dropped = |t: usize| {
-        table.is_blank(rows[t]) && meaning.map_or_else(|| is_seamless(t), |meaning| meaning == EmptyRows::Skip)
+        table.is_blank(rows[t])
+            && meaning.map_or_else(|| is_seamless(t), |meaning| meaning == EmptyRows::Skip)
     };
     let mut kept = Matrix::zeros(0, values.cols());
-    (0..rows.len()).filter(|&t| !is_dropped(t)).for_each(|t| kept.push_row(&values[t]));
+    (0..rows.len())
+        .filter(|&t| !is_dropped(t))
+        .for_each(|t| kept.push_row(&values[t]));
     if meaning.is_none() {
-        let (dropped, empty) = (rows.len() - kept.rows(), rows.iter().filter(|&&row| table.is_blank(row)).count());
+        let (dropped, empty) = (
+            rows.len() - kept.rows(),
+            rows.iter().filter(|&&row| table.is_blank(row)).count(),
+        );
         let (count, place) = (text::count(empty, "row"), table.grid.row_name(first));
         let message = format!(
             "{count} of empty cells, first at {place}: {dropped} skipped and {} taken for missing steps; give --empty-rows skip or gap to decide",

@@ -37,10 +37,14 @@ fn text_of(value: &DataRef<'_>) -> String {
     match value {
         DataRef::Int(number) => number.to_string(),
         DataRef::Float(number) => number.to_string(),
-        DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => text.clone(),
+        DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
+            text.clone()
+        }
         DataRef::SharedString(text) => (*text).into(),
         DataRef::Bool(truth) => truth.to_string(),
-        DataRef::DateTime(moment) if moment.is_duration() || !(1.0..2e6).contains(&moment.as_f64()) => {
+        DataRef::DateTime(moment)
+            if moment.is_duration() || !(1.0..2e6).contains(&moment.as_f64()) =>
+        {
             (86_400.0 * moment.as_f64()).to_string()
         }
         DataRef::DateTime(moment) => {
@@ -77,7 +81,8 @@ fn cells(workbook: &mut Xlsx<Cursor<&[u8]>>, sheet: &str) -> Result<Grid> {
         grid.push_cell(&text);
         next = Some((row, column + 1));
     }
-    next.into_iter().try_for_each(|(row, _)| grid.end_row(row as usize + 1))?;
+    next.into_iter()
+        .try_for_each(|(row, _)| grid.end_row(row as usize + 1))?;
     Ok(grid)
 }
 
@@ -117,8 +122,11 @@ pub fn read(bytes: &[u8], wanted: Option<&str>, remarks: &mut Remarks) -> Result
             text::list(&names)
         );
     }
-    let (name, grid) =
-        found.ok_or_else(|| bad_input!("no sheet holds a table of numbers; choose one with --sheet to see why"))?;
-    remarks.notes.extend((names.len() > 1).then(|| format!("Read the sheet `{}`.", text::excerpt(name))));
+    let (name, grid) = found.ok_or_else(|| {
+        bad_input!("no sheet holds a table of numbers; choose one with --sheet to see why")
+    })?;
+    remarks
+        .notes
+        .extend((names.len() > 1).then(|| format!("Read the sheet `{}`.", text::excerpt(name))));
     Ok(grid)
 }

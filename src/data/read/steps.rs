@@ -18,8 +18,13 @@ const REMEDY: &str = "or give --ignore-time to take the rows as they come";
 /// The time of each of `rows`. Dates and times of day in two columns are joined.
 pub fn times(table: &Table, columns: &[usize], rows: &[usize]) -> Result<Vec<f64>> {
     let (grid, column) = (&table.grid, columns[0]);
-    let is_clock = |&&other: &&usize| table.kinds[other] == Kind::Date && grid.cell(rows[0], other).contains(':');
-    let clock = columns[1..].iter().find(is_clock).filter(|_| !grid.cell(rows[0], column).contains(':'));
+    let is_clock = |&&other: &&usize| {
+        table.kinds[other] == Kind::Date && grid.cell(rows[0], other).contains(':')
+    };
+    let clock = columns[1..]
+        .iter()
+        .find(is_clock)
+        .filter(|_| !grid.cell(rows[0], column).contains(':'));
     let cell = |&row: &usize| {
         clock.map_or_else(
             || grid.cell(row, column).into(),
@@ -27,11 +32,16 @@ pub fn times(table: &Table, columns: &[usize], rows: &[usize]) -> Result<Vec<f64
         )
     };
     let not_a_time = |row: usize| {
-        table.fault(row, column, &format!("is not a time like the others; mend or remove the row, {REMEDY}"))
+        table.fault(
+            row,
+            column,
+            &format!("is not a time like the others; mend or remove the row, {REMEDY}"),
+        )
     };
     // Eight digits may be a date without separators.
     if table.kinds[column] != Kind::Number
-        || grid.cell(rows[0], column).len() == 8 && table.name(column).to_lowercase().contains("date")
+        || grid.cell(rows[0], column).len() == 8
+            && table.name(column).to_lowercase().contains("date")
     {
         let read = dates::seconds(&rows.iter().map(cell).collect::<Vec<String>>());
         if read.is_ok() || table.kinds[column] != Kind::Number {
@@ -39,7 +49,13 @@ pub fn times(table: &Table, columns: &[usize], rows: &[usize]) -> Result<Vec<f64
         }
     }
     rows.iter()
-        .map(|&row| table.value(row, column).ok().filter(|time| !time.is_nan()).ok_or_else(|| not_a_time(row)))
+        .map(|&row| {
+            table
+                .value(row, column)
+                .ok()
+                .filter(|time| !time.is_nan())
+                .ok_or_else(|| not_a_time(row))
+        })
         .collect()
 }
 
@@ -66,8 +82,16 @@ pub fn spread_out(
         ));
     }
     // A low quantile finds the step even where most intervals are gaps.
-    let Some(short) = stats::quantile(intervals.iter().copied(), 0.2) else { return Ok(values) };
-    let step = stats::median(intervals.iter().copied().filter(|&interval| interval < 1.6 * short)).unwrap_or(short);
+    let Some(short) = stats::quantile(intervals.iter().copied(), 0.2) else {
+        return Ok(values);
+    };
+    let step = stats::median(
+        intervals
+            .iter()
+            .copied()
+            .filter(|&interval| interval < 1.6 * short),
+    )
+    .unwrap_or(short);
     let uneven: Vec<usize> = (0..intervals.len())
         .filter(|&k| {
             (intervals[k] / step - (intervals[k] / step).round().max(1.0)).abs()
@@ -75,15 +99,20 @@ pub fn spread_out(
         })
         .collect();
     if let Some(&first) = uneven.first() {
-        let (count, place) = (text::count(uneven.len(), "interval"), table.grid.row_name(rows[first + 1]));
+        let (count, place) = (
+            text::count(uneven.len(), "interval"),
+            table.grid.row_name(rows[first + 1]),
+        );
         let message = format!(
             "the times are uneven in {count}, first at {place}; each was rounded to whole steps, which blurs the weights; resample to an even rate"
         );
         remarks.warn("uneven-time", message);
     }
 
-    let mut gaps: Vec<usize> =
-        intervals.iter().map(|interval| ((interval / step).round().min(1e12) as usize).saturating_sub(1)).collect();
+    let mut gaps: Vec<usize> = intervals
+        .iter()
+        .map(|interval| ((interval / step).round().min(1e12) as usize).saturating_sub(1))
+        .collect();
     let skipped: usize = gaps.iter().sum();
     if skipped == 0 {
         return Ok(values);
@@ -95,12 +124,16 @@ pub fn spread_out(
     );
     if skipped > 4 * times.len() + 1000 {
         gaps.iter_mut().for_each(|gap| *gap = SHORT_GAP.min(*gap));
-        note +=
-            &format!(" Longer ones count as {SHORT_GAP} steps, so later steps are numbered lower than their times.");
+        note += &format!(
+            " Longer ones count as {SHORT_GAP} steps, so later steps are numbered lower than their times."
+        );
     }
     remarks.notes.push(note);
     limits::check_data(values.cols(), values.rows() + gaps.iter().sum::<usize>(), 1)?;
-    let (mut spread, missing) = (Matrix::zeros(0, values.cols()), vec![f64::NAN; values.cols()]);
+    let (mut spread, missing) = (
+        Matrix::zeros(0, values.cols()),
+        vec![f64::NAN; values.cols()],
+    );
     for (step, gap) in values.iter_rows().zip(gaps.into_iter().chain([0])) {
         spread.push_row(step);
         (0..gap).for_each(|_| spread.push_row(&missing));

@@ -28,41 +28,71 @@ pub struct Table {
 /// The usual width of the data, and what each column holds there.
 fn survey(grid: &Grid, rows: &[usize]) -> Result<Vec<Kind>> {
     let has_value = |&row: &usize| {
-        grid.cells(row).take(64).any(|cell| matches!(Kind::of(cell), Kind::Number | Kind::Date | Kind::Missing))
+        grid.cells(row)
+            .take(64)
+            .any(|cell| matches!(Kind::of(cell), Kind::Number | Kind::Date | Kind::Missing))
     };
     let later = &rows[rows.len() / 3..];
-    let sample: Vec<usize> =
-        later.iter().copied().step_by(later.len().div_ceil(SAMPLE_ROWS).max(1)).filter(has_value).collect();
-    require!(!sample.is_empty(), "it has no rows of numbers; check the export, or give --delimiter");
+    let sample: Vec<usize> = later
+        .iter()
+        .copied()
+        .step_by(later.len().div_ceil(SAMPLE_ROWS).max(1))
+        .filter(has_value)
+        .collect();
+    require!(
+        !sample.is_empty(),
+        "it has no rows of numbers; check the export, or give --delimiter"
+    );
     let mut counts: HashMap<usize, usize> = HashMap::new();
-    sample.iter().for_each(|&row| *counts.entry(grid.width(row)).or_default() += 1);
+    sample
+        .iter()
+        .for_each(|&row| *counts.entry(grid.width(row)).or_default() += 1);
     // A stray row is more likely short than long, and a sheet's rows end where their values do.
     let usual = counts
         .iter()
         .max_by_key(|&(&width, &count)| (count, width == grid.width(rows[0]), width))
         .map_or(0, |usual| *usual.0);
     let width = if grid.origin == Origin::Sheet {
-        rows.iter().map(|&row| grid.filled_width(row)).max().unwrap_or(0)
+        rows.iter()
+            .map(|&row| grid.filled_width(row))
+            .max()
+            .unwrap_or(0)
     } else {
         usual
     };
-    limits::check("columns", width, limits::COLUMNS, "keep fewer, or give --transpose if each row is a node")?;
+    limits::check(
+        "columns",
+        width,
+        limits::COLUMNS,
+        "keep fewer, or give --transpose if each row is a node",
+    )?;
     let kind = |column: usize| {
-        let kinds: Vec<Kind> = sample.iter().map(|&row| Kind::of(grid.cell(row, column))).collect();
+        let kinds: Vec<Kind> = sample
+            .iter()
+            .map(|&row| Kind::of(grid.cell(row, column)))
+            .collect();
         let count = |wanted: Kind| kinds.iter().filter(|&&kind| kind == wanted).count();
         // Ties go to numbers, so that a typing error is reported and not taken for a column of text.
-        [Kind::Text, Kind::Date, Kind::Number].into_iter().max_by_key(|&kind| count(kind)).unwrap_or(Kind::Number)
+        [Kind::Text, Kind::Date, Kind::Number]
+            .into_iter()
+            .max_by_key(|&kind| count(kind))
+            .unwrap_or(Kind::Number)
     };
     Ok((0..width).map(kind).collect())
 }
 
 impl Table {
     pub fn new(grid: Grid, options: &ReadOptions, remarks: &mut Remarks) -> Result<Self> {
-        let filled: Vec<usize> =
-            (0..grid.rows()).filter(|&row| grid.filled_width(row) > 0 && !grid.is_comment(row)).collect();
+        let filled: Vec<usize> = (0..grid.rows())
+            .filter(|&row| grid.filled_width(row) > 0 && !grid.is_comment(row))
+            .collect();
         let kinds = survey(&grid, &filled)?;
         let top = Top::new(&grid, &kinds);
-        let (headers, start) = if grid.origin == Origin::Array { (Vec::new(), 0) } else { top.find() };
+        let (headers, start) = if grid.origin == Origin::Array {
+            (Vec::new(), 0)
+        } else {
+            top.find()
+        };
         let (header, start) = match (options.header, top.choose(&headers)) {
             (Some(true), None) => (Some(start), start + 1),
             (Some(false), Some(header)) if !grid.is_comment(header) => (None, header),
@@ -73,25 +103,43 @@ impl Table {
             (_, header) => (header, start),
         };
         let names = header.map(|row| top.names(row));
-        if filled.iter().take_while(|&&row| row < start).any(|&row| Some(row) != header) && start < grid.rows() {
-            let named = header.map_or(String::new(), |row| format!("The names are in {}. ", grid.row_name(row)));
-            remarks
-                .notes
-                .push(format!("{named}The data start in {}; other text above was skipped.", grid.row_name(start)));
+        if filled
+            .iter()
+            .take_while(|&&row| row < start)
+            .any(|&row| Some(row) != header)
+            && start < grid.rows()
+        {
+            let named = header.map_or(String::new(), |row| {
+                format!("The names are in {}. ", grid.row_name(row))
+            });
+            remarks.notes.push(format!(
+                "{named}The data start in {}; other text above was skipped.",
+                grid.row_name(start)
+            ));
         }
 
         let in_data = |&row: &usize| row >= start && grid.filled_width(row) > 0;
-        let (first, last) = (filled.iter().copied().find(in_data), filled.iter().copied().rfind(in_data));
-        let (first, last) = first
-            .zip(last)
-            .ok_or_else(|| bad_input!("it has no rows of numbers below the header; check the export"))?;
-        let rows: Vec<usize> = (first..=last).filter(|&row| !grid.is_comment(row)).collect();
-        let named_width =
-            names.as_ref().and_then(|names| names.iter().rposition(|name| !name.is_empty())).map_or(0, |last| last + 1);
-        let needed = rows.iter().map(|&row| grid.filled_width(row).min(kinds.len())).fold(named_width, usize::max);
+        let (first, last) = (
+            filled.iter().copied().find(in_data),
+            filled.iter().copied().rfind(in_data),
+        );
+        let (first, last) = first.zip(last).ok_or_else(|| {
+            bad_input!("it has no rows of numbers below the header; check the export")
+        })?;
+        let rows: Vec<usize> = (first..=last)
+            .filter(|&row| !grid.is_comment(row))
+            .collect();
+        let named_width = names
+            .as_ref()
+            .and_then(|names| names.iter().rposition(|name| !name.is_empty()))
+            .map_or(0, |last| last + 1);
+        let needed = rows
+            .iter()
+            .map(|&row| grid.filled_width(row).min(kinds.len()))
+            .fold(named_width, usize::max);
         for &row in rows.iter().filter(|&&row| grid.filled_width(row) > 0) {
-            let fits =
-                grid.filled_width(row) <= kinds.len() && (grid.width(row) >= needed || grid.origin == Origin::Sheet);
+            let fits = grid.filled_width(row) <= kinds.len()
+                && (grid.width(row) >= needed || grid.origin == Origin::Sheet);
             require!(
                 fits,
                 "{} has {} but other rows have {}; mend it, and leave a missing value empty",
@@ -102,7 +150,13 @@ impl Table {
         }
         warn_of_commented_data(&grid, start, kinds.len(), remarks);
         let mark = decimal_mark(&grid, &rows, &kinds, options)?;
-        Ok(Self { grid, names, kinds, rows, mark })
+        Ok(Self {
+            grid,
+            names,
+            kinds,
+            rows,
+            mark,
+        })
     }
 
     pub fn is_blank(&self, row: usize) -> bool {
@@ -128,7 +182,11 @@ impl Table {
         } else {
             format!(" ({})", text::excerpt(self.name(column)))
         };
-        bad_input!("{}{name}: `{}` {cause}", self.grid.place(row, column), text::excerpt(self.grid.cell(row, column)))
+        bad_input!(
+            "{}{name}: `{}` {cause}",
+            self.grid.place(row, column),
+            text::excerpt(self.grid.cell(row, column))
+        )
     }
 
     /// The number in a cell; NaN if it is missing.
@@ -142,10 +200,16 @@ impl Table {
                 "is not finite, or is absurdly large; mend it, or leave it empty if it is missing",
             )),
             None if number::is_missing(cell) => Ok(f64::NAN),
-            None if Kind::of(cell) == Kind::Number => {
-                Err(self.fault(row, column, "has another decimal mark than the rest; mend it, or give --decimal"))
-            }
-            None => Err(self.fault(row, column, "is not a number; mend it, or leave it empty if it is missing")),
+            None if Kind::of(cell) == Kind::Number => Err(self.fault(
+                row,
+                column,
+                "has another decimal mark than the rest; mend it, or give --decimal",
+            )),
+            None => Err(self.fault(
+                row,
+                column,
+                "is not a number; mend it, or leave it empty if it is missing",
+            )),
         }
     }
 }
@@ -153,7 +217,11 @@ impl Table {
 /// A comment with the shape of the data is a step that was struck out, or a name that starts with a mark.
 fn warn_of_commented_data(grid: &Grid, start: usize, width: usize, remarks: &mut Remarks) {
     let is_data = |&row: &usize| {
-        let numbers = || grid.cells(row).filter(|cell| Kind::of(cell) == Kind::Number).count();
+        let numbers = || {
+            grid.cells(row)
+                .filter(|cell| Kind::of(cell) == Kind::Number)
+                .count()
+        };
         grid.is_comment(row) && grid.width(row) == width && 3 * numbers() >= width
     };
     let mut struck = (start..grid.rows()).filter(is_data);
@@ -166,11 +234,22 @@ fn warn_of_commented_data(grid: &Grid, start: usize, width: usize, remarks: &mut
     }
 }
 
-fn decimal_mark(grid: &Grid, rows: &[usize], kinds: &[Kind], options: &ReadOptions) -> Result<DecimalMark> {
-    let cells = rows
-        .iter()
-        .flat_map(|&row| grid.cells(row).zip(kinds).filter(|(_, kind)| **kind == Kind::Number).map(|(cell, _)| cell));
-    match options.decimal.map_or_else(|| number::detect_mark(cells), Ok) {
+fn decimal_mark(
+    grid: &Grid,
+    rows: &[usize],
+    kinds: &[Kind],
+    options: &ReadOptions,
+) -> Result<DecimalMark> {
+    let cells = rows.iter().flat_map(|&row| {
+        grid.cells(row)
+            .zip(kinds)
+            .filter(|(_, kind)| **kind == Kind::Number)
+            .map(|(cell, _)| cell)
+    });
+    match options
+        .decimal
+        .map_or_else(|| number::detect_mark(cells), Ok)
+    {
         Ok(mark) => Ok(mark),
         Err(_) if grid.origin == Origin::Semicolons => Ok(DecimalMark::Comma),
         Err(cell) => Err(bad_input!(

@@ -59,41 +59,95 @@ struct Columns(Matrix, Vec<f64>);
 
 impl Columns {
     fn new(design: &Design<'_>, sources: &[usize], assumed: &Assumption) -> Self {
-        Self(design.white_columns(sources, assumed).0, design.white_ones(assumed))
+        Self(
+            design.white_columns(sources, assumed).0,
+            design.white_ones(assumed),
+        )
     }
 
     /// These steps, with an offset of their own.
     fn block(&self, steps: &[usize]) -> Matrix {
         let mut block = Matrix::from_fn(steps.len(), self.0.cols(), |k, j| self.0[steps[k]][j]);
-        shrink_along(&mut block, &steps.iter().map(|&t| self.1[t]).collect::<Vec<_>>(), 1.0);
+        shrink_along(
+            &mut block,
+            &steps.iter().map(|&t| self.1[t]).collect::<Vec<_>>(),
+            1.0,
+        );
         block
     }
 }
 
 pub fn agreement(round: &Round<'_>, node: usize, row: &RowFit) -> Result<Agreement> {
     let design = round.design(node, Some(&row.sources), row.variance);
-    let absent = |(input, states): (&Input, &States<'_>)| Input::new(states.pairs(), input.shape, &[]);
-    let inputs = row.assumed.inputs.iter().zip(round.states).map(absent).collect();
-    let plain = Assumption { mix: NOISE_MIXES.len() - 1, jitter: 0, offset: false, inputs };
-    let screened = round.screen(&design, &plain, false)?.support.into_iter().map(|source| source.node);
-    let sources = distinct(row.shortlist.iter().copied().chain(screened), SHORTLIST * 3 / 2);
+    let absent =
+        |(input, states): (&Input, &States<'_>)| Input::new(states.pairs(), input.shape, &[]);
+    let inputs = row
+        .assumed
+        .inputs
+        .iter()
+        .zip(round.states)
+        .map(absent)
+        .collect();
+    let plain = Assumption {
+        mix: NOISE_MIXES.len() - 1,
+        jitter: 0,
+        offset: false,
+        inputs,
+    };
+    let screened = round
+        .screen(&design, &plain, false)?
+        .support
+        .into_iter()
+        .map(|source| source.node);
+    let sources = distinct(
+        row.shortlist.iter().copied().chain(screened),
+        SHORTLIST * 3 / 2,
+    );
     let doubts = design.doubts[0].iter().flatten().enumerate();
-    let seen: Vec<usize> = doubts.filter(|(_, doubt)| doubt.is_finite()).map(|(t, _)| t).collect();
+    let seen: Vec<usize> = doubts
+        .filter(|(_, doubt)| doubt.is_finite())
+        .map(|(t, _)| t)
+        .collect();
 
     let columns = Columns::new(&design, &sources, &plain);
     let (mut blocks, mut liveliness) = (Vec::new(), Vec::new());
-    for count in BLOCK_COUNTS.into_iter().filter(|count| count * LEAST_BLOCK <= seen.len()) {
-        for steps in (0..count).map(|k| &seen[k * seen.len() / count..(k + 1) * seen.len() / count]) {
-            let motion = stats::mean(dense::column_squares(&columns.block(steps)).into_iter().take(sources.len()));
-            let lively = motion.map_or(0.0, |motion| (1.0 - 4.0 * row.variance * steps.len() as f64 / motion).max(0.0));
+    for count in BLOCK_COUNTS
+        .into_iter()
+        .filter(|count| count * LEAST_BLOCK <= seen.len())
+    {
+        for steps in (0..count).map(|k| &seen[k * seen.len() / count..(k + 1) * seen.len() / count])
+        {
+            let motion = stats::mean(
+                dense::column_squares(&columns.block(steps))
+                    .into_iter()
+                    .take(sources.len()),
+            );
+            let lively = motion.map_or(0.0, |motion| {
+                (1.0 - 4.0 * row.variance * steps.len() as f64 / motion).max(0.0)
+            });
             liveliness.push(lively);
-            blocks.push(Block { steps, say: lively / count as f64 });
+            blocks.push(Block {
+                steps,
+                say: lively / count as f64,
+            });
         }
     }
     let plain = poll(round, node, &sources, columns, &blocks)?;
-    let columns = Columns::new(&design, &sources, &Assumption { offset: false, ..row.assumed.clone() });
+    let columns = Columns::new(
+        &design,
+        &sources,
+        &Assumption {
+            offset: false,
+            ..row.assumed.clone()
+        },
+    );
     let chosen = poll(round, node, &sources, columns, &blocks)?;
-    Ok(Agreement { sources, plain, chosen, coverage: stats::mean(liveliness).unwrap_or(0.0) })
+    Ok(Agreement {
+        sources,
+        plain,
+        chosen,
+        coverage: stats::mean(liveliness).unwrap_or(0.0),
+    })
 }
 
 fn poll(
@@ -107,9 +161,17 @@ fn poll(
     let total: f64 = blocks.iter().map(|block| block.say).sum();
     for block in blocks.iter().filter(|block| block.say > 0.0) {
         let route = (&round.engine.unobserved(), round.knowledge);
-        let fit = SimplexFit::on_sources(route, "blocks", node, sources, columns.block(block.steps))?;
-        let (mass, say) = (fit.support.iter().map(|source| source.weight).sum::<f64>(), block.say / total);
-        for (vote, &weight) in votes.iter_mut().zip(&fit.solved.answer.x).filter(|(_, weight)| **weight > NEGLIGIBLE) {
+        let fit =
+            SimplexFit::on_sources(route, "blocks", node, sources, columns.block(block.steps))?;
+        let (mass, say) = (
+            fit.support.iter().map(|source| source.weight).sum::<f64>(),
+            block.say / total,
+        );
+        for (vote, &weight) in votes
+            .iter_mut()
+            .zip(&fit.solved.answer.x)
+            .filter(|(_, weight)| **weight > NEGLIGIBLE)
+        {
             vote.presence += say * (weight / mass).powf(0.25);
             vote.weight += say * weight;
             vote.squared_weight += say * weight * weight;

@@ -25,10 +25,16 @@ pub struct Assumption {
 
 /// Takes `share` of its projection on `direction` out of each column.
 pub fn shrink_along(columns: &mut Matrix, direction: &[f64], share: f64) {
-    let (overlaps, length) = (dense::weigh_rows(columns, direction), dense::dot(direction, direction));
+    let (overlaps, length) = (
+        dense::weigh_rows(columns, direction),
+        dense::dot(direction, direction),
+    );
     for (t, step) in direction.iter().enumerate().filter(|_| length > 0.0) {
         let factor = share * step / length;
-        columns[t].iter_mut().zip(&overlaps).for_each(|(value, overlap)| *value -= factor * overlap);
+        columns[t]
+            .iter_mut()
+            .zip(&overlaps)
+            .for_each(|(value, overlap)| *value -= factor * overlap);
     }
 }
 
@@ -44,24 +50,50 @@ pub struct Design<'a> {
 
 impl<'a> Design<'a> {
     /// `reliance` is the mean square weight on each node, and `variance` that of a pair's noise.
-    pub fn new(node: usize, states: &'a [States<'a>], own: f64, reliance: &[f64], variance: f64) -> Self {
+    pub fn new(
+        node: usize,
+        states: &'a [States<'a>],
+        own: f64,
+        reliance: &[f64],
+        variance: f64,
+    ) -> Self {
         let relied: Vec<usize> = (0..reliance.len()).filter(|&j| reliance[j] > 0.0).collect();
         let mut doubts = JITTERS.map(|_| Vec::new());
         for states in states {
             let pull_squared = |state: &[f64]| {
-                relied.iter().map(|&j| reliance[j] * (state[j] - state[node]).powi(2)).sum::<f64>() / variance
+                relied
+                    .iter()
+                    .map(|&j| reliance[j] * (state[j] - state[node]).powi(2))
+                    .sum::<f64>()
+                    / variance
             };
             let pulls: Vec<f64> = states.smoothed.iter_rows().map(pull_squared).collect();
             let from_gaps = states.doubts(node, variance, |j| reliance[j]);
             for (doubts, jitter) in doubts.iter_mut().zip(JITTERS) {
-                doubts.push(from_gaps.iter().zip(&pulls).map(|(doubt, pull)| doubt + jitter * pull).collect());
+                doubts.push(
+                    from_gaps
+                        .iter()
+                        .zip(&pulls)
+                        .map(|(doubt, pull)| doubt + jitter * pull)
+                        .collect(),
+                );
             }
         }
-        Self { node, states, own: own.clamp(0.0, 1.0), others: reliance.iter().sum::<f64>().min(1.0), doubts }
+        Self {
+            node,
+            states,
+            own: own.clamp(0.0, 1.0),
+            others: reliance.iter().sum::<f64>().min(1.0),
+            doubts,
+        }
     }
 
     pub fn samples(&self) -> usize {
-        self.doubts[0].iter().flatten().filter(|doubt| doubt.is_finite()).count()
+        self.doubts[0]
+            .iter()
+            .flatten()
+            .filter(|doubt| doubt.is_finite())
+            .count()
     }
 
     pub fn noise(&self, mix: usize) -> Noise {
@@ -70,7 +102,11 @@ impl<'a> Design<'a> {
     }
 
     /// The target of one run less the pull of `sources`.
-    pub fn residuals<'s>(&self, run: usize, sources: impl Iterator<Item = &'s Source> + Clone) -> Vec<f64> {
+    pub fn residuals<'s>(
+        &self,
+        run: usize,
+        sources: impl Iterator<Item = &'s Source> + Clone,
+    ) -> Vec<f64> {
         let states = &self.states[run];
         let residual = |t: usize| {
             let state = &states.smoothed[t];
@@ -86,7 +122,10 @@ impl<'a> Design<'a> {
     /// One run with a column for each of `free`, then one of ones if there is an `offset`, then the
     /// target less the pull of the other `sources`.
     pub fn columns(&self, run: usize, free: &[usize], offset: bool, sources: &[Source]) -> Matrix {
-        let target = self.residuals(run, sources.iter().filter(|source| !free.contains(&source.node)));
+        let target = self.residuals(
+            run,
+            sources.iter().filter(|source| !free.contains(&source.node)),
+        );
         let (states, last) = (&self.states[run].smoothed, free.len() + usize::from(offset));
         let entry = |t: usize, k: usize| match free.get(k) {
             Some(&source) => states[t][source] - self.states[run].filtered[t][self.node],
@@ -106,9 +145,16 @@ impl<'a> Design<'a> {
     ) -> (Matrix, f64) {
         let mut white = Matrix::zeros(self.states.iter().map(States::pairs).sum(), width);
         let (mut rest, mut log_determinant) = (white.values_mut(), 0.0);
-        for ((states, doubts), input) in self.states.iter().zip(&self.doubts[assumed.jitter]).zip(&assumed.inputs) {
+        for ((states, doubts), input) in self
+            .states
+            .iter()
+            .zip(&self.doubts[assumed.jitter])
+            .zip(&assumed.inputs)
+        {
             let (run, later) = rest.split_at_mut(doubts.len() * width);
-            run.chunks_exact_mut(width).enumerate().for_each(|(t, row)| fill(states, t, row));
+            run.chunks_exact_mut(width)
+                .enumerate()
+                .for_each(|(t, row)| fill(states, t, row));
             log_determinant += kalman::whiten(run, doubts, input, self.noise(assumed.mix));
             rest = later;
         }
@@ -116,7 +162,10 @@ impl<'a> Design<'a> {
     }
 
     pub fn white_ones(&self, assumed: &Assumption) -> Vec<f64> {
-        self.whitened(1, assumed, |_, _, row| row[0] = 1.0).0.values().to_vec()
+        self.whitened(1, assumed, |_, _, row| row[0] = 1.0)
+            .0
+            .values()
+            .to_vec()
     }
 
     /// Like [`Self::whitened`], with any offset integrated out as well.
@@ -140,21 +189,26 @@ impl<'a> Design<'a> {
     pub fn white_columns(&self, sources: &[usize], assumed: &Assumption) -> (Matrix, f64) {
         self.marginal(sources.len() + 1, assumed, |states, t, row| {
             let state = &states.smoothed[t];
-            row.iter_mut()
-                .zip(sources)
-                .for_each(|(entry, &source)| *entry = state[source] - states.filtered[t][self.node]);
+            row.iter_mut().zip(sources).for_each(|(entry, &source)| {
+                *entry = state[source] - states.filtered[t][self.node]
+            });
             row[sources.len()] = states.target(t, self.node, self.own);
         })
     }
 
     /// The whitened columns of all nodes, and the target. The node's own column is zero.
     pub fn white_network(&self, assumed: &Assumption) -> (Matrix, Vec<f64>) {
-        let (mut white, _) = self.marginal(self.states[0].smoothed.cols(), assumed, |states, t, row| {
-            let (state, own_state) = (&states.smoothed[t], states.filtered[t][self.node]);
-            row.iter_mut().zip(state).for_each(|(entry, value)| *entry = value - own_state);
-            row[self.node] = states.target(t, self.node, self.own);
-        });
-        let target = (0..white.rows()).map(|t| std::mem::take(&mut white[t][self.node])).collect();
+        let (mut white, _) =
+            self.marginal(self.states[0].smoothed.cols(), assumed, |states, t, row| {
+                let (state, own_state) = (&states.smoothed[t], states.filtered[t][self.node]);
+                row.iter_mut()
+                    .zip(state)
+                    .for_each(|(entry, value)| *entry = value - own_state);
+                row[self.node] = states.target(t, self.node, self.own);
+            });
+        let target = (0..white.rows())
+            .map(|t| std::mem::take(&mut white[t][self.node]))
+            .collect();
         (white, target)
     }
 
@@ -162,18 +216,30 @@ impl<'a> Design<'a> {
     pub fn smooth(&self, sources: &[Source], assumed: &Assumption) -> (f64, Vec<Smoothed>) {
         let smooth_runs = |offset: f64| -> Vec<Smoothed> {
             let smooth_run = |(run, input): (usize, &Input)| {
-                let residuals: Vec<f64> =
-                    self.residuals(run, sources.iter()).into_iter().map(|value| value - offset).collect();
-                kalman::smooth(&residuals, &self.doubts[assumed.jitter][run], input, self.noise(assumed.mix))
+                let residuals: Vec<f64> = self
+                    .residuals(run, sources.iter())
+                    .into_iter()
+                    .map(|value| value - offset)
+                    .collect();
+                kalman::smooth(
+                    &residuals,
+                    &self.doubts[assumed.jitter][run],
+                    input,
+                    self.noise(assumed.mix),
+                )
             };
             assumed.inputs.iter().enumerate().map(smooth_run).collect()
         };
         if !assumed.offset {
             return (0.0, smooth_runs(0.0));
         }
-        let innovations: Vec<f64> = smooth_runs(0.0).into_iter().flat_map(|run| run.innovations).collect();
+        let innovations: Vec<f64> = smooth_runs(0.0)
+            .into_iter()
+            .flat_map(|run| run.innovations)
+            .collect();
         let ones = self.white_ones(assumed);
-        let offset = dense::dot(&ones, &innovations) / (dense::dot(&ones, &ones) + OFFSET_PRECISION);
+        let offset =
+            dense::dot(&ones, &innovations) / (dense::dot(&ones, &ones) + OFFSET_PRECISION);
         (offset, smooth_runs(offset))
     }
 }

@@ -24,11 +24,13 @@ pub struct Scale {
 impl Scale {
     /// The posterior noise variance.
     pub fn variance(self, squares: f64) -> f64 {
-        (VARIANCE_FIRMNESS * self.guess + squares.max(0.0)) / (VARIANCE_FIRMNESS + self.samples as f64)
+        (VARIANCE_FIRMNESS * self.guess + squares.max(0.0))
+            / (VARIANCE_FIRMNESS + self.samples as f64)
     }
 
     pub fn log_likelihood(self, squares: f64) -> f64 {
-        -0.5 * (VARIANCE_FIRMNESS + self.samples as f64) * (self.variance(squares) / self.guess).ln()
+        -0.5 * (VARIANCE_FIRMNESS + self.samples as f64)
+            * (self.variance(squares) / self.guess).ln()
     }
 }
 
@@ -40,7 +42,10 @@ pub struct Moments {
 }
 
 impl Moments {
-    const ZERO: Self = Self { products: [0.0; _], log_determinant: 0.0 };
+    const ZERO: Self = Self {
+        products: [0.0; _],
+        log_determinant: 0.0,
+    };
 
     /// Prior precisions on all columns but the last, which is the target.
     pub fn prior(precisions: &[f64]) -> Self {
@@ -54,7 +59,10 @@ impl Moments {
 
     pub fn plus(mut self, other: Option<&Self>) -> Self {
         if let Some(other) = other {
-            self.products.iter_mut().zip(&other.products).for_each(|(sum, product)| *sum += product);
+            self.products
+                .iter_mut()
+                .zip(&other.products)
+                .for_each(|(sum, product)| *sum += product);
             self.log_determinant += other.log_determinant;
         }
         self
@@ -132,7 +140,9 @@ impl Run<'_> {
 
     /// The moments of the whole run under `input`.
     pub fn moments(&self, input: &Input, noise: Noise) -> Moments {
-        self.pasts(&Moments::ZERO, input, noise, &[self.pairs()]).swap_remove(0).moments
+        self.pasts(&Moments::ZERO, input, noise, &[self.pairs()])
+            .swap_remove(0)
+            .moments
     }
 
     /// `base` plus the pairs before each of the ascending `cuts`, under `input`.
@@ -149,7 +159,12 @@ impl Run<'_> {
     }
 
     #[inline(always)]
-    fn take_in<const WIDTH: usize>(&self, t: usize, filter: &mut Filter<[f64; WIDTH]>, products: &mut Triangle) {
+    fn take_in<const WIDTH: usize>(
+        &self,
+        t: usize,
+        filter: &mut Filter<[f64; WIDTH]>,
+        products: &mut Triangle,
+    ) {
         let mut step = [0.0; WIDTH];
         step.copy_from_slice(&self.columns[t]);
         filter.whiten(&mut step, self.doubts[t]);
@@ -164,7 +179,8 @@ impl Run<'_> {
         cuts: &[usize],
     ) -> Vec<Past> {
         let mut filter = Filter::new(input, noise, [0.0; WIDTH]);
-        let (mut products, mut done, mut pasts) = (base.products, 0, Vec::with_capacity(cuts.len()));
+        let (mut products, mut done, mut pasts) =
+            (base.products, 0, Vec::with_capacity(cuts.len()));
         let mut restarts = [&input.onset].into_iter().chain(&input.breaks).peekable();
         for &cut in cuts {
             for t in std::mem::replace(&mut done, cut)..cut {
@@ -173,10 +189,18 @@ impl Run<'_> {
                 }
                 self.take_in(t, &mut filter, &mut products);
             }
-            let moments = Moments { products, log_determinant: base.log_determinant + filter.log_determinant.value() };
+            let moments = Moments {
+                products,
+                log_determinant: base.log_determinant + filter.log_determinant.value(),
+            };
             let mut shared_means = [0.0; MAX_COLUMNS];
             shared_means[..WIDTH].copy_from_slice(filter.shared_means());
-            pasts.push(Past { cut, moments, shared_means, shared_variance: filter.shared_variance });
+            pasts.push(Past {
+                cut,
+                moments,
+                shared_means,
+                shared_variance: filter.shared_variance,
+            });
         }
         pasts
     }
@@ -190,7 +214,8 @@ impl Run<'_> {
     ) -> Vec<f64> {
         let mut filter = Filter::new(input, noise.reversed(), [0.0; WIDTH]);
         filter.restart();
-        let (mut products, mut joined, mut done) = (Moments::ZERO.products, Moments::ZERO.products, self.pairs());
+        let (mut products, mut joined, mut done) =
+            (Moments::ZERO.products, Moments::ZERO.products, self.pairs());
         let mut restarts = input.breaks.iter().rev().chain([&input.onset]).peekable();
         let mut evidence = vec![0.0; pasts.len()];
         for (past, evidence) in pasts.iter().zip(&mut evidence).rev() {
@@ -202,19 +227,24 @@ impl Run<'_> {
             }
             let (before, after) = (past.shared_variance, filter.shared_variance);
             let overlap = before + after - before * after;
-            let (earlier, later, reciprocal) = (&past.shared_means, filter.shared_means(), 1.0 / overlap);
+            let (earlier, later, reciprocal) =
+                (&past.shared_means, filter.shared_means(), 1.0 / overlap);
             for i in 0..WIDTH {
                 let on_earlier = ((1.0 - after) * earlier[i] - later[i]) * reciprocal;
                 let on_later = ((1.0 - before) * later[i] - earlier[i]) * reciprocal;
                 for j in 0..i + 1 {
                     let k = i * (i + 1) / 2 + j;
-                    joined[k] = products[k] + past.moments.products[k] + on_earlier * earlier[j] + on_later * later[j];
+                    joined[k] = products[k]
+                        + past.moments.products[k]
+                        + on_earlier * earlier[j]
+                        + on_later * later[j];
                 }
             }
             let mut logs = filter.log_determinant;
             logs.add_log_of(overlap);
             let (logs, squares) = eliminate(&mut joined, WIDTH, logs);
-            *evidence = scale.log_likelihood(squares) - 0.5 * (logs.value() + past.moments.log_determinant);
+            *evidence =
+                scale.log_likelihood(squares) - 0.5 * (logs.value() + past.moments.log_determinant);
         }
         evidence
     }

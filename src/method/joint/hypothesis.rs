@@ -3,8 +3,17 @@
 /// How a pair's noise may be made up: the share that is observation noise and not process noise, and
 /// the share of the sources' observation noise that smoothing has left. The steps are fine near the
 /// top, where a little white noise changes the slow part of the spectrum most.
-pub const NOISE_MIXES: [(f64, f64); 9] =
-    [(1.0, 0.0), (1.0, 0.2), (1.0, 1.0), (0.97, 1.0), (0.85, 1.0), (0.55, 1.0), (0.25, 1.0), (0.08, 1.0), (0.0, 1.0)];
+pub const NOISE_MIXES: [(f64, f64); 9] = [
+    (1.0, 0.0),
+    (1.0, 0.2),
+    (1.0, 1.0),
+    (0.97, 1.0),
+    (0.85, 1.0),
+    (0.55, 1.0),
+    (0.25, 1.0),
+    (0.08, 1.0),
+    (0.0, 1.0),
+];
 
 /// The mix of data that have only observation noise and are not yet smoothed.
 pub const RAW_MIX: usize = 2;
@@ -31,12 +40,20 @@ impl Noise {
     pub fn new(mix: f64, own: f64, others: f64) -> Self {
         let observation = mix / (1.0 + own * own + others);
         let fresh = observation.sqrt();
-        Self { carried: -own * fresh, fresh, white: (1.0 - mix + observation * others).max(1e-8) }
+        Self {
+            carried: -own * fresh,
+            fresh,
+            white: (1.0 - mix + observation * others).max(1e-8),
+        }
     }
 
     /// The same noise with time running backwards.
     pub fn reversed(self) -> Self {
-        Self { carried: self.fresh, fresh: self.carried, ..self }
+        Self {
+            carried: self.fresh,
+            fresh: self.carried,
+            ..self
+        }
     }
 }
 
@@ -54,7 +71,9 @@ impl Shape {
     pub fn near(length: f64, size: f64) -> Self {
         Self {
             length: ((length / 2.0).ln() / 2.5_f64.ln()).round().max(0.0) as i32,
-            amplitude: (size.max(0.1).ln() / 3_f64.ln() + 1.0).round().clamp(0.0, f64::from(AMPLITUDES - 1)) as i32,
+            amplitude: (size.max(0.1).ln() / 3_f64.ln() + 1.0)
+                .round()
+                .clamp(0.0, f64::from(AMPLITUDES - 1)) as i32,
             frequency: None,
         }
     }
@@ -92,7 +111,15 @@ pub struct Input {
 
 impl Input {
     pub fn new(onset: usize, shape: Shape, breaks: &[usize]) -> Self {
-        Self { onset, shape, breaks: breaks.iter().copied().filter(|&step| step > onset).collect() }
+        Self {
+            onset,
+            shape,
+            breaks: breaks
+                .iter()
+                .copied()
+                .filter(|&step| step > onset)
+                .collect(),
+        }
     }
 
     /// Whether the input is drawn afresh at step `t`.

@@ -20,13 +20,19 @@ pub struct LogSum {
 }
 
 impl LogSum {
-    pub const ZERO: Self = Self { logged: 0.0, product: 1.0 };
+    pub const ZERO: Self = Self {
+        logged: 0.0,
+        product: 1.0,
+    };
 
     #[inline(always)]
     pub fn add_log_of(&mut self, factor: f64) {
         self.product *= factor;
         if !(1e-100..1e100).contains(&self.product) {
-            *self = Self { logged: self.value(), product: 1.0 };
+            *self = Self {
+                logged: self.value(),
+                product: 1.0,
+            };
         }
     }
 
@@ -80,7 +86,9 @@ impl<Row: AsRef<[f64]> + AsMut<[f64]> + Clone> Filter<Row> {
     /// Draws the input afresh.
     pub fn restart(&mut self) {
         (self.on, self.covariance, self.cross) = (true, self.process.stationary, [0.0; 3]);
-        self.means[..3].iter_mut().for_each(|mean| mean.as_mut().fill(0.0));
+        self.means[..3]
+            .iter_mut()
+            .for_each(|mean| mean.as_mut().fill(0.0));
     }
 
     /// For each column, the mean of the noise shared with the next step.
@@ -98,7 +106,11 @@ impl<Row: AsRef<[f64]> + AsMut<[f64]> + Clone> Filter<Row> {
     #[inline(always)]
     fn step(&mut self, values: &mut [f64], doubt: f64) -> Gain {
         let gain = self.advance_covariance(doubt);
-        let (carried, fresh, scale) = (self.noise.carried, self.noise.fresh * gain.precision, gain.precision.sqrt());
+        let (carried, fresh, scale) = (
+            self.noise.carried,
+            self.noise.fresh * gain.precision,
+            gain.precision.sqrt(),
+        );
         let ([first, second, third, shared], width) = (&mut self.means, values.len());
         let (first, second) = (&mut first.as_mut()[..width], &mut second.as_mut()[..width]);
         let (third, shared) = (&mut third.as_mut()[..width], &mut shared.as_mut()[..width]);
@@ -124,28 +136,60 @@ impl<Row: AsRef<[f64]> + AsMut<[f64]> + Clone> Filter<Row> {
 
     #[inline(always)]
     fn advance_covariance(&mut self, doubt: f64) -> Gain {
-        let Noise { carried, fresh, white } = self.noise;
+        let Noise {
+            carried,
+            fresh,
+            white,
+        } = self.noise;
         let (covariance, cross) = (self.covariance, self.cross);
         let from_noise = carried * carried * self.shared_variance + fresh * fresh;
-        let variance = (covariance[0][0] + 2.0 * carried * cross[0] + from_noise).max(fresh * fresh) + white + doubt;
+        let variance = (covariance[0][0] + 2.0 * carried * cross[0] + from_noise)
+            .max(fresh * fresh)
+            + white
+            + doubt;
         let precision = 1.0 / variance;
         if precision > 0.0 {
             self.log_determinant.add_log_of(variance);
         }
         self.shared_variance = 1.0 - fresh * fresh * precision;
-        let spread = [covariance[0][0], covariance[0][1], covariance[0][2], cross[0]];
+        let spread = [
+            covariance[0][0],
+            covariance[0][1],
+            covariance[0][2],
+            cross[0],
+        ];
         if !self.on {
-            return Gain { precision, input: [0.0; 3], spread };
+            return Gain {
+                precision,
+                input: [0.0; 3],
+                spread,
+            };
         }
-        let Process { transition, shock, .. } = &self.process;
+        let Process {
+            transition, shock, ..
+        } = &self.process;
         // Written out, because this is the estimator's innermost loop.
         let times = |matrix: &Square, vector: [f64; 3]| {
-            [dot(matrix[0], vector), dot(matrix[1], vector), dot(matrix[2], vector)]
+            [
+                dot(matrix[0], vector),
+                dot(matrix[1], vector),
+                dot(matrix[2], vector),
+            ]
         };
         let own = covariance[0];
-        let moved =
-            times(transition, [own[0] + carried * cross[0], own[1] + carried * cross[1], own[2] + carried * cross[2]]);
-        let input = [moved[0] * precision, moved[1] * precision, moved[2] * precision];
+        let moved = times(
+            transition,
+            [
+                own[0] + carried * cross[0],
+                own[1] + carried * cross[1],
+                own[2] + carried * cross[2],
+            ],
+        );
+        let input = [
+            moved[0] * precision,
+            moved[1] * precision,
+            moved[2] * precision,
+        ];
         for i in 0..3 {
             let half = times(&covariance, transition[i]);
             for j in 0..=i {
@@ -154,7 +198,11 @@ impl<Row: AsRef<[f64]> + AsMut<[f64]> + Clone> Filter<Row> {
             }
             self.cross[i] = -input[i] * fresh;
         }
-        Gain { precision, input, spread }
+        Gain {
+            precision,
+            input,
+            spread,
+        }
     }
 }
 

@@ -28,12 +28,17 @@ pub fn liveliest_window(run: &Matrix) -> Matrix {
     if run.rows() <= WINDOW {
         return run.clone();
     }
-    let bend =
-        |t: usize| stats::median((0..run.cols()).map(|j| (run[t + 2][j] - 2.0 * run[t + 1][j] + run[t][j]).powi(2)));
+    let bend = |t: usize| {
+        stats::median(
+            (0..run.cols()).map(|j| (run[t + 2][j] - 2.0 * run[t + 1][j] + run[t][j]).powi(2)),
+        )
+    };
     let mut totals = vec![0.0];
     (0..run.rows() - 2).for_each(|t| totals.push(totals[t] + bend(t).unwrap_or(0.0)));
     let liveliness = |start: &usize| totals[start + WINDOW - 2] - totals[*start];
-    let start = (0..=run.rows() - WINDOW).max_by(|a, b| liveliness(a).total_cmp(&liveliness(b))).unwrap_or(0);
+    let start = (0..=run.rows() - WINDOW)
+        .max_by(|a, b| liveliness(a).total_cmp(&liveliness(b)))
+        .unwrap_or(0);
     Matrix::from_fn(WINDOW, run.cols(), |t, j| run[start + t][j])
 }
 
@@ -44,13 +49,18 @@ pub fn rests(run: &Matrix, sigma: f64) -> Vec<bool> {
     let (mut reference, mut blocks_at_rest) = (vec![f64::INFINITY; run.cols()], 0);
     for (block, resting) in resting.chunks_exact_mut(BLOCK).enumerate() {
         let steps = || (block * BLOCK..(block + 1) * BLOCK).map(|t| &run[t]);
-        let means: Vec<f64> =
-            (0..run.cols()).map(|j| stats::mean(steps().map(|step| step[j])).unwrap_or(f64::NAN)).collect();
-        let spread_from =
-            |values: &[f64], base: &[f64]| stats::range(values.iter().zip(base).map(|(value, base)| value - base));
+        let means: Vec<f64> = (0..run.cols())
+            .map(|j| stats::mean(steps().map(|step| step[j])).unwrap_or(f64::NAN))
+            .collect();
+        let spread_from = |values: &[f64], base: &[f64]| {
+            stats::range(values.iter().zip(base).map(|(value, base)| value - base))
+        };
         let calm = steps().all(|step| spread_from(step, &means) <= 10.0 * sigma);
         let comparable = reference.iter().filter(|mean| mean.is_finite()).count() > 1;
-        if calm && comparable && spread_from(&means, &reference) <= 10.0 * sigma * (2.0 / BLOCK as f64).sqrt() {
+        if calm
+            && comparable
+            && spread_from(&means, &reference) <= 10.0 * sigma * (2.0 / BLOCK as f64).sqrt()
+        {
             blocks_at_rest += 1;
         } else {
             (reference, blocks_at_rest) = (means, 0);
@@ -58,30 +68,55 @@ pub fn rests(run: &Matrix, sigma: f64) -> Vec<bool> {
         resting.fill(blocks_at_rest >= 2);
     }
     // The steps just before something happens fix its onset.
-    let near_action = |t: usize| resting.get(t + BLOCK) == Some(&false) && t + 2 * BLOCK < resting.len();
-    (0..resting.len()).map(|t| resting[t] && !near_action(t)).collect()
+    let near_action =
+        |t: usize| resting.get(t + BLOCK) == Some(&false) && t + 2 * BLOCK < resting.len();
+    (0..resting.len())
+        .map(|t| resting[t] && !near_action(t))
+        .collect()
 }
 
 impl Round<'_> {
     /// Gives a row that was fitted on a pilot stretch a start on the whole runs.
     pub fn extend(&self, node: usize, row: &mut RowFit) {
-        row.assumed = Assumption { inputs: self.loose(node, Shape::flexible(), |_| 0).inputs, ..row.assumed.clone() };
+        row.assumed = Assumption {
+            inputs: self.loose(node, Shape::flexible(), |_| 0).inputs,
+            ..row.assumed.clone()
+        };
     }
 
     /// Searches a row's inputs and noise while its weights stay fixed, and smooths it.
     pub fn settle(&self, node: usize, row: &mut RowFit) {
         let design = self.design(node, Some(&row.sources), row.variance);
-        let scale = Scale { guess: row.variance, samples: design.samples() };
-        let fixed: Vec<Source> = row.sources.iter().map(|&source| Source { probability: 0.0, ..source }).collect();
+        let scale = Scale {
+            guess: row.variance,
+            samples: design.samples(),
+        };
+        let fixed: Vec<Source> = row
+            .sources
+            .iter()
+            .map(|&source| Source {
+                probability: 0.0,
+                ..source
+            })
+            .collect();
         let ranking = Ranking::new(&design, &fixed, &self.pool, scale);
-        row.assumed = ranking.improve(row.assumed.clone(), self.knowledge.inputs[node], true).swap_remove(0);
-        row.votes = row.assumed.inputs.iter().enumerate().map(|(run, input)| (run, input.clone(), 1.0)).collect();
+        row.assumed = ranking
+            .improve(row.assumed.clone(), self.knowledge.inputs[node], true)
+            .swap_remove(0);
+        row.votes = row
+            .assumed
+            .inputs
+            .iter()
+            .enumerate()
+            .map(|(run, input)| (run, input.clone(), 1.0))
+            .collect();
         (row.offset, row.smoothed) = design.smooth(&row.sources, &row.assumed);
     }
 
     /// Smooths a row again, on this round's states.
     pub fn smooth(&self, node: usize, row: &mut RowFit) {
-        (row.offset, row.smoothed) =
-            self.design(node, Some(&row.sources), row.variance).smooth(&row.sources, &row.assumed);
+        (row.offset, row.smoothed) = self
+            .design(node, Some(&row.sources), row.variance)
+            .smooth(&row.sources, &row.assumed);
     }
 }

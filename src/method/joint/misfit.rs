@@ -35,25 +35,54 @@ fn normal_score(chi_squared: f64, degrees: usize, samples: f64) -> f64 {
 impl Misfit {
     pub fn new(round: &Round<'_>, node: usize, row: &RowFit) -> Self {
         let design = round.design(node, Some(&row.sources), row.variance);
-        let innovations: Vec<f64> =
-            design.smooth(&row.sources, &row.assumed).1.into_iter().flat_map(|run| run.innovations).collect();
-        let (samples, squares) = (design.samples() as f64, dense::dot(&innovations, &innovations));
-        let nearly_exact = row.sources.iter().any(|source| source.weight > NEARLY_EXACT * source.variance.sqrt());
+        let innovations: Vec<f64> = design
+            .smooth(&row.sources, &row.assumed)
+            .1
+            .into_iter()
+            .flat_map(|run| run.innovations)
+            .collect();
+        let (samples, squares) = (
+            design.samples() as f64,
+            dense::dot(&innovations, &innovations),
+        );
+        let nearly_exact = row
+            .sources
+            .iter()
+            .any(|source| source.weight > NEARLY_EXACT * source.variance.sqrt());
         if samples < 3.0 * LAGS as f64 || nearly_exact || squares < round.least_variance * samples {
             return Self::default();
         }
         let correlation = |lag: usize| dense::dot(&innovations, &innovations[lag..]) / squares;
-        let in_time =
-            normal_score(samples * (1..=LAGS).map(|lag| correlation(lag).powi(2)).sum::<f64>(), LAGS, samples);
-        let kurtosis = samples * innovations.iter().map(|e| (e * e / squares).powi(2)).sum::<f64>();
+        let in_time = normal_score(
+            samples * (1..=LAGS).map(|lag| correlation(lag).powi(2)).sum::<f64>(),
+            LAGS,
+            samples,
+        );
+        let kurtosis = samples
+            * innovations
+                .iter()
+                .map(|e| (e * e / squares).powi(2))
+                .sum::<f64>();
         // A shortlist was picked for explaining the target, so only a full list gives a fair test.
         let complete = round.allowed(node).count() == row.shortlist.len();
-        let testable = complete && !row.shortlist.is_empty() && samples > 8.0 * row.shortlist.len() as f64;
-        let unexplained =
-            testable.then(|| explained(&design.white_columns(&row.shortlist, &row.assumed).0, &innovations)).flatten();
-        let by_source = unexplained
-            .map_or(0.0, |explained| normal_score(explained * samples / squares, row.shortlist.len(), samples));
-        Self { in_time, by_source, tails: (kurtosis / 3.0).ln() * (samples.min(FULL_POWER) * 9.0 / 24.0).sqrt() / 2.0 }
+        let testable =
+            complete && !row.shortlist.is_empty() && samples > 8.0 * row.shortlist.len() as f64;
+        let unexplained = testable
+            .then(|| {
+                explained(
+                    &design.white_columns(&row.shortlist, &row.assumed).0,
+                    &innovations,
+                )
+            })
+            .flatten();
+        let by_source = unexplained.map_or(0.0, |explained| {
+            normal_score(explained * samples / squares, row.shortlist.len(), samples)
+        });
+        Self {
+            in_time,
+            by_source,
+            tails: (kurtosis / 3.0).ln() * (samples.min(FULL_POWER) * 9.0 / 24.0).sqrt() / 2.0,
+        }
     }
 
     /// Whether this row alone rejects the model.
@@ -65,9 +94,14 @@ impl Misfit {
 /// The sum of squares of `series` that all columns but the last explain.
 fn explained(columns: &Matrix, series: &[f64]) -> Option<f64> {
     let (size, gram) = (columns.cols() - 1, dense::gram(columns));
-    let steadied = Matrix::from_fn(size, size, |i, j| gram[i][j] * if i == j { 1.0 + 1e-10 } else { 1.0 });
+    let steadied = Matrix::from_fn(size, size, |i, j| {
+        gram[i][j] * if i == j { 1.0 + 1e-10 } else { 1.0 }
+    });
     let overlaps = &dense::weigh_rows(columns, series)[..size];
-    Some(dense::dot(overlaps, &dense::weigh_rows(&dense::inverse_positive(&steadied)?, overlaps)))
+    Some(dense::dot(
+        overlaps,
+        &dense::weigh_rows(&dense::inverse_positive(&steadied)?, overlaps),
+    ))
 }
 
 /// Whether the rows as a whole point to a wrong coupling, beyond what chance gives so many.
@@ -77,7 +111,8 @@ fn explained(columns: &Matrix, series: &[f64]) -> Option<f64> {
 pub fn is_general(rows: &[Misfit]) -> bool {
     let chance = (4.0 / (rows.len() as f64).sqrt()).max(1.4);
     let rejects = |test: fn(&Misfit) -> f64| {
-        stats::mean(rows.iter().map(|row| test(row).clamp(-1.0, 4.0))).is_some_and(|score| score > chance)
+        stats::mean(rows.iter().map(|row| test(row).clamp(-1.0, 4.0)))
+            .is_some_and(|score| score > chance)
     };
     rejects(|row| row.by_source) || (rejects(|row| row.in_time) && rejects(|row| row.tails))
 }

@@ -18,7 +18,10 @@ struct Votes {
 
 impl Votes {
     fn new(choices: usize) -> Self {
-        Self { counts: vec![0.0; choices], total: 0.0 }
+        Self {
+            counts: vec![0.0; choices],
+            total: 0.0,
+        }
     }
 
     fn add(&mut self, choice: usize, share: f64) {
@@ -28,7 +31,10 @@ impl Votes {
 
     fn mode(&self) -> usize {
         // Sums of shares that tie must not be ranked by their rounding, which depends on the order of the nodes.
-        (0..self.counts.len()).rev().max_by_key(|&choice| (1e6 * self.counts[choice]).round() as i64).unwrap_or(0)
+        (0..self.counts.len())
+            .rev()
+            .max_by_key(|&choice| (1e6 * self.counts[choice]).round() as i64)
+            .unwrap_or(0)
     }
 
     /// The probability of a choice, where `firmness` imagined votes follow `default`.
@@ -60,9 +66,14 @@ pub struct Pool {
 
 impl Pool {
     pub fn new(pairs: impl Iterator<Item = usize>, rows: &[RowFit], variance: f64) -> Self {
-        let masses: Vec<f64> = rows.iter().filter(|row| !row.best.is_empty()).map(|row| row.mass().ln()).collect();
+        let masses: Vec<f64> = rows
+            .iter()
+            .filter(|row| !row.best.is_empty())
+            .map(|row| row.mass().ln())
+            .collect();
         let centre = stats::median(masses.iter().copied()).unwrap_or(-1.2);
-        let deviation = 1.5 * stats::median(masses.iter().map(|mass| (mass - centre).abs())).unwrap_or(0.0);
+        let deviation =
+            1.5 * stats::median(masses.iter().map(|mass| (mass - centre).abs())).unwrap_or(0.0);
         let count = masses.len() as f64;
         let mut pool = Self {
             onsets: pairs.map(|pairs| Votes::new(pairs + 1)).collect(),
@@ -75,7 +86,10 @@ impl Pool {
             offsets: Votes::new(2),
             sizes: Votes::new(MAX_SOURCES + 1),
             even: Votes::new(2),
-            log_mass: (centre, ((count * deviation.max(0.2).powi(2) + 2.0) / (count + 1.0)).sqrt()),
+            log_mass: (
+                centre,
+                ((count * deviation.max(0.2).powi(2) + 2.0) / (count + 1.0)).sqrt(),
+            ),
             variance: stats::median(rows.iter().map(|row| row.variance)).unwrap_or(variance),
         };
         rows.iter().for_each(|row| pool.count(row, 1.0));
@@ -105,7 +119,10 @@ impl Pool {
         self.mixes.add(row.assumed.mix, sign);
         self.jitters.add(row.assumed.jitter, sign);
         self.offsets.add(row.assumed.offset.into(), sign);
-        row.sizes.iter().enumerate().for_each(|(size, share)| self.sizes.add(size, sign * share));
+        row.sizes
+            .iter()
+            .enumerate()
+            .for_each(|(size, share)| self.sizes.add(size, sign * share));
         self.even.add(0, sign * row.evenness[0]);
         self.even.add(1, sign * row.evenness[1]);
     }
@@ -135,8 +152,12 @@ impl Pool {
 
     /// Whether a row differs from the others in a way that a poor local optimum would explain.
     pub fn finds_unusual(&self, row: &RowFit) -> bool {
-        let rare_onset = |(run, input): (usize, &Input)| self.log_onset(run, input.onset) < 0.15_f64.ln();
-        let rare_size = self.sizes.probability(row.best.len().min(MAX_SOURCES), 0.0, 1.0) < 0.1;
+        let rare_onset =
+            |(run, input): (usize, &Input)| self.log_onset(run, input.onset) < 0.15_f64.ln();
+        let rare_size = self
+            .sizes
+            .probability(row.best.len().min(MAX_SOURCES), 0.0, 1.0)
+            < 0.1;
         row.variance > 1.5 * self.variance
             || row.assumed.offset != self.has_offsets()
             || rare_size
@@ -145,8 +166,11 @@ impl Pool {
 
     /// The smooth shape that most other nodes have, if any has an input.
     pub fn common_shape(&self) -> Option<Shape> {
-        let shape =
-            Shape { length: self.lengths[0].mode() as i32, amplitude: self.amplitudes.mode() as i32, frequency: None };
+        let shape = Shape {
+            length: self.lengths[0].mode() as i32,
+            amplitude: self.amplitudes.mode() as i32,
+            frequency: None,
+        };
         (self.lengths[0].total > 0.499).then_some(shape)
     }
 
@@ -154,10 +178,13 @@ impl Pool {
     pub fn log_shape(&self, shape: Shape, pairs: usize) -> f64 {
         let oscillates = usize::from(shape.frequency.is_some());
         // The frequency is optimised, so it pays for the number of frequencies that the run can tell apart.
-        let frequencies =
-            shape.frequency.map_or(1.0, |_| (pairs as f64).min(shape.steps().powi(2)) * shape.size().max(1.0));
+        let frequencies = shape.frequency.map_or(1.0, |_| {
+            (pairs as f64).min(shape.steps().powi(2)) * shape.size().max(1.0)
+        });
         let length = self.lengths[oscillates].probability(shape.length as usize, 0.1, 2.0);
-        let amplitude = self.amplitudes.probability(shape.amplitude as usize, 0.1, 2.0);
+        let amplitude = self
+            .amplitudes
+            .probability(shape.amplitude as usize, 0.1, 2.0);
         (self.oscillating.probability(oscillates, 0.5, 2.0) * length * amplitude / frequencies).ln()
     }
 
@@ -168,7 +195,8 @@ impl Pool {
 
     pub fn log_input(&self, run: usize, input: &Input) -> f64 {
         let pairs = self.onsets[run].counts.len() - 1;
-        let while_on = self.log_shape(input.shape, pairs) + input.breaks.len() as f64 * self.log_break();
+        let while_on =
+            self.log_shape(input.shape, pairs) + input.breaks.len() as f64 * self.log_break();
         self.log_onset(run, input.onset) + if input.onset < pairs { while_on } else { 0.0 }
     }
 
@@ -176,7 +204,11 @@ impl Pool {
     pub fn log_noise(&self, assumed: &Assumption) -> f64 {
         // Each has one usual choice; the others share what is left.
         let probability = |votes: &Votes, choice: usize, usual: usize, share: f64| {
-            let default = if choice == usual { share } else { (1.0 - share) / (votes.counts.len() - 1) as f64 };
+            let default = if choice == usual {
+                share
+            } else {
+                (1.0 - share) / (votes.counts.len() - 1) as f64
+            };
             votes.probability(choice, default, 2.0)
         };
         let faults = probability(&self.jitters, assumed.jitter, 0, 0.9)
@@ -188,7 +220,13 @@ impl Pool {
     /// besides the `required` ones.
     pub fn row_prior(&self, free: usize, required: usize) -> RowPrior {
         // Few sources are likeliest, but the tail is long enough for a hub.
-        let default = |size: usize| if size == 0 { 0.1 } else { 0.32 / (1.0 + (size as f64 / 3.0).powi(4)) };
+        let default = |size: usize| {
+            if size == 0 {
+                0.1
+            } else {
+                0.32 / (1.0 + (size as f64 / 3.0).powi(4))
+            }
+        };
         let mut log_sets = 0.0;
         let log_size = |size: usize| {
             if size > required {

@@ -33,12 +33,16 @@ impl Process {
         let covariance = |integral: &dyn Fn(i32) -> f64| -> Square {
             let factorial = [2.0, 1.0, 1.0];
             from_fn(|i| {
-                from_fn(|j| variance * 16.0 / 3.0 * integral(4 - (i + j) as i32) / (factorial[i] * factorial[j]))
+                from_fn(|j| {
+                    variance * 16.0 / 3.0 * integral(4 - (i + j) as i32)
+                        / (factorial[i] * factorial[j])
+                })
             })
         };
         // A series of positive terms: the usual `P − A P Aᵀ` cancels to nothing for slow inputs.
         let over_one_step = |power: i32| {
-            let (mut term, mut sum, mut k) = (rate.powi(power + 1) / f64::from(power + 1), 0.0, power + 1);
+            let (mut term, mut sum, mut k) =
+                (rate.powi(power + 1) / f64::from(power + 1), 0.0, power + 1);
             while term > 1e-17 * sum {
                 sum += term;
                 k += 1;
@@ -68,7 +72,11 @@ impl Process {
         let stationary = [[variance, 0.0, half], [0.0, half, 0.0], [half, 0.0, half]];
         let renewed = -(-2.0 * damping).exp_m1();
         Self {
-            transition: [[cos, -sin, decay - cos], [sin, cos, -sin], [0.0, 0.0, decay]],
+            transition: [
+                [cos, -sin, decay - cos],
+                [sin, cos, -sin],
+                [0.0, 0.0, decay],
+            ],
             shock: stationary.map(|row| row.map(|entry| renewed * entry)),
             stationary,
         }

@@ -26,50 +26,99 @@ pub struct Ranking<'a> {
 }
 
 impl<'a> Ranking<'a> {
-    pub fn new(design: &'a Design<'a>, sources: &'a [Source], pool: &'a Pool, scale: Scale) -> Self {
-        let mut likely: Vec<&Source> = sources.iter().filter(|source| source.probability > 0.05).collect();
+    pub fn new(
+        design: &'a Design<'a>,
+        sources: &'a [Source],
+        pool: &'a Pool,
+        scale: Scale,
+    ) -> Self {
+        let mut likely: Vec<&Source> = sources
+            .iter()
+            .filter(|source| source.probability > 0.05)
+            .collect();
         // Certain sources are told apart by weight, not by the rounding of their probabilities.
         let rank = |source: &Source| source.probability.min(0.99) + 1e-3 * source.weight;
         likely.sort_by(|a, b| rank(b).total_cmp(&rank(a)));
-        let free: Vec<usize> = likely.iter().take(LIKELY_SOURCES).map(|source| source.node).collect();
+        let free: Vec<usize> = likely
+            .iter()
+            .take(LIKELY_SOURCES)
+            .map(|source| source.node)
+            .collect();
         let regression = |offset: bool| {
-            let columns = (0..design.states.len()).map(|run| design.columns(run, &free, offset, sources)).collect();
-            let precisions =
-                free.iter().map(|_| scale.guess / WEIGHT_VARIANCE).chain(offset.then_some(OFFSET_PRECISION));
+            let columns = (0..design.states.len())
+                .map(|run| design.columns(run, &free, offset, sources))
+                .collect();
+            let precisions = free
+                .iter()
+                .map(|_| scale.guess / WEIGHT_VARIANCE)
+                .chain(offset.then_some(OFFSET_PRECISION));
             (columns, Moments::prior(&precisions.collect::<Vec<_>>()))
         };
-        Self { design, sources, pool, scale, regressions: [false, true].map(regression) }
+        Self {
+            design,
+            sources,
+            pool,
+            scale,
+            regressions: [false, true].map(regression),
+        }
     }
 
     fn regression(&self, assumed: &Assumption) -> (Vec<Run<'_>>, Moments) {
         let (columns, prior) = &self.regressions[usize::from(assumed.offset)];
-        let runs =
-            columns.iter().zip(&self.design.doubts[assumed.jitter]).map(|(columns, doubts)| Run { columns, doubts });
+        let runs = columns
+            .iter()
+            .zip(&self.design.doubts[assumed.jitter])
+            .map(|(columns, doubts)| Run { columns, doubts });
         (runs.collect(), prior.clone())
     }
 
     /// The best hypotheses that can be reached from `assumed`, best first. With several runs the
     /// combinations are too many, and the data are firmer, so only the best is kept.
-    pub fn improve(&self, mut assumed: Assumption, known: KnownInput, thorough: bool) -> Vec<Assumption> {
+    pub fn improve(
+        &self,
+        mut assumed: Assumption,
+        known: KnownInput,
+        thorough: bool,
+    ) -> Vec<Assumption> {
         let ranked = self.improve_inputs(&mut assumed, known, thorough);
         self.improve_noise(&mut assumed);
         if assumed.inputs.len() > 1 {
             return vec![assumed];
         }
         // Rivals that differ in kind or onset matter more than neighbours on the lattice.
-        let kind = |input: &Input| (input.onset, input.breaks.clone(), input.shape.frequency.is_some());
+        let kind = |input: &Input| {
+            (
+                input.onset,
+                input.breaks.clone(),
+                input.shape.frequency.is_some(),
+            )
+        };
         let mut rivals: Vec<&Input> = Vec::new();
-        for (_, input) in ranked.iter().take_while(|scored| scored.0 >= ranked[0].0 - RIVALS.1) {
+        for (_, input) in ranked
+            .iter()
+            .take_while(|scored| scored.0 >= ranked[0].0 - RIVALS.1)
+        {
             if rivals.len() < RIVALS.0 && rivals.iter().all(|rival| kind(rival) != kind(input)) {
                 rivals.push(input);
             }
         }
-        let with_input = |input: &Input| Assumption { inputs: vec![input.clone()], ..assumed.clone() };
-        [assumed.clone()].into_iter().chain(rivals.into_iter().skip(1).map(with_input)).collect()
+        let with_input = |input: &Input| Assumption {
+            inputs: vec![input.clone()],
+            ..assumed.clone()
+        };
+        [assumed.clone()]
+            .into_iter()
+            .chain(rivals.into_iter().skip(1).map(with_input))
+            .collect()
     }
 
     /// Searches each run's input in turn, given the others'; returns the last run's ranking.
-    fn improve_inputs(&self, assumed: &mut Assumption, known: KnownInput, thorough: bool) -> Vec<Scored> {
+    fn improve_inputs(
+        &self,
+        assumed: &mut Assumption,
+        known: KnownInput,
+        thorough: bool,
+    ) -> Vec<Scored> {
         let ((runs, prior), noise) = (self.regression(assumed), self.design.noise(assumed.mix));
         // Sums from both ends avoid subtracting a run, which would cancel badly.
         let mut later = vec![prior];
@@ -80,10 +129,23 @@ impl<'a> Ranking<'a> {
         for ((run_index, run), later) in runs.iter().enumerate().zip(later.into_iter().rev()) {
             let mut residuals = self.design.residuals(run_index, self.sources.iter());
             for (residual, &doubt) in residuals.iter_mut().zip(run.doubts) {
-                *residual = if doubt < 3.0 { *residual / self.scale.guess.sqrt() } else { f64::NAN };
+                *residual = if doubt < 3.0 {
+                    *residual / self.scale.guess.sqrt()
+                } else {
+                    f64::NAN
+                };
             }
             let (base, scale, pool) = (&later.plus(earlier.as_ref()), self.scale, self.pool);
-            let search = InputSearch { run, run_index, base, noise, scale, pool, known, residuals: &residuals };
+            let search = InputSearch {
+                run,
+                run_index,
+                base,
+                noise,
+                scale,
+                pool,
+                known,
+                residuals: &residuals,
+            };
             ranked = search.run(&assumed.inputs[run_index], thorough);
             assumed.inputs[run_index] = ranked[0].1.clone();
             if run_index + 1 < runs.len() {
@@ -99,7 +161,9 @@ impl<'a> Ranking<'a> {
             let moments = runs
                 .iter()
                 .zip(&assumed.inputs)
-                .fold(prior, |sum, (run, input)| run.moments(input, noise).plus(Some(&sum)));
+                .fold(prior, |sum, (run, input)| {
+                    run.moments(input, noise).plus(Some(&sum))
+                });
             moments.log_evidence(runs[0].columns.cols(), self.scale) + self.pool.log_noise(assumed)
         };
         let mut best = score(assumed);
@@ -108,7 +172,11 @@ impl<'a> Ranking<'a> {
             for choice in 0..choices {
                 let mut other = start.clone();
                 choose(&mut other, choice);
-                let score = if other == start { f64::NEG_INFINITY } else { score(&other) };
+                let score = if other == start {
+                    f64::NEG_INFINITY
+                } else {
+                    score(&other)
+                };
                 if score > best + 1e-6 {
                     (best, *assumed) = (score, other);
                 }

@@ -40,13 +40,23 @@ fn dividing_score(mut scores: Vec<f64>) -> f64 {
 
 /// Lets each pair borrow from its reverse, as far as the network as a whole is reciprocal.
 fn with_reciprocity(scores: &Matrix) -> Matrix {
-    let pairs = || (0..scores.rows()).flat_map(|i| (0..scores.rows()).filter(move |&j| j != i).map(move |j| (i, j)));
+    let pairs = || {
+        (0..scores.rows()).flat_map(|i| {
+            (0..scores.rows())
+                .filter(move |&j| j != i)
+                .map(move |j| (i, j))
+        })
+    };
     let mean = stats::mean(pairs().map(|(i, j)| scores[i][j])).unwrap_or(0.0);
     let variance: f64 = pairs().map(|(i, j)| (scores[i][j] - mean).powi(2)).sum();
-    let covariance: f64 = pairs().map(|(i, j)| (scores[i][j] - mean) * (scores[j][i] - mean)).sum();
+    let covariance: f64 = pairs()
+        .map(|(i, j)| (scores[i][j] - mean) * (scores[j][i] - mean))
+        .sum();
     // Among a handful of nodes a correlation this small is chance.
     let borrowed = (covariance / variance - 1.0 / scores.rows() as f64).max(0.0);
-    Matrix::from_fn(scores.rows(), scores.rows(), |i, j| (scores[i][j] + borrowed * scores[j][i]) / (1.0 + borrowed))
+    Matrix::from_fn(scores.rows(), scores.rows(), |i, j| {
+        (scores[i][j] + borrowed * scores[j][i]) / (1.0 + borrowed)
+    })
 }
 
 /// Rewrites the probabilities, errors and scores, and gives a weight to edges that only the blocks see.
@@ -57,7 +67,12 @@ pub fn reconcile(network: &mut Network, rows: &[Agreement]) {
         PLAIN_PART * field(&row.plain[k]) + (1.0 - PLAIN_PART) * field(&row.chosen[k])
     };
     let pairs = || {
-        rows.iter().enumerate().flat_map(|(i, row)| row.sources.iter().enumerate().map(move |(k, &j)| (i, j, row, k)))
+        rows.iter().enumerate().flat_map(|(i, row)| {
+            row.sources
+                .iter()
+                .enumerate()
+                .map(move |(k, &j)| (i, j, row, k))
+        })
     };
     let mut agreement = Matrix::zeros(n, n);
     pairs().for_each(|(i, j, row, k)| agreement[i][j] = blend(row, k, Vote::agreement));
@@ -67,11 +82,15 @@ pub fn reconcile(network: &mut Network, rows: &[Agreement]) {
     });
     let dividing = dividing_score(pairs().map(|(i, j, _, _)| network.score[i][j]).collect());
     for (i, j, row, k) in pairs() {
-        let (weight, squared_weight) = (blend(row, k, |vote| vote.weight), blend(row, k, |vote| vote.squared_weight));
+        let (weight, squared_weight) = (
+            blend(row, k, |vote| vote.weight),
+            blend(row, k, |vote| vote.squared_weight),
+        );
         let probability = 1.0 / (1.0 + ((dividing - network.score[i][j]) / SCORE_SCALE).exp());
-        network.weights[i][j] += (1.0 - network.probability[i][j]) * (1.0 - trust) * probability * weight;
-        network.errors[i][j] =
-            network.errors[i][j].hypot(((squared_weight - weight * weight).max(0.0) / EFFECTIVE_BLOCKS).sqrt());
+        network.weights[i][j] +=
+            (1.0 - network.probability[i][j]) * (1.0 - trust) * probability * weight;
+        network.errors[i][j] = network.errors[i][j]
+            .hypot(((squared_weight - weight * weight).max(0.0) / EFFECTIVE_BLOCKS).sqrt());
         network.probability[i][j] = probability;
     }
     (0..n).for_each(|i| network.close_row(i));

@@ -31,8 +31,12 @@ pub struct Network {
 impl Network {
     fn new(rows: &[RowFit]) -> Self {
         let zeros = Matrix::zeros(rows.len(), rows.len());
-        let mut network =
-            Self { weights: zeros.clone(), probability: zeros.clone(), errors: zeros.clone(), score: zeros };
+        let mut network = Self {
+            weights: zeros.clone(),
+            probability: zeros.clone(),
+            errors: zeros.clone(),
+            score: zeros,
+        };
         for (i, row) in rows.iter().enumerate() {
             for source in &row.sources {
                 network.weights[i][source.node] = source.weight;
@@ -57,16 +61,26 @@ impl Network {
     }
 }
 
-pub fn estimate(round: &Round<'_>, rows: &[RowFit], warnings: &mut Vec<Warning>) -> Result<Estimate> {
+pub fn estimate(
+    round: &Round<'_>,
+    rows: &[RowFit],
+    warnings: &mut Vec<Warning>,
+) -> Result<Estimate> {
     let (n, names, knowledge) = (rows.len(), round.engine.names, round.knowledge);
     let mut network = Network::new(rows);
-    let misfits: Vec<Misfit> = rows.par_iter().enumerate().map(|(node, row)| Misfit::new(round, node, row)).collect();
+    let misfits: Vec<Misfit> = rows
+        .par_iter()
+        .enumerate()
+        .map(|(node, row)| Misfit::new(round, node, row))
+        .collect();
     let long = round.states.iter().map(States::pairs).sum::<usize>() >= blocks::LEAST_PAIRS;
     let general = misfit::is_general(&misfits);
     let blended = general && long;
     if blended {
         round.engine.observer.begin("checking blocks of time", n);
-        let agreement = for_each_row(&round.engine, |node| blocks::agreement(round, node, &rows[node]))?;
+        let agreement = for_each_row(&round.engine, |node| {
+            blocks::agreement(round, node, &rows[node])
+        })?;
         reconcile::reconcile(&mut network, &agreement);
     }
     let rejected = (0..n).filter(|&i| general || misfits[i].is_gross());
@@ -83,8 +97,15 @@ pub fn estimate(round: &Round<'_>, rows: &[RowFit], warnings: &mut Vec<Warning>)
     }));
 
     round.engine.observer.begin("selection", n);
-    let selections = for_each_row(&round.engine, |node| select(round, node, &rows[node], &network.probability[node]))?;
-    let screening = stage("screening", rows.iter().map(|row| &row.screening), n, warnings);
+    let selections = for_each_row(&round.engine, |node| {
+        select(round, node, &rows[node], &network.probability[node])
+    })?;
+    let screening = stage(
+        "screening",
+        rows.iter().map(|row| &row.screening),
+        n,
+        warnings,
+    );
     let selection = stage("selection", selections.iter(), n, warnings);
     for i in (0..n).filter(|&i| knowledge.limits_row(i)) {
         // An average over sets does not know of bounds, and the QP does.
@@ -96,8 +117,12 @@ pub fn estimate(round: &Round<'_>, rows: &[RowFit], warnings: &mut Vec<Warning>)
             }
         }
     }
-    let mistakes =
-        |i: usize| network.probability[i].iter().map(|&probability| probability.min(1.0 - probability)).sum::<f64>();
+    let mistakes = |i: usize| {
+        network.probability[i]
+            .iter()
+            .map(|&probability| probability.min(1.0 - probability))
+            .sum::<f64>()
+    };
     let undecided = (0..n).filter(|&i| !blended && mistakes(i) > EXPECTED_MISTAKES);
     warnings.extend(Warning::about("undecided-row", names, undecided, |nodes| {
         format!(
@@ -109,10 +134,14 @@ pub fn estimate(round: &Round<'_>, rows: &[RowFit], warnings: &mut Vec<Warning>)
     let run = |(run, states): (usize, &States<'_>)| RunEstimate {
         onsets: Some(
             rows.iter()
-                .map(|row| Some(row.assumed.inputs[run].onset).filter(|&onset| onset < states.pairs()))
+                .map(|row| {
+                    Some(row.assumed.inputs[run].onset).filter(|&onset| onset < states.pairs())
+                })
                 .collect(),
         ),
-        inputs: Some(Matrix::from_fn(states.pairs(), n, |t, i| rows[i].smoothed[run].input[t])),
+        inputs: Some(Matrix::from_fn(states.pairs(), n, |t, i| {
+            rows[i].smoothed[run].input[t]
+        })),
         zero_input_response: None,
     };
     Ok(Estimate {
@@ -128,13 +157,17 @@ pub fn estimate(round: &Round<'_>, rows: &[RowFit], warnings: &mut Vec<Warning>)
 
 fn noise_levels(rows: &[RowFit]) -> NoiseLevels {
     let typical = |share: fn(&RowFit) -> f64| {
-        stats::median(rows.iter().map(|row| row.variance * share(row))).unwrap_or(0.0).sqrt()
+        stats::median(rows.iter().map(|row| row.variance * share(row)))
+            .unwrap_or(0.0)
+            .sqrt()
     };
     NoiseLevels {
         observation: typical(|row| {
             let ((observation, unsmoothed), own) = (NOISE_MIXES[row.assumed.mix], 1.0 - row.mass());
             let others: f64 = row.sources.iter().map(|source| source.weight.powi(2)).sum();
-            Noise::new(observation, own, unsmoothed * others).fresh.powi(2)
+            Noise::new(observation, own, unsmoothed * others)
+                .fresh
+                .powi(2)
         }),
         process: typical(|row| 1.0 - NOISE_MIXES[row.assumed.mix].0),
     }
@@ -144,12 +177,26 @@ fn noise_levels(rows: &[RowFit]) -> NoiseLevels {
 /// sources too, which make it feasible.
 fn select(round: &Round<'_>, node: usize, row: &RowFit, probability: &[f64]) -> Result<SimplexFit> {
     let knowledge = round.knowledge;
-    let likely = (0..probability.len()).filter(|&j| j != node && (probability[j] > 0.5 || knowledge.requires(node, j)));
-    let needed =
-        row.screening.support.iter().map(|source| source.node).filter(|_| knowledge.bounds(node, node).1 < 1.0);
+    let likely = (0..probability.len())
+        .filter(|&j| j != node && (probability[j] > 0.5 || knowledge.requires(node, j)));
+    let needed = row
+        .screening
+        .support
+        .iter()
+        .map(|source| source.node)
+        .filter(|_| knowledge.bounds(node, node).1 < 1.0);
     let sources = distinct(likely.chain(needed), usize::MAX);
-    let white = round.design(node, Some(&row.sources), row.variance).white_columns(&sources, &row.assumed).0;
-    SimplexFit::on_sources((&round.engine, knowledge), "selection", node, &sources, white)
+    let white = round
+        .design(node, Some(&row.sources), row.variance)
+        .white_columns(&sources, &row.assumed)
+        .0;
+    SimplexFit::on_sources(
+        (&round.engine, knowledge),
+        "selection",
+        node,
+        &sources,
+        white,
+    )
 }
 
 fn stage<'a>(
@@ -162,7 +209,13 @@ fn stage<'a>(
     for (i, fit) in fits.enumerate() {
         tally.add(&fit.solved);
         seconds += fit.seconds;
-        fit.columns.iter().zip(&fit.solved.answer.x).for_each(|(&j, &weight)| weights[i][j] = weight);
+        fit.columns
+            .iter()
+            .zip(&fit.solved.answer.x)
+            .for_each(|(&j, &weight)| weights[i][j] = weight);
     }
-    Stage { seconds, ..tally.finish(weights, warnings) }
+    Stage {
+        seconds,
+        ..tally.finish(weights, warnings)
+    }
 }

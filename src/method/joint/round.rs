@@ -55,10 +55,13 @@ impl<'a> Round<'a> {
         let n = self.engine.names.len();
         let mut reliance = vec![0.0; n];
         let Some(sources) = sources else {
-            self.allowed(node).for_each(|j| reliance[j] = TYPICAL_SQUARES / n as f64);
+            self.allowed(node)
+                .for_each(|j| reliance[j] = TYPICAL_SQUARES / n as f64);
             return Design::new(node, self.states, 0.5, &reliance, variance);
         };
-        sources.iter().for_each(|source| reliance[source.node] = source.weight.powi(2) + source.variance);
+        sources
+            .iter()
+            .for_each(|source| reliance[source.node] = source.weight.powi(2) + source.variance);
         Design::new(
             node,
             self.states,
@@ -69,10 +72,25 @@ impl<'a> Round<'a> {
     }
 
     /// The QP over all nodes. Only a `recorded` one is shown to the observer.
-    pub fn screen(&self, design: &Design<'_>, assumed: &Assumption, recorded: bool) -> Result<SimplexFit> {
-        let engine = if recorded { self.engine } else { self.engine.unobserved() };
+    pub fn screen(
+        &self,
+        design: &Design<'_>,
+        assumed: &Assumption,
+        recorded: bool,
+    ) -> Result<SimplexFit> {
+        let engine = if recorded {
+            self.engine
+        } else {
+            self.engine.unobserved()
+        };
         let all = (0..self.engine.names.len()).collect();
-        SimplexFit::new((&engine, self.knowledge), "screening", design.node, all, design.white_network(assumed))
+        SimplexFit::new(
+            (&engine, self.knowledge),
+            "screening",
+            design.node,
+            all,
+            design.white_network(assumed),
+        )
     }
 
     /// A hypothesis without faults: an input of this shape from `onset(run)` on, unless more is known.
@@ -94,69 +112,157 @@ impl<'a> Round<'a> {
     }
 
     /// Where to start afresh, if at all: wrong sources and a wrong input can hold each other up.
-    fn fresh_start(&self, node: usize, phase: Phase, previous: Option<&RowFit>, pool: &Pool) -> Option<Assumption> {
-        let Some(row) = previous else { return Some(self.loose(node, Shape::flexible(), |_| 0)) };
+    fn fresh_start(
+        &self,
+        node: usize,
+        phase: Phase,
+        previous: Option<&RowFit>,
+        pool: &Pool,
+    ) -> Option<Assumption> {
+        let Some(row) = previous else {
+            return Some(self.loose(node, Shape::flexible(), |_| 0));
+        };
         let rough = self.loose(node, Shape::near(2.0, 80.0), |run| pool.common_onset(run));
         match phase {
             // A fault is easier to drop than to discover, because an input can stand in for it.
-            Phase::Wide => Some(Assumption { jitter: 2, offset: true, ..rough }),
-            Phase::Narrow if pool.finds_unusual(row) => {
-                Some(Assumption { jitter: pool.common_jitter(), offset: pool.has_offsets(), ..rough })
-            }
+            Phase::Wide => Some(Assumption {
+                jitter: 2,
+                offset: true,
+                ..rough
+            }),
+            Phase::Narrow if pool.finds_unusual(row) => Some(Assumption {
+                jitter: pool.common_jitter(),
+                offset: pool.has_offsets(),
+                ..rough
+            }),
             _ => None,
         }
     }
 
     pub fn fit(&self, node: usize, phase: Phase, previous: Option<&RowFit>) -> Result<RowFit> {
         let pool = self.pool.without(previous);
-        let guess =
-            previous.map_or(pool.variance, |row| (row.variance * pool.variance).sqrt()).max(self.least_variance);
+        let guess = previous
+            .map_or(pool.variance, |row| (row.variance * pool.variance).sqrt())
+            .max(self.least_variance);
         let design = self.design(node, previous.map(|row| &row.sources[..]), guess);
-        let scale = Scale { guess, samples: design.samples() };
-        let (known, thorough) = (self.knowledge.inputs[node], matches!(phase, Phase::First | Phase::Wide));
+        let scale = Scale {
+            guess,
+            samples: design.samples(),
+        };
+        let (known, thorough) = (
+            self.knowledge.inputs[node],
+            matches!(phase, Phase::First | Phase::Wide),
+        );
 
         let (mut hypotheses, mut favoured) = (Vec::new(), Vec::new());
         if let Some(row) = previous {
-            hypotheses =
-                Ranking::new(&design, &row.sources, &pool, scale).improve(row.assumed.clone(), known, thorough);
+            hypotheses = Ranking::new(&design, &row.sources, &pool, scale).improve(
+                row.assumed.clone(),
+                known,
+                thorough,
+            );
             hypotheses.extend((self.states.len() == 1).then(|| row.assumed.clone()));
-            let plausible = row.sources.iter().filter(|source| source.probability > 0.02).map(|source| source.node);
+            let plausible = row
+                .sources
+                .iter()
+                .filter(|source| source.probability > 0.02)
+                .map(|source| source.node);
             favoured = distinct(row.best.iter().copied().chain(plausible), SHORTLIST / 2);
         }
         if let Some(assumed) = self.fresh_start(node, phase, previous, &pool) {
             let support = self.screen(&design, &assumed, false)?.support;
-            favoured.extend(support.iter().take(LIKELY_SOURCES).map(|source| source.node));
-            hypotheses.extend(Ranking::new(&design, &support, &pool, scale).improve(assumed, known, thorough));
+            favoured.extend(
+                support
+                    .iter()
+                    .take(LIKELY_SOURCES)
+                    .map(|source| source.node),
+            );
+            hypotheses.extend(
+                Ranking::new(&design, &support, &pool, scale).improve(assumed, known, thorough),
+            );
         }
         let hypotheses = distinct(hypotheses, usize::MAX);
 
         let screening = self.screen(&design, &hypotheses[0], phase == Phase::Last)?;
         let screened: Vec<usize> = screening.support.iter().map(|source| source.node).collect();
-        let (required, free): (Vec<usize>, Vec<usize>) =
-            self.allowed(node).partition(|&j| self.knowledge.requires(node, j));
-        let rest = if required.len() + free.len() <= SHORTLIST { &free[..] } else { &[] };
-        let shortlist = distinct(required.iter().chain(&favoured).chain(&screened).chain(rest).copied(), SHORTLIST);
-        let sets =
-            Sets { design: &design, pool: &pool, scale, shortlist: &shortlist, required: &required, free: free.len() };
-        let mut seeds: Vec<&[usize]> = (1..=screened.len().min(MAX_SOURCES)).map(|size| &screened[..size]).collect();
+        let (required, free): (Vec<usize>, Vec<usize>) = self
+            .allowed(node)
+            .partition(|&j| self.knowledge.requires(node, j));
+        let rest = if required.len() + free.len() <= SHORTLIST {
+            &free[..]
+        } else {
+            &[]
+        };
+        let shortlist = distinct(
+            required
+                .iter()
+                .chain(&favoured)
+                .chain(&screened)
+                .chain(rest)
+                .copied(),
+            SHORTLIST,
+        );
+        let sets = Sets {
+            design: &design,
+            pool: &pool,
+            scale,
+            shortlist: &shortlist,
+            required: &required,
+            free: free.len(),
+        };
+        let mut seeds: Vec<&[usize]> = (1..=screened.len().min(MAX_SOURCES))
+            .map(|size| &screened[..size])
+            .collect();
         seeds.extend(previous.map(|row| &row.best[..]));
-        let searched = sets.search(&hypotheses, &seeds, if phase == Phase::Last { 24 } else { 8 });
+        let searched = sets.search(
+            &hypotheses,
+            &seeds,
+            if phase == Phase::Last { 24 } else { 8 },
+        );
 
-        let Posterior { mut sources, shares, best, squares, sizes, evenness } =
-            posterior::average(&searched, &shortlist);
+        let Posterior {
+            mut sources,
+            shares,
+            best,
+            squares,
+            sizes,
+            evenness,
+        } = posterior::average(&searched, &shortlist);
         let assumed = hypotheses[best.0].clone();
-        let (mut best, mut variance): (Vec<usize>, f64) =
-            (members(best.1).map(|k| shortlist[k]).collect(), scale.variance(squares));
+        let (mut best, mut variance): (Vec<usize>, f64) = (
+            members(best.1).map(|k| shortlist[k]).collect(),
+            scale.variance(squares),
+        );
         if best.len() == MAX_SOURCES && screened.len() > MAX_SOURCES {
             (sources, variance) = posterior::dense_row(&design, &assumed, &screening, scale);
             best = screened;
         }
         let votes_of = |(assumed, share): (Assumption, f64)| {
-            assumed.inputs.into_iter().enumerate().map(move |(run, input)| (run, input, share))
+            assumed
+                .inputs
+                .into_iter()
+                .enumerate()
+                .map(move |(run, input)| (run, input, share))
         };
-        let votes = hypotheses.into_iter().zip(shares).flat_map(votes_of).collect();
+        let votes = hypotheses
+            .into_iter()
+            .zip(shares)
+            .flat_map(votes_of)
+            .collect();
         let (offset, smoothed) = design.smooth(&sources, &assumed);
-        Ok(RowFit { sources, best, assumed, variance, offset, smoothed, votes, sizes, evenness, screening, shortlist })
+        Ok(RowFit {
+            sources,
+            best,
+            assumed,
+            variance,
+            offset,
+            smoothed,
+            votes,
+            sizes,
+            evenness,
+            screening,
+            shortlist,
+        })
     }
 }
 
@@ -184,13 +290,20 @@ struct Sets<'a> {
 
 impl Sets<'_> {
     fn bits(&self, nodes: &[usize]) -> u64 {
-        let positions =
-            nodes.iter().take(MAX_SOURCES).filter_map(|node| self.shortlist.iter().position(|listed| listed == node));
+        let positions = nodes
+            .iter()
+            .take(MAX_SOURCES)
+            .filter_map(|node| self.shortlist.iter().position(|listed| listed == node));
         positions.fold(0, |set, position| set | 1 << position)
     }
 
     /// For each hypothesis, its log weight and its best sets.
-    fn search(&self, hypotheses: &[Assumption], seeds: &[&[usize]], budget: usize) -> Vec<(f64, Vec<Candidate>)> {
+    fn search(
+        &self,
+        hypotheses: &[Assumption],
+        seeds: &[&[usize]],
+        budget: usize,
+    ) -> Vec<(f64, Vec<Candidate>)> {
         let prior = self.pool.row_prior(self.free, self.required.len());
         let mut seeds: Vec<u64> = seeds.iter().map(|nodes| self.bits(nodes)).collect();
         let mut searched = Vec::new();
@@ -201,7 +314,10 @@ impl Sets<'_> {
             seeds.iter().for_each(|&set| search.visit(set));
             // A hypothesis like an earlier one has its best sets near that one's.
             let kind = |assumed: &Assumption| (assumed.inputs[0].onset, assumed.offset);
-            if hypotheses[..k].iter().all(|earlier| kind(earlier) != kind(assumed)) {
+            if hypotheses[..k]
+                .iter()
+                .all(|earlier| kind(earlier) != kind(assumed))
+            {
                 search.sweep();
             }
             search.explore(budget);
@@ -209,9 +325,16 @@ impl Sets<'_> {
             if k == 0 {
                 seeds = sets.iter().take(8).map(|found| found.set).collect();
             }
-            let log_inputs: f64 =
-                assumed.inputs.iter().enumerate().map(|(run, input)| self.pool.log_input(run, input)).sum();
-            searched.push((log_inputs + self.pool.log_noise(assumed) - 0.5 * log_determinant, sets));
+            let log_inputs: f64 = assumed
+                .inputs
+                .iter()
+                .enumerate()
+                .map(|(run, input)| self.pool.log_input(run, input))
+                .sum();
+            searched.push((
+                log_inputs + self.pool.log_noise(assumed) - 0.5 * log_determinant,
+                sets,
+            ));
         }
         searched
     }

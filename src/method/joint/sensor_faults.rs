@@ -17,8 +17,14 @@ const STUCK: usize = 5;
 
 /// Each step's distance from the mean of its neighbours; NaN at the ends.
 fn bends(series: &[f64]) -> Vec<f64> {
-    let inner = series.windows(3).map(|steps| steps[1] - 0.5 * (steps[0] + steps[2]));
-    [f64::NAN].into_iter().chain(inner).chain([f64::NAN]).collect()
+    let inner = series
+        .windows(3)
+        .map(|steps| steps[1] - 0.5 * (steps[0] + steps[2]));
+    [f64::NAN]
+        .into_iter()
+        .chain(inner)
+        .chain([f64::NAN])
+        .collect()
 }
 
 fn faulty_steps(series: &[f64], sigma: f64) -> Vec<usize> {
@@ -31,10 +37,14 @@ fn faulty_steps(series: &[f64], sigma: f64) -> Vec<usize> {
     }
     faulty.iter().for_each(|&t| moving[t] = f64::NAN);
     let bends = bends(&moving);
-    let scale = stats::median(bends.iter().map(|bend| bend.abs())).unwrap_or(0.0) / NORMAL_MEDIAN_DEVIATION;
+    let scale =
+        stats::median(bends.iter().map(|bend| bend.abs())).unwrap_or(0.0) / NORMAL_MEDIAN_DEVIATION;
     // A coarse sensor and an exact set point repeat values and flicker too, and rightly so.
     let repeats = moving.windows(2).filter(|pair| pair[0] == pair[1]).count();
-    if 50 * repeats > series.len() - faulty.len() || 2 * faulty.len() > series.len() || scale < 0.5 * sigma {
+    if 50 * repeats > series.len() - faulty.len()
+        || 2 * faulty.len() > series.len()
+        || scale < 0.5 * sigma
+    {
         return Vec::new();
     }
     // In a short run one node's own scale can be far too low by chance.
@@ -44,18 +54,32 @@ fn faulty_steps(series: &[f64], sigma: f64) -> Vec<usize> {
         bends[t - 2..=t + 2]
             .iter()
             .zip([0.0, -0.5, 1.0, -0.5, 0.0])
-            .all(|(bend, share)| (bend - share * bends[t]).abs() < 0.1 * bends[t].abs() + 2.0 * scale)
+            .all(|(bend, share)| {
+                (bend - share * bends[t]).abs() < 0.1 * bends[t].abs() + 2.0 * scale
+            })
     };
-    let spikes: Vec<usize> =
-        (2..series.len().saturating_sub(2)).filter(|&t| bends[t].abs() > SPIKE * scale && has_pattern(t)).collect();
+    let spikes: Vec<usize> = (2..series.len().saturating_sub(2))
+        .filter(|&t| bends[t].abs() > SPIKE * scale && has_pattern(t))
+        .collect();
     // Where sharp bends of other shapes abound, as in a river's floods, spikes are part of the signal.
-    let sharp = bends.iter().filter(|bend| bend.abs() > SPIKE * scale).count();
-    faulty.extend(spikes.iter().filter(|_| sharp <= TRANSIENT + 4 * spikes.len()));
+    let sharp = bends
+        .iter()
+        .filter(|bend| bend.abs() > SPIKE * scale)
+        .count();
+    faulty.extend(
+        spikes
+            .iter()
+            .filter(|_| sharp <= TRANSIENT + 4 * spikes.len()),
+    );
     faulty
 }
 
 /// The runs with faulty readings marked as missing. `sigma` is the typical noise.
-pub fn masked<'a>(data: &'a Observations, sigma: f64, warnings: &mut Vec<Warning>) -> Cow<'a, [Matrix]> {
+pub fn masked<'a>(
+    data: &'a Observations,
+    sigma: f64,
+    warnings: &mut Vec<Warning>,
+) -> Cow<'a, [Matrix]> {
     let mut runs = Cow::Borrowed(data.runs());
     let mut counts = vec![0; data.nodes().len()];
     for (k, run) in data.runs().iter().enumerate() {

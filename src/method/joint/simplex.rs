@@ -40,13 +40,33 @@ impl SimplexFit {
         model.sums_to_one = true;
         engine.observer.model(stage, &[node], &model)?;
         // Progress is counted by rows of a round, not by QPs.
-        let job = Job { stage, model: &model, nodes: &[node], role: Role::Inner, start: None };
+        let job = Job {
+            stage,
+            model: &model,
+            nodes: &[node],
+            role: Role::Inner,
+            start: None,
+        };
         let solved = engine.unobserved().solve(&job)?.swap_remove(0);
-        let others = columns.iter().zip(&solved.answer.x).filter(|&(&j, &weight)| j != node && weight > NEGLIGIBLE);
-        let mut support: Vec<_> =
-            others.map(|(&node, &weight)| Source { node, weight, variance: 0.0, probability: 1.0 }).collect();
+        let others = columns
+            .iter()
+            .zip(&solved.answer.x)
+            .filter(|&(&j, &weight)| j != node && weight > NEGLIGIBLE);
+        let mut support: Vec<_> = others
+            .map(|(&node, &weight)| Source {
+                node,
+                weight,
+                variance: 0.0,
+                probability: 1.0,
+            })
+            .collect();
         support.sort_by(|a, b| b.weight.total_cmp(&a.weight));
-        Ok(Self { solved, columns, support, seconds: began.elapsed().as_secs_f64() })
+        Ok(Self {
+            solved,
+            columns,
+            support,
+            seconds: began.elapsed().as_secs_f64(),
+        })
     }
 
     /// The same on a few `sources`, whose columns `white` has before the target's.
@@ -57,7 +77,15 @@ impl SimplexFit {
         sources: &[usize],
         mut white: Matrix,
     ) -> Result<Self> {
-        let target = (0..white.rows()).map(|t| std::mem::take(&mut white[t][sources.len()])).collect();
-        Self::new(route, stage, node, [sources, &[node]].concat(), (white, target))
+        let target = (0..white.rows())
+            .map(|t| std::mem::take(&mut white[t][sources.len()]))
+            .collect();
+        Self::new(
+            route,
+            stage,
+            node,
+            [sources, &[node]].concat(),
+            (white, target),
+        )
     }
 }

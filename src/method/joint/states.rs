@@ -33,17 +33,23 @@ pub struct States<'a> {
 /// The stretches of missing values in a series.
 fn gaps(series: &[f64]) -> Vec<std::ops::Range<usize>> {
     let mut start = 0;
-    let stretches = series.chunk_by(|a, b| a.is_nan() == b.is_nan()).map(|stretch| {
-        start += stretch.len();
-        start - stretch.len()..start
-    });
-    stretches.filter(|stretch| series[stretch.start].is_nan()).collect()
+    let stretches = series
+        .chunk_by(|a, b| a.is_nan() == b.is_nan())
+        .map(|stretch| {
+            start += stretch.len();
+            start - stretch.len()..start
+        });
+    stretches
+        .filter(|stretch| series[stretch.start].is_nan())
+        .collect()
 }
 
 impl<'a> States<'a> {
     /// The first states of these runs, whose values lie between `low` and `high`.
     pub fn of(runs: &'a [Matrix], (low, high): (f64, f64)) -> Vec<Self> {
-        runs.iter().map(|run| Self::new(run, 0.5 * (low + high), high - low)).collect()
+        runs.iter()
+            .map(|run| Self::new(run, 0.5 * (low + high), high - low))
+            .collect()
     }
 
     /// Fills gaps by straight lines, with an error from how much the slope changes around them.
@@ -51,24 +57,48 @@ impl<'a> States<'a> {
         let (mut smoothed, mut filled) = (observed.clone(), Vec::new());
         for node in 0..observed.cols() {
             let series = observed.column(node);
-            let value = |t: Option<usize>| t.and_then(|t| series.get(t)).copied().unwrap_or(f64::NAN);
+            let value =
+                |t: Option<usize>| t.and_then(|t| series.get(t)).copied().unwrap_or(f64::NAN);
             for gap in gaps(&series) {
-                let (before, after, span) =
-                    (value(gap.start.checked_sub(1)), value(Some(gap.end)), gap.len() as f64 + 1.0);
+                let (before, after, span) = (
+                    value(gap.start.checked_sub(1)),
+                    value(Some(gap.end)),
+                    gap.len() as f64 + 1.0,
+                );
                 let slope = (after - before) / span;
-                let outer_slopes = [before - value(gap.start.checked_sub(2)), value(Some(gap.end + 1)) - after];
-                let bend =
-                    stats::extent(outer_slopes.map(|outer| (outer - slope).abs())).map_or(slope.abs(), |bends| bends.1);
-                let error = if slope.is_nan() { range } else { 0.5 * span * bend };
+                let outer_slopes = [
+                    before - value(gap.start.checked_sub(2)),
+                    value(Some(gap.end + 1)) - after,
+                ];
+                let bend = stats::extent(outer_slopes.map(|outer| (outer - slope).abs()))
+                    .map_or(slope.abs(), |bends| bends.1);
+                let error = if slope.is_nan() {
+                    range
+                } else {
+                    0.5 * span * bend
+                };
                 for t in gap.clone() {
                     let guesses = [before + slope * (t + 1 - gap.start) as f64, before, after];
-                    smoothed[t][node] = guesses.into_iter().find(|guess| !guess.is_nan()).unwrap_or(level);
-                    filled.push(Filled { t, node, variance: error * error });
+                    smoothed[t][node] = guesses
+                        .into_iter()
+                        .find(|guess| !guess.is_nan())
+                        .unwrap_or(level);
+                    filled.push(Filled {
+                        t,
+                        node,
+                        variance: error * error,
+                    });
                 }
             }
         }
         filled.sort_by_key(|value| value.t);
-        Self { observed, filtered: smoothed.clone(), smoothed, resting: Vec::new(), filled }
+        Self {
+            observed,
+            filtered: smoothed.clone(),
+            smoothed,
+            resting: Vec::new(),
+            filled,
+        }
     }
 
     pub fn pairs(&self) -> usize {
@@ -108,14 +138,24 @@ impl<'a> States<'a> {
     /// Takes each node's smoothed noise off its observations, and fills gaps by the rows' predictions.
     pub fn update(&mut self, run: usize, rows: &[RowFit]) {
         for t in 0..self.observed.rows() {
-            for (node, row) in rows.iter().enumerate().filter(|&(node, _)| !self.observed[t][node].is_nan()) {
-                self.filtered[t][node] = self.observed[t][node] - row.smoothed[run].observation_noise[t];
-                self.smoothed[t][node] = self.observed[t][node] - row.smoothed[run].hindsight_noise[t];
+            for (node, row) in rows
+                .iter()
+                .enumerate()
+                .filter(|&(node, _)| !self.observed[t][node].is_nan())
+            {
+                self.filtered[t][node] =
+                    self.observed[t][node] - row.smoothed[run].observation_noise[t];
+                self.smoothed[t][node] =
+                    self.observed[t][node] - row.smoothed[run].hindsight_noise[t];
             }
         }
         let predict = |states: &Matrix, t: usize, node: usize| {
             let (row, before) = (&rows[node], &states[t - 1]);
-            let pull: f64 = row.sources.iter().map(|source| source.weight * (before[source.node] - before[node])).sum();
+            let pull: f64 = row
+                .sources
+                .iter()
+                .map(|source| source.weight * (before[source.node] - before[node]))
+                .sum();
             before[node] + pull + row.offset + row.smoothed[run].input[t - 1]
         };
         // Only a gap with a value on both sides can be checked, by how far the prediction misses the second.
@@ -124,7 +164,8 @@ impl<'a> States<'a> {
         for value in &self.filled {
             let gap = &mut closing[value.node];
             if value.t >= gap.end {
-                let end = (value.t..self.observed.rows()).find(|&t| !self.observed[t][value.node].is_nan());
+                let end = (value.t..self.observed.rows())
+                    .find(|&t| !self.observed[t][value.node].is_nan());
                 *gap = value.t..end.unwrap_or(usize::MAX);
             }
             checked.push((gap.start > 0 && gap.end != usize::MAX).then_some(gap.end));
@@ -134,7 +175,8 @@ impl<'a> States<'a> {
         }
         for (value, end) in self.filled.iter_mut().zip(checked) {
             if let Some(end) = end {
-                let miss = self.observed[end][value.node] - predict(&self.smoothed, end, value.node);
+                let miss =
+                    self.observed[end][value.node] - predict(&self.smoothed, end, value.node);
                 value.variance = miss * miss + (end - value.t) as f64 * rows[value.node].variance;
             }
         }

@@ -53,7 +53,8 @@ pub struct Candidate {
 
 pub fn members(set: u64) -> impl Iterator<Item = usize> {
     let rest = std::iter::successors(Some(set), |rest| Some(rest & rest.wrapping_sub(1)));
-    rest.take_while(|&rest| rest != 0).map(|rest| rest.trailing_zeros() as usize)
+    rest.take_while(|&rest| rest != 0)
+        .map(|rest| rest.trailing_zeros() as usize)
 }
 
 /// The Cholesky factor of a set's Gram matrix, which grows by one source at a time.
@@ -82,7 +83,11 @@ pub struct Search<'a> {
 
 impl<'a> Search<'a> {
     pub fn new(gram: &'a Matrix, scale: Scale, prior: &'a RowPrior, required: u64) -> Self {
-        let factor = Factor { members: Vec::new(), lower: Vec::new(), projected_target: Vec::new() };
+        let factor = Factor {
+            members: Vec::new(),
+            lower: Vec::new(),
+            projected_target: Vec::new(),
+        };
         let (visited, grown) = (HashSet::new(), HashSet::new());
         let mut search = Self {
             gram,
@@ -103,16 +108,24 @@ impl<'a> Search<'a> {
 
     /// Adds a source to the factor by a rank-one update; returns its pivot and its projected target.
     fn push(&mut self, source: usize) -> (f64, f64) {
-        let Factor { members, lower, projected_target } = &mut self.factor;
+        let Factor {
+            members,
+            lower,
+            projected_target,
+        } = &mut self.factor;
         let (column, start) = (&self.gram[source], lower.len());
         let mut row_start = 0;
         for (i, &member) in members.iter().enumerate() {
-            let known: f64 = (0..i).map(|j| lower[row_start + j] * lower[start + j]).sum();
+            let known: f64 = (0..i)
+                .map(|j| lower[row_start + j] * lower[start + j])
+                .sum();
             lower.push((column[member] - known) * lower[row_start + i]);
             row_start += i + 1;
         }
         let diagonal = column[source] + self.scale.guess / WEIGHT_VARIANCE;
-        let pivot = (diagonal - dot(&lower[start..], &lower[start..])).max(1e-14 * diagonal).sqrt();
+        let pivot = (diagonal - dot(&lower[start..], &lower[start..]))
+            .max(1e-14 * diagonal)
+            .sqrt();
         let projected = (column[column.len() - 1] - dot(&lower[start..], projected_target)) / pivot;
         lower.push(1.0 / pivot);
         members.push(source);
@@ -128,7 +141,10 @@ impl<'a> Search<'a> {
 
     /// Makes the factor that of `set`, keeping the part that it has already; returns the sum of squares.
     fn factorise(&mut self, set: u64) -> f64 {
-        let kept = members(set).zip(&self.factor.members).take_while(|&(wanted, &present)| wanted == present).count();
+        let kept = members(set)
+            .zip(&self.factor.members)
+            .take_while(|&(wanted, &present)| wanted == present)
+            .count();
         self.truncate(kept);
         for source in members(set).skip(kept) {
             self.push(source);
@@ -139,7 +155,11 @@ impl<'a> Search<'a> {
 
     /// Sets `gaussian` to the posterior of the factor's weights, and returns its volume.
     fn unconstrained_posterior(&mut self, noise: f64) -> f64 {
-        let Factor { lower, projected_target, .. } = &self.factor;
+        let Factor {
+            lower,
+            projected_target,
+            ..
+        } = &self.factor;
         let (size, mut volume) = (projected_target.len(), 1.0);
         self.inverse.clear();
         self.inverse.resize(size * size, 0.0);
@@ -155,8 +175,10 @@ impl<'a> Search<'a> {
             self.gaussian.mean[j] = dot(column(j), &projected_target[j..]);
             for k in 0..=j {
                 let covariance = noise * dot(column(j), column(k));
-                (self.gaussian.covariance[j * size + k], self.gaussian.covariance[k * size + j]) =
-                    (covariance, covariance);
+                (
+                    self.gaussian.covariance[j * size + k],
+                    self.gaussian.covariance[k * size + j],
+                ) = (covariance, covariance);
             }
             volume *= (TAU * noise).sqrt() * column(j)[0];
         }
@@ -174,23 +196,42 @@ impl<'a> Search<'a> {
         let volume = self.unconstrained_posterior(noise);
         let (log_feasible, sum_variance) = self.gaussian.restrict_to_simplex();
         let weights = self.gaussian.marginals();
-        let (log_density, even) = if size > 0 { self.prior.log_density(&weights, sum_variance) } else { (0.0, 0.0) };
+        let (log_density, even) = if size > 0 {
+            self.prior.log_density(&weights, sum_variance)
+        } else {
+            (0.0, 0.0)
+        };
         // The prior is taken at one point. Where the data are vague that could credit more than all its mass.
         let log_occam = (volume.ln() + log_density + log_feasible).min(0.0);
-        let log_evidence = self.scale.log_likelihood(squares) + self.prior.log_size[size] + log_occam;
+        let log_evidence =
+            self.scale.log_likelihood(squares) + self.prior.log_size[size] + log_occam;
         self.best = self.best.max(log_evidence);
-        self.found.push(Candidate { set, log_evidence, log_feasible, squares, even, weights, expanded: false });
+        self.found.push(Candidate {
+            set,
+            log_evidence,
+            log_feasible,
+            squares,
+            even,
+            weights,
+            expanded: false,
+        });
     }
 
     /// Scores the `width` most promising sets with one more source, among those that may reach `floor`.
     fn grow(&mut self, parent: usize, width: usize, floor: f64) {
-        let Candidate { set, log_evidence, log_feasible, .. } = self.found[parent];
+        let Candidate {
+            set,
+            log_evidence,
+            log_feasible,
+            ..
+        } = self.found[parent];
         let size = set.count_ones() as usize;
         if size == MAX_SOURCES {
             return;
         }
         let squares = self.factorise(set);
-        let base = log_evidence - log_feasible - self.scale.log_likelihood(squares) + self.prior.log_size[size + 1]
+        let base = log_evidence - log_feasible - self.scale.log_likelihood(squares)
+            + self.prior.log_size[size + 1]
             - self.prior.log_size[size];
         // A generous prior density for the new weight, so that the estimate errs upwards.
         let density = 3.0 * (size + 1) as f64 * (-self.prior.log_mass.0).exp();
@@ -209,42 +250,63 @@ impl<'a> Search<'a> {
             children.extend((promise > floor).then_some((promise, set | 1 << source)));
         }
         children.sort_by(|a, b| b.0.total_cmp(&a.0));
-        children.into_iter().take(width).for_each(|(_, child)| self.visit(child));
+        children
+            .into_iter()
+            .take(width)
+            .for_each(|(_, child)| self.visit(child));
     }
 
     /// A beam search by size, which finds small sets that no single source points to.
     pub fn sweep(&mut self) {
         for size in self.required.count_ones()..MAX_SOURCES as u32 {
-            let mut beam: Vec<usize> =
-                (0..self.found.len()).filter(|&k| self.found[k].set.count_ones() == size).collect();
-            beam.sort_by(|&a, &b| self.found[b].log_evidence.total_cmp(&self.found[a].log_evidence));
+            let mut beam: Vec<usize> = (0..self.found.len())
+                .filter(|&k| self.found[k].set.count_ones() == size)
+                .collect();
+            beam.sort_by(|&a, &b| {
+                self.found[b]
+                    .log_evidence
+                    .total_cmp(&self.found[a].log_evidence)
+            });
             let Some(&leader) = beam.first() else { break };
-            let past_the_best =
-                self.found.iter().all(|found| found.log_evidence < self.best || found.set.count_ones() < size);
+            let past_the_best = self
+                .found
+                .iter()
+                .all(|found| found.log_evidence < self.best || found.set.count_ones() < size);
             if past_the_best && self.found[leader].log_evidence < self.best - 3.0 {
                 break;
             }
             let children = if beam.len() == 1 { 2 * BEAM } else { 4 };
-            beam.into_iter().take(BEAM).for_each(|parent| self.grow(parent, children, f64::NEG_INFINITY));
+            beam.into_iter()
+                .take(BEAM)
+                .for_each(|parent| self.grow(parent, children, f64::NEG_INFINITY));
         }
     }
 
     /// Adds, drops and swaps sources around the best sets, at most `budget` of them.
     pub fn explore(&mut self, budget: usize) {
         for _ in 0..budget {
-            let open = (0..self.found.len())
-                .filter(|&k| !self.found[k].expanded && self.found[k].log_evidence > self.best - 0.6 * WINDOW);
-            let Some(next) = open.max_by(|&a, &b| self.found[a].log_evidence.total_cmp(&self.found[b].log_evidence))
-            else {
+            let open = (0..self.found.len()).filter(|&k| {
+                !self.found[k].expanded && self.found[k].log_evidence > self.best - 0.6 * WINDOW
+            });
+            let Some(next) = open.max_by(|&a, &b| {
+                self.found[a]
+                    .log_evidence
+                    .total_cmp(&self.found[b].log_evidence)
+            }) else {
                 return;
             };
             self.found[next].expanded = true;
             let set = self.found[next].set;
-            for neighbour in members(set & !self.required).map(|source| set ^ 1 << source).chain([set]) {
+            for neighbour in members(set & !self.required)
+                .map(|source| set ^ 1 << source)
+                .chain([set])
+            {
                 if self.grown.insert(neighbour) {
                     self.visit(neighbour);
                     let position = self.found.iter().rposition(|found| found.set == neighbour);
-                    position.into_iter().for_each(|parent| self.grow(parent, 12, self.best - WINDOW));
+                    position
+                        .into_iter()
+                        .for_each(|parent| self.grow(parent, 12, self.best - WINDOW));
                 }
             }
         }
@@ -252,8 +314,13 @@ impl<'a> Search<'a> {
 
     /// The sets that matter, best first.
     pub fn finish(mut self) -> Vec<Candidate> {
-        self.found.sort_by(|a, b| b.log_evidence.total_cmp(&a.log_evidence));
-        let kept = self.found.iter().take_while(|found| found.log_evidence > self.best - 3.0 * WINDOW).count();
+        self.found
+            .sort_by(|a, b| b.log_evidence.total_cmp(&a.log_evidence));
+        let kept = self
+            .found
+            .iter()
+            .take_while(|found| found.log_evidence > self.best - 3.0 * WINDOW)
+            .count();
         self.found.truncate(kept.max(1));
         self.found
     }
@@ -268,9 +335,12 @@ impl RowPrior {
         let mass: f64 = weights.iter().map(|weight| weight.0).sum();
         let spread = self.log_mass.1.powi(2) + sum_variance / (mass * mass);
         // Student's t with four degrees of freedom.
-        let log_mass =
-            (0.375 / spread.sqrt()).ln() - 2.5 * (1.0 + (mass.ln() - self.log_mass.0).powi(2) / (4.0 * spread)).ln();
-        let gaussian: f64 = weights.iter().map(|weight| weight.0 * weight.0 / (2.0 * WEIGHT_VARIANCE)).sum();
+        let log_mass = (0.375 / spread.sqrt()).ln()
+            - 2.5 * (1.0 + (mass.ln() - self.log_mass.0).powi(2) / (4.0 * spread)).ln();
+        let gaussian: f64 = weights
+            .iter()
+            .map(|weight| weight.0 * weight.0 / (2.0 * WEIGHT_VARIANCE))
+            .sum();
 
         // Uncertain shares see a flatter law.
         let blur: f64 = weights.iter().map(|weight| weight.1).sum::<f64>() * size / (mass * mass);
@@ -281,6 +351,9 @@ impl RowPrior {
             + (concentration - 1.0) * shares.ln();
         let even = self.even * (log_even - log_uniform).exp();
         let both = even + 1.0 - self.even;
-        (log_mass - size * mass.ln() + log_uniform + both.ln() + gaussian, even / both)
+        (
+            log_mass - size * mass.ln() + log_uniform + both.ln() + gaussian,
+            even / both,
+        )
     }
 }

@@ -21,7 +21,11 @@ pub struct Gaussian {
 /// mean rises and its variance falls if it is.
 fn positive_part(z: f64) -> (f64, f64, f64) {
     if z < -20.0 {
-        return (-0.5 * z * z - (-z * TAU.sqrt()).ln(), -z - 1.0 / z, 1.0 - (1.0 / (z * z)).max(1e-9));
+        return (
+            -0.5 * z * z - (-z * TAU.sqrt()).ln(),
+            -z - 1.0 / z,
+            1.0 - (1.0 / (z * z)).max(1e-9),
+        );
     }
     let probability = 0.5 * libm::erfc(-z * FRAC_1_SQRT_2);
     let rise = (-0.5 * z * z).exp() / (TAU.sqrt() * probability);
@@ -46,10 +50,16 @@ impl Gaussian {
             return 0.0;
         }
         let (log_probability, rise, fall) = positive_part(mean / deviation);
-        for (i, row) in self.covariance.chunks_exact_mut(self.lean.len()).enumerate() {
+        for (i, row) in self
+            .covariance
+            .chunks_exact_mut(self.lean.len())
+            .enumerate()
+        {
             self.mean[i] += self.lean[i] * rise / deviation;
             let factor = self.lean[i] * fall / variance;
-            row.iter_mut().zip(&self.lean).for_each(|(entry, lean)| *entry -= factor * lean);
+            row.iter_mut()
+                .zip(&self.lean)
+                .for_each(|(entry, lean)| *entry -= factor * lean);
         }
         log_probability
     }
@@ -63,13 +73,18 @@ impl Gaussian {
         let (mut log_probability, mut done) = (0.0, 0_u64);
         // The deepest cut goes first, which is the order in which the approximation errs least.
         loop {
-            let distances =
-                (0..size).filter(|j| done >> j & 1 == 0).map(|j| (self.mean[j] / self.variance(j).sqrt(), j));
-            let Some((_, j)) = distances.min_by(|a, b| a.0.total_cmp(&b.0)).filter(|nearest| nearest.0 <= FAR) else {
+            let distances = (0..size)
+                .filter(|j| done >> j & 1 == 0)
+                .map(|j| (self.mean[j] / self.variance(j).sqrt(), j));
+            let Some((_, j)) = distances
+                .min_by(|a, b| a.0.total_cmp(&b.0))
+                .filter(|nearest| nearest.0 <= FAR)
+            else {
                 break;
             };
             done |= 1 << j;
-            self.lean.copy_from_slice(&self.covariance[j * size..][..size]);
+            self.lean
+                .copy_from_slice(&self.covariance[j * size..][..size]);
             log_probability += self.cut(self.mean[j], self.variance(j));
         }
         self.lean
@@ -80,7 +95,10 @@ impl Gaussian {
         log_probability += self.cut(1.0 - self.mean.iter().sum::<f64>(), sum_variance);
         // A later cut can push a weight back out. One pass does not see that, so it is charged here.
         for j in 0..size {
-            let (deviation, z) = (self.variance(j).sqrt(), self.mean[j] / self.variance(j).sqrt());
+            let (deviation, z) = (
+                self.variance(j).sqrt(),
+                self.mean[j] / self.variance(j).sqrt(),
+            );
             if z < 0.5 {
                 let (log_inside, rise, _) = positive_part(z);
                 log_probability += log_inside;
@@ -92,6 +110,8 @@ impl Gaussian {
 
     /// The mean and variance of each weight.
     pub fn marginals(&self) -> Vec<(f64, f64)> {
-        (0..self.mean.len()).map(|j| (self.mean[j], self.variance(j))).collect()
+        (0..self.mean.len())
+            .map(|j| (self.mean[j], self.variance(j)))
+            .collect()
     }
 }

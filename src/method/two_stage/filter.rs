@@ -36,16 +36,30 @@ impl Filter {
         for (run, (z, inputs)) in filtered.iter_mut().zip(inputs).enumerate() {
             let mut response = vec![0.0; z.cols()];
             for (t, input) in inputs.iter_rows().enumerate() {
-                let carried = |i: usize| if self == Self::Recursive { dense::dot(&weights[i], &response) } else { 0.0 };
+                let carried = |i: usize| {
+                    if self == Self::Recursive {
+                        dense::dot(&weights[i], &response)
+                    } else {
+                        0.0
+                    }
+                };
                 response = (0..z.cols()).map(|i| carried(i) + input[i]).collect();
-                if !response.iter().all(|g| g.abs() <= OVERFLOWING_GROWTH * range.min(1e20)) {
+                if !response
+                    .iter()
+                    .all(|g| g.abs() <= OVERFLOWING_GROWTH * range.min(1e20))
+                {
                     let (step, run) = (t + 1, run + 1);
                     return Err(Error::NoAnswer(format!(
                         "the input filter diverges at step {step} of run {run}: {REMEDY}"
                     )));
                 }
-                largest = response.iter().fold(largest, |largest, g| largest.max(g.abs()));
-                z[t + 1].iter_mut().zip(&response).for_each(|(z, g)| *z -= g);
+                largest = response
+                    .iter()
+                    .fold(largest, |largest, g| largest.max(g.abs()));
+                z[t + 1]
+                    .iter_mut()
+                    .zip(&response)
+                    .for_each(|(z, g)| *z -= g);
             }
         }
         if largest > UNSTABLE_GROWTH * range {

@@ -21,15 +21,36 @@ pub fn estimate(context: &mut Context<'_>, filter: Filter) -> Result<Estimate> {
     let onsets = detection::onsets(context);
     let order = *context.settings.order.get_or_insert(DEFAULT_ORDER);
     let regularizer = *context.settings.regularizer.get_or_insert(Regularizer::L1);
-    let default_schedule = if filter == Filter::Recursive { Schedule::Harmonic } else { Schedule::Uniform };
-    let schedule = context.settings.schedule.get_or_insert(default_schedule).clone();
+    let default_schedule = if filter == Filter::Recursive {
+        Schedule::Harmonic
+    } else {
+        Schedule::Uniform
+    };
+    let schedule = context
+        .settings
+        .schedule
+        .get_or_insert(default_schedule)
+        .clone();
 
     // The paper's L1 acts where the paper puts it. Any other regularizer acts on both stages.
     let papers = regularizer == Regularizer::L1;
-    let before_onsets = Regression { onsets: Some(&onsets.used), ..context.regression(data.runs()) };
+    let before_onsets = Regression {
+        onsets: Some(&onsets.used),
+        ..context.regression(data.runs())
+    };
     let mut own = context.settings.initial.take().unwrap_or_default();
-    let shares_rho = papers && own.rho.is_none() && context.settings.last.iter().all(|last| last.regularizer.is_none());
-    let defaults = StageDefaults { regularizer, schedule: Schedule::Uniform, short_rows_only: papers };
+    let shares_rho = papers
+        && own.rho.is_none()
+        && context
+            .settings
+            .last
+            .iter()
+            .all(|last| last.regularizer.is_none());
+    let defaults = StageDefaults {
+        regularizer,
+        schedule: Schedule::Uniform,
+        short_rows_only: papers,
+    };
     let initial = solve_stage(context, "phi1a", &before_onsets, &mut own, defaults)?.stage;
     if shares_rho {
         // Φ1a alone has a penalty, so its ρ is the method's.
@@ -37,33 +58,72 @@ pub fn estimate(context: &mut Context<'_>, filter: Filter) -> Result<Estimate> {
     }
     context.settings.initial = Some(own).filter(|own| *own != StageSettings::default());
 
-    let fit_inputs = |(run, onsets): (_, &Vec<usize>)| inputs::fit(run, &initial.weights, onsets, order);
-    let inputs: Vec<_> = data.runs().iter().zip(&onsets.used).map(fit_inputs).collect();
-    let filtered = filter.apply(data.runs(), &initial.weights, &inputs, &mut context.warnings)?;
+    let fit_inputs =
+        |(run, onsets): (_, &Vec<usize>)| inputs::fit(run, &initial.weights, onsets, order);
+    let inputs: Vec<_> = data
+        .runs()
+        .iter()
+        .zip(&onsets.used)
+        .map(fit_inputs)
+        .collect();
+    let filtered = filter.apply(
+        data.runs(),
+        &initial.weights,
+        &inputs,
+        &mut context.warnings,
+    )?;
 
     let mut own = context.settings.last.take().unwrap_or_default();
-    let regularizer = if papers { Regularizer::None } else { regularizer };
-    let defaults = StageDefaults { regularizer, schedule, short_rows_only: false };
-    let name = if filter == Filter::Recursive { "phi1b" } else { "m0" };
-    let last = solve_stage(context, name, &context.regression(&filtered), &mut own, defaults)?;
+    let regularizer = if papers {
+        Regularizer::None
+    } else {
+        regularizer
+    };
+    let defaults = StageDefaults {
+        regularizer,
+        schedule,
+        short_rows_only: false,
+    };
+    let name = if filter == Filter::Recursive {
+        "phi1b"
+    } else {
+        "m0"
+    };
+    let last = solve_stage(
+        context,
+        name,
+        &context.regression(&filtered),
+        &mut own,
+        defaults,
+    )?;
     context.settings.last = Some(own).filter(|own| *own != StageSettings::default());
 
     let moved = stats::relative_distance(last.stage.weights.values(), initial.weights.values());
-    let has_inputs = inputs.iter().any(|run| run.values().iter().any(|&input| input != 0.0));
+    let has_inputs = inputs
+        .iter()
+        .any(|run| run.values().iter().any(|&input| input != 0.0));
     if filter == Filter::Recursive && has_inputs && moved < ECHO_DISTANCE {
         let message = format!(
             "phi1b is within {:.1}% of phi1a. Its data were filtered with phi1a's answer, so the agreement is no \
              independent check; to test it, add a run or compare with --method joint",
             100.0 * moved
         );
-        context.warnings.push(Warning::new("leans-on-initial", message));
+        context
+            .warnings
+            .push(Warning::new("leans-on-initial", message));
     }
     let run = |((onsets, inputs), filtered)| RunEstimate {
         onsets: Some(onsets),
         inputs: Some(inputs),
         zero_input_response: (filter == Filter::Recursive).then_some(filtered),
     };
-    let runs = onsets.found.into_iter().zip(inputs).zip(filtered).map(run).collect();
+    let runs = onsets
+        .found
+        .into_iter()
+        .zip(inputs)
+        .zip(filtered)
+        .map(run)
+        .collect();
     Ok(Estimate::from_last(vec![initial], last, runs))
 }
 
@@ -82,7 +142,12 @@ fn solve_stage(
     own: &mut StageSettings,
     defaults: StageDefaults,
 ) -> Result<Fit> {
-    let constraint = own.constraint.unwrap_or(*context.settings.constraint.get_or_insert(Constraint::RowSum));
+    let constraint = own.constraint.unwrap_or(
+        *context
+            .settings
+            .constraint
+            .get_or_insert(Constraint::RowSum),
+    );
     let regularizer = own.regularizer.unwrap_or(defaults.regularizer);
     let formulation = Formulation {
         schedule: own.schedule.clone().unwrap_or(defaults.schedule),
@@ -90,8 +155,15 @@ fn solve_stage(
         ..context.formulation(constraint, regularizer)?
     };
     let given = own.rho.clone().or_else(|| context.settings.rho.clone());
-    let rho = given.clone().unwrap_or_else(|| context.default_rho(regularizer));
-    let fit = Task { name, formulation: &formulation, regression }.run(context, &rho)?;
+    let rho = given
+        .clone()
+        .unwrap_or_else(|| context.default_rho(regularizer));
+    let fit = Task {
+        name,
+        formulation: &formulation,
+        regression,
+    }
+    .run(context, &rho)?;
     if !matches!(given, Some(Rho::Value(_))) {
         own.rho = fit.stage.rho.map(Rho::Value);
     }

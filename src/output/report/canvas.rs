@@ -46,21 +46,46 @@ pub fn colour(index: usize) -> RGBColor {
 
 /// Type of this size, centred vertically on its position.
 pub fn type_at(size: i32, anchor: HPos) -> TextStyle<'static> {
-    ("sans-serif", size).into_font().color(&INK).pos(Pos::new(anchor, VPos::Center))
+    ("sans-serif", size)
+        .into_font()
+        .color(&INK)
+        .pos(Pos::new(anchor, VPos::Center))
 }
 
 pub fn width_of(label: &str) -> i32 {
-    label.chars().map(|character| if character < '\u{2e80}' { CHARACTER } else { 2 * CHARACTER }).sum()
+    label
+        .chars()
+        .map(|character| {
+            if character < '\u{2e80}' {
+                CHARACTER
+            } else {
+                2 * CHARACTER
+            }
+        })
+        .sum()
 }
 
 /// The SVG that `paint` draws.
 pub fn draw(width: i32, height: i32, paint: impl FnOnce(&Area<'_>) -> Drawn) -> Result<String> {
     let mut svg = String::new();
     let area = SVGBackend::with_string(&mut svg, (width as u32, height as u32)).into_drawing_area();
-    let drawn = area.fill(&WHITE).and_then(|()| paint(&area)).and_then(|()| area.present());
-    drawn.map_err(|error| Error::NoAnswer(format!("a figure could not be drawn: {error}; leave out --report")))?;
+    let drawn = area
+        .fill(&WHITE)
+        .and_then(|()| paint(&area))
+        .and_then(|()| area.present());
+    drawn.map_err(|error| {
+        Error::NoAnswer(format!(
+            "a figure could not be drawn: {error}; leave out --report"
+        ))
+    })?;
     drop(area);
-    let size = |scale: i32| format!(r#"<svg width="{}" height="{}""#, width / scale, height / scale);
+    let size = |scale: i32| {
+        format!(
+            r#"<svg width="{}" height="{}""#,
+            width / scale,
+            height / scale
+        )
+    };
     Ok(svg.replacen(&size(1), &size(2), 1))
 }
 
@@ -76,7 +101,12 @@ pub struct Axis {
 
 impl Axis {
     pub fn between(low: f64, high: f64) -> Self {
-        Self { low, high, log: false, ticks: None }
+        Self {
+            low,
+            high,
+            log: false,
+            ticks: None,
+        }
     }
 
     /// An axis with some room around the values. It is logarithmic if they span more than a factor of `log_from`.
@@ -84,7 +114,10 @@ impl Axis {
         let (low, high) = stats::extent(values).unwrap_or((0.0, 1.0));
         if low > 0.0 && high / low > log_from {
             let room = (high / low).powf(0.06);
-            return Self { log: true, ..Self::between(low / room, high * room) };
+            return Self {
+                log: true,
+                ..Self::between(low / room, high * room)
+            };
         }
         let size = high.abs().max(low.abs());
         let room = if high - low > 1e-9 * size {
@@ -98,15 +131,31 @@ impl Axis {
     }
 
     fn label(&self, value: f64) -> String {
-        let digits =
-            if self.log { 3 } else { 4 + (value.abs() / (self.high - self.low)).log10().clamp(0.0, 10.0) as usize };
+        let digits = if self.log {
+            3
+        } else {
+            4 + (value.abs() / (self.high - self.low))
+                .log10()
+                .clamp(0.0, 10.0) as usize
+        };
         let label = text::significant(
-            if value.abs() < 1e-9 * (self.high - self.low) && !self.log { 0.0 } else { value },
+            if value.abs() < 1e-9 * (self.high - self.low) && !self.log {
+                0.0
+            } else {
+                value
+            },
             digits,
         );
         let (mantissa, exponent) = label.split_at(label.find('e').unwrap_or(label.len()));
-        [if mantissa.contains('.') { mantissa.trim_end_matches('0').trim_end_matches('.') } else { mantissa }, exponent]
-            .concat()
+        [
+            if mantissa.contains('.') {
+                mantissa.trim_end_matches('0').trim_end_matches('.')
+            } else {
+                mantissa
+            },
+            exponent,
+        ]
+        .concat()
     }
 }
 
@@ -115,7 +164,13 @@ impl Ranged for Axis {
     type ValueType = f64;
 
     fn map(&self, value: &f64, (start, end): (i32, i32)) -> i32 {
-        let warp = |value: f64| if self.log { value.max(f64::MIN_POSITIVE).ln() } else { value };
+        let warp = |value: f64| {
+            if self.log {
+                value.max(f64::MIN_POSITIVE).ln()
+            } else {
+                value
+            }
+        };
         let share = (warp(*value) - warp(self.low)) / (warp(self.high) - warp(self.low));
         start + (f64::from(end - start) * share.clamp(0.0, 1.0)).round() as i32
     }
@@ -123,21 +178,35 @@ impl Ranged for Axis {
     fn key_points<Hint: KeyPointHint>(&self, hint: Hint) -> Vec<f64> {
         let most = hint.max_num_points();
         if most == 0 || self.ticks.is_some() {
-            return self.ticks.iter().flatten().copied().filter(|_| most > 0).collect();
+            return self
+                .ticks
+                .iter()
+                .flatten()
+                .copied()
+                .filter(|_| most > 0)
+                .collect();
         }
         if !self.log {
             return RangedCoordf64::from(self.range()).key_points(most);
         }
         let decades = self.low.log10().floor() as i32..=self.high.log10().ceil() as i32;
         let ticks = |factors: &[f64]| -> Vec<f64> {
-            let all = decades.clone().flat_map(|decade| factors.iter().map(move |factor| factor * 10_f64.powi(decade)));
+            let all = decades.clone().flat_map(|decade| {
+                factors
+                    .iter()
+                    .map(move |factor| factor * 10_f64.powi(decade))
+            });
             all.filter(|tick| self.range().contains(tick)).collect()
         };
         let ticks = [ticks(&[1.0, 2.0, 5.0]), ticks(&[1.0, 3.0])]
             .into_iter()
             .find(|ticks| ticks.len() <= most)
             .unwrap_or_else(|| ticks(&[1.0]));
-        ticks.iter().copied().step_by(ticks.len().div_ceil(most).max(1)).collect()
+        ticks
+            .iter()
+            .copied()
+            .step_by(ticks.len().div_ceil(most).max(1))
+            .collect()
     }
 
     fn range(&self) -> Range<f64> {
@@ -151,13 +220,18 @@ pub fn chart<'a, 'b>(
     (x, x_label): (Axis, &str),
     (y, y_label): (Axis, &str),
 ) -> Drawn<Chart<'a, 'b>> {
-    let widest = y.key_points(7_usize).iter().map(|&tick| width_of(&y.label(tick))).max().unwrap_or(0);
+    let widest = y
+        .key_points(7_usize)
+        .iter()
+        .map(|&tick| width_of(&y.label(tick)))
+        .max()
+        .unwrap_or(0);
     let mut builder = ChartBuilder::on(area);
-    builder.margin(14).margin_right(60).x_label_area_size(86).y_label_area_size(if y_label.is_empty() {
-        0
-    } else {
-        widest + 60
-    });
+    builder
+        .margin(14)
+        .margin_right(60)
+        .x_label_area_size(86)
+        .y_label_area_size(if y_label.is_empty() { 0 } else { widest + 60 });
     let mut chart = builder.build_cartesian_2d(x.clone(), y.clone())?;
     let font = ("sans-serif", TYPE_SIZE).into_font().color(&INK);
     chart
@@ -196,13 +270,23 @@ impl Legend {
             entries.push((name, (x, y)));
             x += length;
         }
-        Self { height: if entries.is_empty() { 0 } else { y + Self::LINE / 2 + 4 }, entries }
+        Self {
+            height: if entries.is_empty() {
+                0
+            } else {
+                y + Self::LINE / 2 + 4
+            },
+            entries,
+        }
     }
 
     /// Draws at the top of `area`, and returns what is left below.
     pub fn draw<'a>(&self, area: &Area<'a>) -> Drawn<Area<'a>> {
         for (k, (name, (x, y))) in self.entries.iter().enumerate() {
-            area.draw(&PathElement::new([(*x, *y), (x + 40, *y)], colour(k).stroke_width(7)))?;
+            area.draw(&PathElement::new(
+                [(*x, *y), (x + 40, *y)],
+                colour(k).stroke_width(7),
+            ))?;
             area.draw_text(name, &type_at(TYPE_SIZE, HPos::Left), (x + 52, *y))?;
         }
         Ok(area.margin(self.height, 0, 0, 0))

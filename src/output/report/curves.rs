@@ -40,30 +40,58 @@ impl Curves<'_> {
     pub fn omission(&self) -> &'static str {
         let panels = first_seen(self.points.iter().map(|point| &point.0), usize::MAX).len();
         let curves = first_seen(self.points.iter().map(|point| &point.1), usize::MAX).len();
-        if panels > MOST_PANELS || curves > COLOURS { " Only the first 12 panels and curves are drawn." } else { "" }
+        if panels > MOST_PANELS || curves > COLOURS {
+            " Only the first 12 panels and curves are drawn."
+        } else {
+            ""
+        }
     }
 
     pub fn draw(&self) -> Result<String> {
         let panels = first_seen(self.points.iter().map(|point| &point.0), MOST_PANELS);
         let names = first_seen(self.points.iter().map(|point| &point.1), COLOURS);
-        let columns = if panels.len() == 4 { 2 } else { panels.len().clamp(1, 3) };
-        let (rows, width) = (panels.len().div_ceil(columns).max(1), if columns == 1 { WIDTH * 2 / 3 } else { WIDTH });
-        let legend =
-            Legend::new(&names[..if names.iter().all(|name| name.is_empty()) { 0 } else { names.len() }], width);
+        let columns = if panels.len() == 4 {
+            2
+        } else {
+            panels.len().clamp(1, 3)
+        };
+        let (rows, width) = (
+            panels.len().div_ceil(columns).max(1),
+            if columns == 1 { WIDTH * 2 / 3 } else { WIDTH },
+        );
+        let legend = Legend::new(
+            &names[..if names.iter().all(|name| name.is_empty()) {
+                0
+            } else {
+                names.len()
+            }],
+            width,
+        );
         let points = || self.points.iter().map(|point| point.2);
         let mut x = Axis::around(points().map(|point| point.x), 7.0);
         let mut tried: Vec<f64> = points().map(|point| point.x).collect();
         tried.sort_by(f64::total_cmp);
         tried.dedup();
         // A few values make better ticks than round numbers do, if they are far enough apart.
-        let spaced = tried.windows(2).all(|pair| x.map(&pair[1], (0, 100)) - x.map(&pair[0], (0, 100)) >= 15);
+        let spaced = tried
+            .windows(2)
+            .all(|pair| x.map(&pair[1], (0, 100)) - x.map(&pair[0], (0, 100)) >= 15);
         x.ticks = spaced.then_some(tried);
-        let y = Axis::around(points().flat_map(|point| [point.band.0, point.band.1]), 20.0);
+        let y = Axis::around(
+            points().flat_map(|point| [point.band.0, point.band.1]),
+            20.0,
+        );
 
         canvas::draw(width, legend.height + rows as i32 * PANEL_HEIGHT, |area| {
-            for (area, &panel) in legend.draw(area)?.split_evenly((rows, columns)).iter().zip(&panels) {
+            for (area, &panel) in legend
+                .draw(area)?
+                .split_evenly((rows, columns))
+                .iter()
+                .zip(&panels)
+            {
                 let area = canvas::titled(area, panel)?;
-                let mut chart = canvas::chart(&area, (x.clone(), self.x_label), (y.clone(), self.y_label))?;
+                let mut chart =
+                    canvas::chart(&area, (x.clone(), self.x_label), (y.clone(), self.y_label))?;
                 for (k, &name) in names.iter().enumerate() {
                     let mut curve: Vec<Point> = self
                         .points
@@ -76,13 +104,21 @@ impl Curves<'_> {
                         .iter()
                         .map(|point| (point.x, point.band.0))
                         .chain(curve.iter().rev().map(|point| (point.x, point.band.1)));
-                    chart.draw_series([Polygon::new(outline.collect::<Vec<_>>(), colour(k).mix(0.15))])?;
+                    chart.draw_series([Polygon::new(
+                        outline.collect::<Vec<_>>(),
+                        colour(k).mix(0.15),
+                    )])?;
                     chart.draw_series([PathElement::new(
-                        curve.iter().map(|point| (point.x, point.y)).collect::<Vec<_>>(),
+                        curve
+                            .iter()
+                            .map(|point| (point.x, point.y))
+                            .collect::<Vec<_>>(),
                         colour(k).stroke_width(4),
                     )])?;
                     chart.draw_series(
-                        curve.iter().map(|point| Circle::new((point.x, point.y), 7, colour(k).filled())),
+                        curve
+                            .iter()
+                            .map(|point| Circle::new((point.x, point.y), 7, colour(k).filled())),
                     )?;
                 }
             }

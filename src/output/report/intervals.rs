@@ -15,11 +15,28 @@ const LINE: i32 = 52;
 pub fn draw(label: &str, entries: &[(&String, &String, &Summary)]) -> Result<String> {
     let panels = first_seen(entries.iter().map(|entry| entry.0), MOST_PANELS);
     let variants = first_seen(entries.iter().map(|entry| entry.1), MOST_VARIANTS);
-    let names: Vec<String> = variants.iter().map(|name| text::shortened(name, 44)).collect();
-    let margin = 30 + names.iter().map(|name| canvas::width_of(name)).max().unwrap_or(0).min(WIDTH / 2);
-    let columns = if panels.len() == 4 || margin > WIDTH / 4 { 2 } else { 3 }.min(panels.len().max(1));
+    let names: Vec<String> = variants
+        .iter()
+        .map(|name| text::shortened(name, 44))
+        .collect();
+    let margin = 30
+        + names
+            .iter()
+            .map(|name| canvas::width_of(name))
+            .max()
+            .unwrap_or(0)
+            .min(WIDTH / 2);
+    let columns = if panels.len() == 4 || margin > WIDTH / 4 {
+        2
+    } else {
+        3
+    }
+    .min(panels.len().max(1));
     let (rows, count) = (panels.len().div_ceil(columns).max(1), variants.len() as f64);
-    let x = Axis::around(entries.iter().flat_map(|entry| [entry.2.q25, entry.2.q75]), 20.0);
+    let x = Axis::around(
+        entries.iter().flat_map(|entry| [entry.2.q25, entry.2.q75]),
+        20.0,
+    );
     let mut y = Axis::between(-0.5, count - 0.5);
     y.ticks = Some((0..variants.len()).map(|k| k as f64).collect());
 
@@ -27,8 +44,12 @@ pub fn draw(label: &str, entries: &[(&String, &String, &Summary)]) -> Result<Str
         WIDTH.min(margin + 1000 * columns as i32),
         rows as i32 * (160 + LINE * variants.len() as i32),
         |whole| {
-            for (k, (area, &panel)) in
-                whole.margin(0, 0, margin, 0).split_evenly((rows, columns)).iter().zip(&panels).enumerate()
+            for (k, (area, &panel)) in whole
+                .margin(0, 0, margin, 0)
+                .split_evenly((rows, columns))
+                .iter()
+                .zip(&panels)
+                .enumerate()
             {
                 let area = canvas::titled(area, panel)?;
                 let mut chart = canvas::chart(&area, (x.clone(), label), (y.clone(), ""))?;
@@ -41,12 +62,19 @@ pub fn draw(label: &str, entries: &[(&String, &String, &Summary)]) -> Result<Str
                             (margin, chart.backend_coord(&(1.0, height)).1),
                         )?;
                     }
-                    for (_, _, summary) in entries.iter().filter(|entry| (entry.0, entry.1) == (panel, *variant)) {
+                    for (_, _, summary) in entries
+                        .iter()
+                        .filter(|entry| (entry.0, entry.1) == (panel, *variant))
+                    {
                         chart.draw_series([PathElement::new(
                             [(summary.q25, height), (summary.q75, height)],
                             colour(0).mix(0.4).stroke_width(16),
                         )])?;
-                        chart.draw_series([Circle::new((summary.median, height), 10, colour(0).filled())])?;
+                        chart.draw_series([Circle::new(
+                            (summary.median, height),
+                            10,
+                            colour(0).filled(),
+                        )])?;
                     }
                 }
             }

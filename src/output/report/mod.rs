@@ -27,7 +27,11 @@ const STYLE: &str = include_str!("style.css");
 
 enum Part {
     Markup(String),
-    Figure { name: String, caption: String, svg: String },
+    Figure {
+        name: String,
+        caption: String,
+        svg: String,
+    },
 }
 
 /// A report. All text that goes in is escaped here.
@@ -42,7 +46,10 @@ fn element(tag: &str, text: &str) -> String {
 
 impl Page {
     fn new(title: &str) -> Self {
-        Self { title: title.into(), parts: vec![Part::Markup(element("h1", title))] }
+        Self {
+            title: title.into(),
+            parts: vec![Part::Markup(element("h1", title))],
+        }
     }
 
     fn heading(&mut self, text: &str) {
@@ -55,18 +62,32 @@ impl Page {
 
     fn warnings(&mut self, warnings: &[Warning]) {
         let item = |warning: &Warning| {
-            format!(r#"<p class="warning">{} {}</p>"#, element("code", &warning.code), escape(&warning.message))
+            format!(
+                r#"<p class="warning">{} {}</p>"#,
+                element("code", &warning.code),
+                escape(&warning.message)
+            )
         };
-        self.parts.extend(warnings.iter().map(item).map(Part::Markup));
+        self.parts
+            .extend(warnings.iter().map(item).map(Part::Markup));
     }
 
     fn table(&mut self, table: &Table) {
-        let numeric: Vec<bool> = (0..table.header.len()).map(|j| table.is_numeric(j)).collect();
+        let numeric: Vec<bool> = (0..table.header.len())
+            .map(|j| table.is_numeric(j))
+            .collect();
         let line = |tag: &str, cells: &[String]| {
             let cell = |(text, &numeric): (&String, _)| {
-                format!("<{tag}{}>{}</{tag}>", if numeric { r#" class="number""# } else { "" }, escape(text))
+                format!(
+                    "<{tag}{}>{}</{tag}>",
+                    if numeric { r#" class="number""# } else { "" },
+                    escape(text)
+                )
             };
-            format!("<tr>{}</tr>\n", cells.iter().zip(&numeric).map(cell).collect::<String>())
+            format!(
+                "<tr>{}</tr>\n",
+                cells.iter().zip(&numeric).map(cell).collect::<String>()
+            )
         };
         let body: String = table.rows.iter().map(|row| line("td", row)).collect();
         self.parts.push(Part::Markup(format!(
@@ -77,13 +98,27 @@ impl Page {
 
     /// `name` is the file name of the saved figure, without its extension.
     fn figure(&mut self, name: &str, caption: &str, svg: String) {
-        self.parts.push(Part::Figure { name: name.into(), caption: caption.into(), svg });
+        self.parts.push(Part::Figure {
+            name: name.into(),
+            caption: caption.into(),
+            svg,
+        });
     }
 
     pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
-        writeln!(out, "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">")?;
-        writeln!(out, r#"<meta name="viewport" content="width=device-width, initial-scale=1">"#)?;
-        writeln!(out, "{}\n<style>\n{STYLE}</style>\n</head>\n<body>", element("title", &self.title))?;
+        writeln!(
+            out,
+            "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">"
+        )?;
+        writeln!(
+            out,
+            r#"<meta name="viewport" content="width=device-width, initial-scale=1">"#
+        )?;
+        writeln!(
+            out,
+            "{}\n<style>\n{STYLE}</style>\n</head>\n<body>",
+            element("title", &self.title)
+        )?;
         for part in &self.parts {
             match part {
                 Part::Markup(markup) => writeln!(out, "{markup}")?,
@@ -106,7 +141,9 @@ impl Page {
     pub fn save_figures(&self, folder: &Path) -> Result<()> {
         self.parts.iter().try_for_each(|part| match part {
             Part::Figure { name, svg, .. } => {
-                file::write(&folder.join(format!("{name}.svg")), |out| out.write_all(svg.as_bytes()))
+                file::write(&folder.join(format!("{name}.svg")), |out| {
+                    out.write_all(svg.as_bytes())
+                })
             }
             Part::Markup(_) => Ok(()),
         })

@@ -26,7 +26,8 @@ struct Node {
 
 impl Node {
     fn covers(&self, point: Position, room: f64) -> bool {
-        ((point.0 - self.centre.0) / (self.radii.0 + room)).hypot((point.1 - self.centre.1) / (self.radii.1 + room))
+        ((point.0 - self.centre.0) / (self.radii.0 + room))
+            .hypot((point.1 - self.centre.1) / (self.radii.1 + room))
             < 1.0
     }
 }
@@ -37,10 +38,24 @@ fn pixel(point: Position) -> (i32, i32) {
 
 /// The figure and its caption.
 pub fn draw(solution: &Solution) -> Result<(String, String)> {
-    let index: HashMap<&str, usize> = solution.nodes.iter().take(MOST_NODES).map(String::as_str).zip(0..).collect();
-    let ends = |edge: &Edge| Some((*index.get(edge.source.as_str())?, *index.get(edge.target.as_str())?));
-    let mut edges: Vec<(&Edge, (usize, usize))> =
-        solution.edges.iter().filter_map(|edge| Some((edge, ends(edge)?))).collect();
+    let index: HashMap<&str, usize> = solution
+        .nodes
+        .iter()
+        .take(MOST_NODES)
+        .map(String::as_str)
+        .zip(0..)
+        .collect();
+    let ends = |edge: &Edge| {
+        Some((
+            *index.get(edge.source.as_str())?,
+            *index.get(edge.target.as_str())?,
+        ))
+    };
+    let mut edges: Vec<(&Edge, (usize, usize))> = solution
+        .edges
+        .iter()
+        .filter_map(|edge| Some((edge, ends(edge)?)))
+        .collect();
     edges.sort_by(|a, b| b.0.weight.abs().total_cmp(&a.0.weight.abs()));
     edges.truncate(MOST_EDGES);
 
@@ -51,13 +66,28 @@ pub fn draw(solution: &Solution) -> Result<(String, String)> {
         21..=70 => (26, 9, 1500),
         _ => (21, 6, 1900),
     };
-    let labels: Vec<String> = solution.nodes[..n].iter().map(|name| text::shortened(name, letters)).collect();
+    let labels: Vec<String> = solution.nodes[..n]
+        .iter()
+        .map(|name| text::shortened(name, letters))
+        .collect();
     let radii = |label: &str| {
-        (f64::from((canvas::width_of(label).max(2 * CHARACTER) + 26) * size / TYPE_SIZE) / 2.0, 0.8 * f64::from(size))
+        (
+            f64::from((canvas::width_of(label).max(2 * CHARACTER) + 26) * size / TYPE_SIZE) / 2.0,
+            0.8 * f64::from(size),
+        )
     };
-    let margin = 40.0 + labels.iter().map(|label| radii(label).0).fold(0.0, f64::max);
+    let margin = 40.0
+        + labels
+            .iter()
+            .map(|label| radii(label).0)
+            .fold(0.0, f64::max);
     let links: Vec<(usize, usize)> = edges.iter().map(|edge| edge.1).collect();
-    let places = layout::place(n, &links, (f64::from(WIDTH) - 2.0 * margin, f64::from(height) - 160.0), 1.3 * margin);
+    let places = layout::place(
+        n,
+        &links,
+        (f64::from(WIDTH) - 2.0 * margin, f64::from(height) - 160.0),
+        1.3 * margin,
+    );
     let node = |(label, place): (String, Position)| Node {
         radii: radii(&label),
         label,
@@ -68,29 +98,54 @@ pub fn draw(solution: &Solution) -> Result<(String, String)> {
         .iter()
         .map(|&(source, target)| curve(&nodes, source, target, links.contains(&(target, source))))
         .collect();
-    let (heaviest, scale) =
-        (edges.first().map_or(1.0, |edge| edge.0.weight.abs()), f64::from(size) / f64::from(TYPE_SIZE));
+    let (heaviest, scale) = (
+        edges.first().map_or(1.0, |edge| edge.0.weight.abs()),
+        f64::from(size) / f64::from(TYPE_SIZE),
+    );
 
     let svg = canvas::draw(WIDTH, height, |area| {
         for ((edge, _), curve) in edges.iter().zip(&curves).rev() {
-            arrow(area, edge, curve, scale * scale * (2.0 + 6.0 * edge.weight.abs() / heaviest))?;
+            arrow(
+                area,
+                edge,
+                curve,
+                scale * scale * (2.0 + 6.0 * edge.weight.abs() / heaviest),
+            )?;
         }
         for node in &nodes {
             let on_rim = |k: i32| f64::from(k * 10).to_radians().sin_cos();
             let rim: Vec<_> = (0..=36)
                 .map(on_rim)
-                .map(|(sin, cos)| pixel((node.centre.0 + node.radii.0 * cos, node.centre.1 + node.radii.1 * sin)))
+                .map(|(sin, cos)| {
+                    pixel((
+                        node.centre.0 + node.radii.0 * cos,
+                        node.centre.1 + node.radii.1 * sin,
+                    ))
+                })
                 .collect();
             area.draw(&Polygon::new(rim.clone(), RGBColor(244, 246, 248)))?;
             area.draw(&PathElement::new(rim, INK.stroke_width(2)))?;
-            area.draw_text(&node.label, &canvas::type_at(size, HPos::Center), pixel(node.centre))?;
+            area.draw_text(
+                &node.label,
+                &canvas::type_at(size, HPos::Center),
+                pixel(node.centre),
+            )?;
         }
         let mut taken = Vec::new();
-        for (k, (edge, _)) in edges.iter().enumerate().filter(|_| edges.len() <= MOST_LABELS) {
-            let ((x, y), label) =
-                (pixel(clearest_spot(k, &curves, &nodes, &mut taken)), text::significant(edge.weight, 2));
+        for (k, (edge, _)) in edges
+            .iter()
+            .enumerate()
+            .filter(|_| edges.len() <= MOST_LABELS)
+        {
+            let ((x, y), label) = (
+                pixel(clearest_spot(k, &curves, &nodes, &mut taken)),
+                text::significant(edge.weight, 2),
+            );
             let half = 7 * label.len() as i32;
-            area.draw(&Rectangle::new([(x - half, y - 13), (x + half, y + 13)], WHITE.filled()))?;
+            area.draw(&Rectangle::new(
+                [(x - half, y - 13), (x + half, y + 13)],
+                WHITE.filled(),
+            ))?;
             area.draw_text(&label, &canvas::type_at(28, HPos::Center), (x, y))?;
         }
         Ok(())
@@ -105,7 +160,10 @@ pub fn draw(solution: &Solution) -> Result<(String, String)> {
         caption += " Pink edges have negative weights.";
     }
     if n < solution.nodes.len() || edges.len() < solution.edges.len() {
-        caption += &format!(" Drawn are the {} heaviest edges among the first {n} nodes.", edges.len());
+        caption += &format!(
+            " Drawn are the {} heaviest edges among the first {n} nodes.",
+            edges.len()
+        );
     }
     Ok((svg, caption))
 }
@@ -115,43 +173,89 @@ fn curve(nodes: &[Node], source: usize, target: usize, has_reverse: bool) -> Vec
     let (from, to) = (nodes[source].centre, nodes[target].centre);
     let at = |bend: f64, t: f64| {
         let bulge = 4.0 * bend * t * (1.0 - t) / distance(from, to).max(1.0);
-        (from.0 + t * (to.0 - from.0) + bulge * (to.1 - from.1), from.1 + t * (to.1 - from.1) - bulge * (to.0 - from.0))
+        (
+            from.0 + t * (to.0 - from.0) + bulge * (to.1 - from.1),
+            from.1 + t * (to.1 - from.1) - bulge * (to.0 - from.0),
+        )
     };
     let outside = |node: usize, t: &f64, bend: f64| !nodes[node].covers(at(bend, *t), 4.0);
     let fine = || (0..=400).map(|k| f64::from(k) / 400.0);
     let arc = |bend: f64| -> Vec<Position> {
         let start = fine().find(|t| outside(source, t, bend)).unwrap_or(0.0);
-        let end = fine().rev().find(|t| outside(target, t, bend)).unwrap_or(1.0);
-        (0..=PIECES).map(|k| at(bend, start + (end - start) * k as f64 / PIECES as f64)).collect()
+        let end = fine()
+            .rev()
+            .find(|t| outside(target, t, bend))
+            .unwrap_or(1.0);
+        (0..=PIECES)
+            .map(|k| at(bend, start + (end - start) * k as f64 / PIECES as f64))
+            .collect()
     };
-    let bends: &[f64] = if has_reverse { &[28.0, 60.0] } else { &[0.0, 45.0, -45.0] };
+    let bends: &[f64] = if has_reverse {
+        &[28.0, 60.0]
+    } else {
+        &[0.0, 45.0, -45.0]
+    };
     let collisions = |arc: &Vec<Position>| {
-        let others = nodes.iter().enumerate().filter(|&(k, _)| k != source && k != target);
-        others.filter(|(_, node)| arc.iter().any(|&point| node.covers(point, 16.0))).count()
+        let others = nodes
+            .iter()
+            .enumerate()
+            .filter(|&(k, _)| k != source && k != target);
+        others
+            .filter(|(_, node)| arc.iter().any(|&point| node.covers(point, 16.0)))
+            .count()
     };
-    bends.iter().map(|&bend| arc(bend)).min_by_key(collisions).unwrap_or_default()
+    bends
+        .iter()
+        .map(|&bend| arc(bend))
+        .min_by_key(collisions)
+        .unwrap_or_default()
 }
 
 fn arrow(area: &Area<'_>, edge: &Edge, curve: &[Position], width: f64) -> Drawn {
-    let ink = colour(if is_doubtful(edge) { 4 } else { 3 * usize::from(edge.weight < 0.0) });
+    let ink = colour(if is_doubtful(edge) {
+        4
+    } else {
+        3 * usize::from(edge.weight < 0.0)
+    });
     let (tip, head) = (curve[PIECES], 12.0 + 2.4 * width);
-    let shaft = curve.iter().rposition(|&point| distance(point, tip) >= head).unwrap_or(0);
+    let shaft = curve
+        .iter()
+        .rposition(|&point| distance(point, tip) >= head)
+        .unwrap_or(0);
     let length = distance(curve[shaft], tip).max(1e-9);
-    let (along, across) = (head * (tip.0 - curve[shaft].0) / length, head * (tip.1 - curve[shaft].1) / length);
+    let (along, across) = (
+        head * (tip.0 - curve[shaft].0) / length,
+        head * (tip.1 - curve[shaft].1) / length,
+    );
     let base = (tip.0 - along, tip.1 - across);
-    let line: Vec<(i32, i32)> = curve[..=shaft].iter().copied().chain([base]).map(pixel).collect();
+    let line: Vec<(i32, i32)> = curve[..=shaft]
+        .iter()
+        .copied()
+        .chain([base])
+        .map(pixel)
+        .collect();
     let style = ink.stroke_width(width.round().max(1.0) as u32);
     match is_doubtful(edge) {
-        true => line.rchunks(3).try_for_each(|dash| area.draw(&PathElement::new(dash, style)))?,
+        true => line
+            .rchunks(3)
+            .try_for_each(|dash| area.draw(&PathElement::new(dash, style)))?,
         false => area.draw(&PathElement::new(line, style))?,
     }
-    let corners =
-        [tip, (base.0 + 0.42 * across, base.1 - 0.42 * along), (base.0 - 0.42 * across, base.1 + 0.42 * along)];
+    let corners = [
+        tip,
+        (base.0 + 0.42 * across, base.1 - 0.42 * along),
+        (base.0 - 0.42 * across, base.1 + 0.42 * along),
+    ];
     area.draw(&Polygon::new(corners.map(pixel), ink))
 }
 
 /// The point near the middle of curve `own` that is furthest from nodes, other curves and the labels so far.
-fn clearest_spot(own: usize, curves: &[Vec<Position>], nodes: &[Node], taken: &mut Vec<Position>) -> Position {
+fn clearest_spot(
+    own: usize,
+    curves: &[Vec<Position>],
+    nodes: &[Node],
+    taken: &mut Vec<Position>,
+) -> Position {
     let room = |&k: &usize| {
         let spot = curves[own][k];
         let lines = curves
@@ -160,11 +264,15 @@ fn clearest_spot(own: usize, curves: &[Vec<Position>], nodes: &[Node], taken: &m
             .filter(|&(other, _)| other != own)
             .flat_map(|(_, curve)| curve)
             .map(|&point| distance(spot, point) + 15.0);
-        let labels =
-            taken.iter().chain(nodes.iter().map(|node| &node.centre)).map(|&point| 0.55 * distance(spot, point));
+        let labels = taken
+            .iter()
+            .chain(nodes.iter().map(|node| &node.centre))
+            .map(|&point| 0.55 * distance(spot, point));
         lines.chain(labels).fold(70.0, f64::min) - 0.5 * k.abs_diff(PIECES / 2) as f64
     };
-    let spot = curves[own][(PIECES / 5..=PIECES * 3 / 4).max_by(|a, b| room(a).total_cmp(&room(b))).unwrap_or(0)];
+    let spot = curves[own][(PIECES / 5..=PIECES * 3 / 4)
+        .max_by(|a, b| room(a).total_cmp(&room(b)))
+        .unwrap_or(0)];
     taken.push(spot);
     spot
 }

@@ -21,7 +21,11 @@ fn strokes(values: &[f64]) -> Vec<Vec<(f64, f64)>> {
     for start in (0..values.len()).step_by(length) {
         let seen = || (start..values.len().min(start + length)).filter(|&t| !values[t].is_nan());
         let by_value = |a: &usize, b: &usize| values[*a].total_cmp(&values[*b]);
-        match (seen().min_by(by_value), seen().max_by(by_value), strokes.last_mut()) {
+        match (
+            seen().min_by(by_value),
+            seen().max_by(by_value),
+            strokes.last_mut(),
+        ) {
             (Some(low), Some(high), Some(stroke)) => {
                 stroke.extend(
                     [low.min(high), low.max(high)]
@@ -37,14 +41,31 @@ fn strokes(values: &[f64]) -> Vec<Vec<(f64, f64)>> {
 }
 
 /// One row of `values` is a step. A ring marks each onset.
-pub fn draw(values: &Matrix, label: &str, names: &[String], onsets: Option<&Vec<Option<usize>>>) -> Result<String> {
+pub fn draw(
+    values: &Matrix,
+    label: &str,
+    names: &[String],
+    onsets: Option<&Vec<Option<usize>>>,
+) -> Result<String> {
     let nodes = shown_nodes(names.len());
-    let legend = Legend::new(&nodes.iter().map(|&node| &names[node]).collect::<Vec<_>>(), WIDTH);
-    let y = Axis::around(nodes.iter().flat_map(|&node| values.column(node)), f64::INFINITY);
+    let legend = Legend::new(
+        &nodes.iter().map(|&node| &names[node]).collect::<Vec<_>>(),
+        WIDTH,
+    );
+    let y = Axis::around(
+        nodes.iter().flat_map(|&node| values.column(node)),
+        f64::INFINITY,
+    );
     canvas::draw(WIDTH, legend.height + 640, |area| {
         let area = legend.draw(area)?;
-        let mut chart =
-            canvas::chart(&area, (Axis::between(0.0, values.rows().max(2) as f64 - 1.0), "step"), (y, label))?;
+        let mut chart = canvas::chart(
+            &area,
+            (
+                Axis::between(0.0, values.rows().max(2) as f64 - 1.0),
+                "step",
+            ),
+            (y, label),
+        )?;
         for (k, &node) in nodes.iter().enumerate() {
             let style = colour(k).stroke_width(if values.rows() > STRETCHES { 2 } else { 3 });
             chart.draw_series(
@@ -60,7 +81,10 @@ pub fn draw(values: &Matrix, label: &str, names: &[String], onsets: Option<&Vec<
                 .map(|t| (t as f64, values[t][node]))
                 .filter(|point| !point.1.is_nan());
             chart.draw_series(onset.into_iter().flat_map(|point| {
-                [Circle::new(point, 10, WHITE.filled()), Circle::new(point, 10, colour(k).stroke_width(4))]
+                [
+                    Circle::new(point, 10, WHITE.filled()),
+                    Circle::new(point, 10, colour(k).stroke_width(4)),
+                ]
             }))?;
         }
         Ok(())

@@ -13,12 +13,18 @@ pub fn solution(solution: &Solution, problem: &Problem) -> Result<Page> {
     let mut page = Page::new(&tables::headline(solution, data));
     solution.notes.iter().for_each(|note| page.paragraph(note));
     page.warnings(&solution.warnings);
-    solution.metrics.iter().for_each(|metrics| page.table(&tables::metrics(metrics)));
+    solution
+        .metrics
+        .iter()
+        .for_each(|metrics| page.table(&tables::metrics(metrics)));
 
     page.heading(&tables::edge_heading(solution));
     let (svg, caption) = network::draw(solution)?;
     page.figure("network", &caption, svg);
-    let truth = problem.truth.as_ref().and_then(|truth| truth.weights.as_ref());
+    let truth = problem
+        .truth
+        .as_ref()
+        .and_then(|truth| truth.weights.as_ref());
     let pooled = if names.len() > heat_map::MOST_CELLS {
         " Each cell shows the largest weight of a block of nodes."
     } else {
@@ -29,17 +35,31 @@ pub fn solution(solution: &Solution, problem: &Problem) -> Result<Page> {
         &format!("W, without the self weights.{pooled}"),
         heat_map::draw(names, &solution.weights, truth)?,
     );
-    page.table(&tables::edges(&solution.edges[..solution.edges.len().min(EDGES_LISTED)]));
+    page.table(&tables::edges(
+        &solution.edges[..solution.edges.len().min(EDGES_LISTED)],
+    ));
     if solution.edges.len() > EDGES_LISTED {
-        page.paragraph(&format!("The first {EDGES_LISTED} edges are listed; -o edges.csv writes them all."));
+        page.paragraph(&format!(
+            "The first {EDGES_LISTED} edges are listed; -o edges.csv writes them all."
+        ));
     }
 
     let shown = series::shown_nodes(names.len()).len();
-    let some =
-        if shown < names.len() { format!(" Drawn are {shown} of the {} nodes.", names.len()) } else { String::new() };
-    for (k, (run, estimate)) in (1..).zip(data.runs().iter().zip(&solution.runs)).take(RUNS_SHOWN) {
+    let some = if shown < names.len() {
+        format!(" Drawn are {shown} of the {} nodes.", names.len())
+    } else {
+        String::new()
+    };
+    for (k, (run, estimate)) in (1..)
+        .zip(data.runs().iter().zip(&solution.runs))
+        .take(RUNS_SHOWN)
+    {
         page.heading(&format!("Run {k} of {}", data.runs().len()));
-        let rings = if estimate.onsets.is_some() { " A ring marks the onset of an input." } else { "" };
+        let rings = if estimate.onsets.is_some() {
+            " A ring marks the onset of an input."
+        } else {
+            ""
+        };
         page.figure(
             &format!("series-{k}"),
             &format!("The recordings.{rings}{some}"),
@@ -59,7 +79,13 @@ pub fn solution(solution: &Solution, problem: &Problem) -> Result<Page> {
     }
     page.heading("Stages");
     page.table(&tables::stages(solution));
-    add_rho_paths(&mut page, solution.stages.iter().map(|stage| (&stage.name, &stage.rho_path)))?;
+    add_rho_paths(
+        &mut page,
+        solution
+            .stages
+            .iter()
+            .map(|stage| (&stage.name, &stage.rho_path)),
+    )?;
     Ok(page)
 }
 
@@ -76,17 +102,34 @@ pub(super) fn add_rho_paths<'a>(
             "The error on later steps along the path of ρ; the least is chosen.",
             |point| point.held_out_error,
         ),
-        ("rho-sparsity", "non-zero weights", "The off-diagonal weights that survive along the path of ρ.", |point| {
-            point.nonzero_weights
-        }),
+        (
+            "rho-sparsity",
+            "non-zero weights",
+            "The off-diagonal weights that survive along the path of ρ.",
+            |point| point.nonzero_weights,
+        ),
     ];
     for (name, y_label, caption, field) in figures {
         let points = paths.clone().flat_map(|(name, path)| {
-            path.iter().map(move |point| (String::new(), name.clone(), Point::exact(point.rho, field(point))))
+            path.iter().map(move |point| {
+                (
+                    String::new(),
+                    name.clone(),
+                    Point::exact(point.rho, field(point)),
+                )
+            })
         });
-        let curves = Curves { x_label: "ρ", y_label, points: points.collect() };
+        let curves = Curves {
+            x_label: "ρ",
+            y_label,
+            points: points.collect(),
+        };
         if !curves.points.is_empty() {
-            page.figure(name, &format!("{caption}{}", curves.omission()), curves.draw()?);
+            page.figure(
+                name,
+                &format!("{caption}{}", curves.omission()),
+                curves.draw()?,
+            );
         }
     }
     Ok(())
