@@ -55,8 +55,8 @@ pub use metrics::Metrics;
 pub use observer::Observer;
 pub use output::export::Export;
 pub use settings::{
-    BackendChoice, EdgeBound, InputModel, Known, Link, Method, Onset, OnsetScope, Rho, Settings,
-    StageSettings,
+    BackendChoice, Dynamics, EdgeBound, InputModel, Kind, Known, Link, Method, Onset, OnsetScope,
+    Rho, Settings, StageSettings,
 };
 pub use simulate::{InputKind, Network, OnsetPlan, Simulation};
 pub use solution::{Edge, NoiseLevels, PathPoint, RunEstimate, Solution, Stage};

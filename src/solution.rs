@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use topoinfer_solvers::{Certificate, Matrix};
 
-use crate::{Metrics, Result, Settings, Warning, json};
+use crate::{Kind, Metrics, Result, Settings, Warning, json};
 
 /// An estimated network, and how it was found.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -16,6 +16,9 @@ pub struct Solution {
     pub method: Settings,
     /// The names of the nodes, in input order.
     pub nodes: Vec<String>,
+    /// The kinds of dynamics in use; none for the paper's model.
+    #[serde(default)]
+    pub dynamics: Vec<Kind>,
     /// W: `weights[i][j]` is the influence of source `j` on target `i`.
     pub weights: Matrix,
     /// The reported network, without self-loops.
@@ -61,6 +64,9 @@ pub struct Edge {
     /// The standard error of the weight.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub std_error: Option<f64>,
+    /// The steps by which the edge acts later than the usual one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub delay: Option<f64>,
 }
 
 /// Standard deviations, in the data's units.
@@ -71,6 +77,12 @@ pub struct NoiseLevels {
     pub observation: f64,
     /// Of the noise that enters the state at each step.
     pub process: f64,
+    /// Whether the inputs are rough and unending, and so modelled by an autoregression.
+    #[serde(default)]
+    pub rough: bool,
+    /// Whether steps with outlying noise count less.
+    #[serde(default)]
+    pub heavy_tails: bool,
 }
 
 /// What a method found in one run of T + 1 steps.

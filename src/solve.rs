@@ -93,6 +93,7 @@ pub(crate) fn estimate(
         format_version: json::FORMAT_VERSION,
         method: settings,
         nodes: data.nodes().to_vec(),
+        dynamics: estimate.dynamics,
         weights: estimate.weights,
         edges,
         edge_score: estimate.edge_score,
@@ -133,6 +134,7 @@ fn report_edges(
             .edge_probability
             .as_ref()
             .map(|probability| probability[i][j]),
+        delay: estimate.delays.as_ref().map(|delays| delays[i][j]),
         std_error: estimate.std_errors.as_ref().map(|errors| errors[i][j]),
     };
     reported.map(edge).collect()

@@ -115,6 +115,8 @@ pub struct Model {
     pub sums_to_one: bool,
     /// The problems.
     pub rows: Vec<Row>,
+    /// What each column of the design stands for, or nothing. No backend reads it.
+    pub labels: Vec<String>,
 }
 
 impl Model {
@@ -125,6 +127,7 @@ impl Model {
             latent: None,
             loss: Loss::Squared,
             sums_to_one: false,
+            labels: Vec::new(),
             rows,
         }
     }
@@ -185,6 +188,7 @@ impl Model {
             design,
             latent: None,
             rows,
+            labels: self.labels.clone(),
             ..*self
         })
     }

@@ -7,8 +7,8 @@ use super::knowledge_args::KnowledgeArgs;
 use super::setting;
 use crate::error::{Result, bad_input};
 use crate::{
-    BackendChoice, Constraint, InputModel, Method, Onset, OnsetScope, Regularizer, Rho, Schedule,
-    Settings, json,
+    BackendChoice, Constraint, Dynamics, InputModel, Method, Onset, OnsetScope, Regularizer, Rho,
+    Schedule, Settings, json,
 };
 
 #[derive(Args)]
@@ -17,6 +17,13 @@ pub struct MethodArgs {
     /// The estimator [default: joint]
     #[arg(long)]
     method: Option<Method>,
+    /// What joint adds to the paper's model: auto, consensus (nothing), or a list of delay,
+    /// inertia, leak, signed, saturation, phase, common and continuous [default: auto]
+    #[arg(long, value_name = "KINDS", value_parser = setting::<Dynamics>)]
+    dynamics: Option<Dynamics>,
+    /// Every edge has its reverse
+    #[arg(long)]
+    undirected: bool,
     /// What each row of W must satisfy [default: the method's own]
     #[arg(long)]
     constraint: Option<Constraint>,
@@ -87,6 +94,8 @@ impl MethodArgs {
             lags: self.lags,
             threshold: self.threshold,
             min_probability: self.min_probability,
+            dynamics: self.dynamics.clone(),
+            undirected: self.undirected.then_some(true),
             backend: self.backend,
             known: self.knowledge.known()?,
             ..Settings::default()

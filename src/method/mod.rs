@@ -15,7 +15,7 @@ use topoinfer_solvers::Matrix;
 use crate::data::Observations;
 use crate::error::{Result, require};
 use crate::formulation::{Constraint, Formulation, Knowledge, Regression, Regularizer};
-use crate::settings::{Method, Rho, Settings};
+use crate::settings::{Kind, Method, Rho, Settings};
 use crate::solution::{NoiseLevels, RunEstimate, Stage};
 use crate::{Observer, Warning};
 use engine::Engine;
@@ -29,6 +29,9 @@ pub struct Estimate {
     pub edge_score: Matrix,
     pub edge_probability: Option<Matrix>,
     pub std_errors: Option<Matrix>,
+    pub dynamics: Vec<Kind>,
+    /// Laid out as W, in steps beyond the usual one.
+    pub delays: Option<Matrix>,
     pub noise: Option<NoiseLevels>,
     pub runs: Vec<RunEstimate>,
     pub stages: Vec<Stage>,
@@ -44,6 +47,8 @@ impl Estimate {
             edge_score: last.strengths,
             edge_probability: None,
             std_errors: None,
+            dynamics: Vec::new(),
+            delays: None,
             noise: None,
             runs,
             stages,

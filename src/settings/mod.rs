@@ -1,6 +1,7 @@
 //! What a method can be told: the `method` block of a problem file.
 
 mod choices;
+mod dynamics;
 mod known;
 mod per_method;
 mod values;
@@ -10,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 pub use choices::{BackendChoice, InputModel, Method, OnsetScope};
+pub use dynamics::{Dynamics, Kind};
 pub use known::{EdgeBound, Known, Link};
 pub(crate) use values::one_of;
 pub use values::{Onset, Rho};
@@ -71,6 +73,12 @@ pub struct Settings {
     /// `joint` reports a pair as an edge when its probability is above this.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub min_probability: Option<f64>,
+    /// The kinds of dynamics that `joint` uses.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub dynamics: Option<Dynamics>,
+    /// Whether every edge has its reverse.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub undirected: Option<bool>,
     /// The solver.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub backend: Option<BackendChoice>,
@@ -173,6 +181,7 @@ impl Settings {
             "lags must be from 1 to {}",
             limits::LAGS
         );
+        self.dynamics.iter().try_for_each(Dynamics::check)?;
         let stages = || self.initial.iter().chain(&self.last);
         self.rho
             .iter()

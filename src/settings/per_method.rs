@@ -49,6 +49,8 @@ impl Settings {
             "min_probability",
             self.min_probability.take_if(|_| !joint).is_some(),
         );
+        note("dynamics", self.dynamics.take_if(|_| !joint).is_some());
+        note("undirected", self.undirected.take_if(|_| !joint).is_some());
         note("threshold", self.threshold.take_if(|_| joint).is_some());
         note(
             "constraint",

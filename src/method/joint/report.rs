@@ -149,6 +149,8 @@ pub fn estimate(
         edge_score: network.score,
         edge_probability: Some(network.probability),
         std_errors: Some(network.errors),
+        dynamics: Vec::new(),
+        delays: None,
         noise: Some(noise_levels(rows)),
         runs: round.states.iter().enumerate().map(run).collect(),
         stages: vec![screening, selection],
@@ -169,6 +171,8 @@ fn noise_levels(rows: &[RowFit]) -> NoiseLevels {
                 .fresh
                 .powi(2)
         }),
+        rough: false,
+        heavy_tails: false,
         process: typical(|row| 1.0 - NOISE_MIXES[row.assumed.mix].0),
     }
 }
