@@ -301,3 +301,23 @@ fn degenerate_data_give_an_answer_or_say_why_not() {
     ));
     assert!(nmse(&solution) < 0.02 && f_score(&solution) > 0.99);
 }
+
+/// The reference values are the results of release 16b05f7, which knew only the paper's model.
+#[test]
+fn on_the_paper_s_model_the_answer_is_the_first_release_s() {
+    let cases = read_json(repository("tests/cases/first-release.json"));
+    for case in cases.as_array().unwrap() {
+        let solution = joint(&simulate(case["simulation"].clone()));
+        let relative = |found: f64, key: &str| (found / case[key].as_f64().unwrap() - 1.0).abs();
+        assert!(relative(solution.noise.unwrap().observation, "noise") < 1e-6);
+        assert!(relative(solution.stages[0].objective, "screening_objective") < 1e-6);
+        let onsets: Vec<_> = solution.runs.iter().map(|run| &run.onsets).collect();
+        assert_eq!(json!(onsets), case["onsets"]);
+        let expected = case["edges"].as_array().unwrap();
+        assert_eq!(solution.edges.len(), expected.len());
+        for (edge, expected) in solution.edges.iter().zip(expected) {
+            assert!(expected[0] == edge.source && expected[1] == edge.target);
+            assert!((edge.weight - expected[2].as_f64().unwrap()).abs() < 0.005);
+        }
+    }
+}
