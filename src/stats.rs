@@ -53,6 +53,20 @@ pub fn range(values: impl IntoIterator<Item = f64>) -> f64 {
     extent(values).map_or(0.0, |(low, high)| high - low)
 }
 
+/// `ln Σ exp(log)`, without overflow.
+pub fn log_sum_exp(logs: &[f64]) -> f64 {
+    let peak = logs.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+    peak + logs.iter().map(|log| (log - peak).exp()).sum::<f64>().ln()
+}
+
+/// The probabilities that are proportional to `exp(log)`.
+pub fn softmax(logs: &[f64]) -> Vec<f64> {
+    let peak = logs.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+    let shares: Vec<f64> = logs.iter().map(|log| (log - peak).exp()).collect();
+    let total: f64 = shares.iter().sum();
+    shares.iter().map(|share| share / total).collect()
+}
+
 /// The sum of squared differences.
 pub fn squared_distance(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| (a - b).powi(2)).sum()

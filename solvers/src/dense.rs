@@ -89,27 +89,35 @@ pub fn product_transposed(a: &Matrix, b: &Matrix) -> Matrix {
 
 /// `AᵀA`.
 pub fn gram(a: &Matrix) -> Matrix {
-    use triangular::BlockStructure::{Rectangular, TriangularLower};
     let mut gram = Matrix::zeros(a.cols(), a.cols());
-    let (left, right) = (a.view().transpose(), a.view());
-    let lower = gram.view_mut().transpose_mut();
+    add_gram(&mut gram, a);
+    mirror_upper(&mut gram);
+    gram
+}
+
+/// Adds `AᵀA` to the upper triangle of `sum`.
+pub fn add_gram(sum: &mut Matrix, a: &Matrix) {
+    use triangular::BlockStructure::{Rectangular, TriangularLower};
     triangular::matmul(
-        lower,
+        sum.view_mut().transpose_mut(),
         TriangularLower,
-        Accum::Replace,
-        left,
+        Accum::Add,
+        a.view().transpose(),
         Rectangular,
-        right,
+        a.view(),
         Rectangular,
         1.0,
         Par::Seq,
     );
+}
+
+/// Copies the upper triangle of a square matrix to the lower one.
+pub fn mirror_upper(a: &mut Matrix) {
     for i in 0..a.cols() {
         for j in 0..i {
-            gram[i][j] = gram[j][i];
+            a[i][j] = a[j][i];
         }
     }
-    gram
 }
 
 /// The inverse of a symmetric positive definite matrix; `None` if it is not one.

@@ -1,230 +1,131 @@
-//! The joint estimator: Φ0 with sparse non-negative rows and inputs that start late and are then
-//! smooth. `docs/joint.md` states the model; this file is the order of its rounds.
+//! The joint estimator: Φ0 with sparse rows, regular inputs, and the dynamics that the data call
+//! for. `docs/joint.md` states the model, and `docs/architecture.md` maps the folders.
 
-mod blocks;
-mod design;
-mod evidence;
-mod hypothesis;
-mod input_search;
-mod kalman;
-mod long_runs;
-mod misfit;
-mod posterior;
+mod angles;
+mod choice;
+mod diagnose;
+mod fit;
+mod linear;
+mod model;
 mod prior;
-mod process;
-mod ranking;
-mod reconcile;
+mod probability;
 mod report;
-mod round;
-mod row;
+mod search;
+mod selection;
 mod sensor_faults;
-mod signal;
-mod simplex;
-mod states;
-mod support;
-mod truncation;
+mod tuning;
 
-use rayon::prelude::*;
+use std::borrow::Cow;
+
 use topoinfer_solvers::Matrix;
 
-use super::engine::Engine;
 use super::{Context, Estimate};
 use crate::error::{Result, require};
-use crate::formulation::{Constraint, Knowledge};
-use crate::stats;
-use hypothesis::RAW_MIX;
-use prior::Pool;
-use round::{Phase, Round};
-use row::RowFit;
-use states::States;
+use crate::formulation::Constraint;
+use crate::{Dynamics, json, stats};
+use choice::Freedom;
+use fit::Estimator;
+use model::dynamics::Model;
+use model::kinds::{self, Domain};
+use report::Findings;
+use search::phase::Phase;
+use tuning::PAIR_VARIANCE;
 
-const PHASES: [Phase; 4] = [Phase::First, Phase::Wide, Phase::Narrow, Phase::Last];
-
-/// How often the rows of a pilot search their inputs on the whole runs before their weights may move.
-const SETTLING_PASSES: usize = 2;
-
-/// The least noise that is believed, as a share of the widest spread between nodes. Below it, Gram matrices have no digits left.
+/// The least noise that is believed, as a share of the widest spread between nodes. Below it, Gram
+/// matrices have no digits left.
 const LEAST_NOISE: f64 = 1e-7;
 
 /// Below this many times the least variance, data count as free of noise.
 const NOISE_FREE: f64 = 1e4;
 
-/// The variance of a pair's noise in units of σ², for a typical row.
-const PAIR_VARIANCE: f64 = 1.4;
+pub fn estimate(context: &mut Context<'_>) -> Result<Estimate> {
+    let dynamics = context.settings.dynamics.clone().unwrap_or_default();
+    let freedom = freedom(&dynamics, context.settings.constraint)?;
+    let mut runs = Cow::Borrowed(context.data.runs());
+    check_pairs(&runs)?;
+    let turn = angles::unwrap_if_wrapped(&mut runs);
+    let sigma = first_sigma(context);
+    let estimator = estimator(context, &runs, sigma);
+    if estimator.first_variance > NOISE_FREE * estimator.least_variance {
+        sensor_faults::mask(&mut runs, context.data.nodes(), sigma, &mut context.warnings);
+    }
 
-struct Estimator<'a> {
-    engine: Engine<'a>,
-    knowledge: &'a Knowledge,
-    first_variance: f64,
-    least_variance: f64,
+    let mut fit = estimator.choose(&runs, &Model::consensus(&runs, turn), &freedom)?;
+    estimator.begin("joint", 1);
+    let screenings = estimator.advance(&mut fit, Phase::Last, &estimator.all_nodes)?;
+    let round = estimator.round_of(&fit, &estimator.all_nodes);
+
+    let beliefs = probability::beliefs(&estimator, &fit, &round)?;
+    let undirected = context.settings.undirected == Some(true);
+    let probability = probability::probabilities(&beliefs, context.knowledge, undirected);
+
+    let cut_off = *context.settings.min_probability.get_or_insert(0.5);
+    estimator.begin("selection", 1);
+    let selected = estimator.for_each(&estimator.all_nodes, |node| {
+        let (row, mut reported) = (&fit.rows[node], estimator.all_nodes.clone());
+        let is_required = |j: usize| estimator.knowledge.requires(node, j);
+        reported.retain(|&j| j != node && (probability[node][j] > cut_off || is_required(j)));
+        selection::select(round.task(node, Some(row)), row, reported, &screenings[node])
+    })?;
+
+    let on_simplex = fit.model.domain() == Domain::Simplex;
+    context.settings.constraint = on_simplex.then_some(Constraint::Simplex);
+    let findings = Findings {
+        fit: &fit,
+        round: &round,
+        beliefs,
+        probability,
+        screenings,
+        selected,
+        sigma,
+    };
+    Ok(findings.estimate(&mut context.warnings))
 }
 
-pub fn estimate(context: &mut Context<'_>) -> Result<Estimate> {
-    let data = context.data;
-    context.settings.constraint = Some(Constraint::Simplex);
+fn freedom(dynamics: &Dynamics, constraint: Option<Constraint>) -> Result<Freedom<'_>> {
+    let pinned = dynamics.pinned();
+    let domain = constraint.map_or(Domain::Signed, |_| Domain::Simplex);
+    for kind in pinned.unwrap_or_default() {
+        require!(
+            kinds::traits(*kind).domain <= domain,
+            "dynamics: {} takes the rows off the simplex; leave out either it or the constraint",
+            json::name_of(kind)
+        );
+    }
+    Ok(Freedom { pinned, domain })
+}
+
+fn check_pairs(runs: &[Matrix]) -> Result<()> {
     let has_pair = |run: &Matrix| {
-        (1..run.rows()).any(|t| {
-            run[t]
-                .iter()
-                .zip(&run[t - 1])
-                .any(|(a, b)| !(a + b).is_nan())
-        })
+        (1..run.rows()).any(|t| run[t].iter().zip(&run[t - 1]).any(|(a, b)| !(a + b).is_nan()))
     };
     require!(
-        data.runs().iter().any(has_pair),
-        "no node has values at two consecutive steps; remove the empty steps, or record with fewer gaps"
+        runs.iter().any(has_pair),
+        "no node has values at two consecutive steps; remove the empty steps, or record with \
+         fewer gaps"
     );
-    let (low, high) = stats::extent(
-        data.runs()
-            .iter()
-            .flat_map(|run| run.values().iter().copied()),
-    )
-    .unwrap_or_default();
-    let spread = data
-        .runs()
-        .iter()
-        .flat_map(Matrix::iter_rows)
-        .map(|step| stats::range(step.iter().copied()))
-        .fold(0.0, f64::max);
-    let least_variance = (LEAST_NOISE * spread)
-        .max(f64::EPSILON * (high - low))
-        .powi(2);
-    // Four rounds cannot recover from a start that the data flatly contradict.
-    let roughness = super::noise::estimate(data);
-    let sigma = context
-        .settings
-        .sigma
-        .get_or_insert(roughness)
-        .clamp(roughness / 5.0, 3.0 * roughness);
-    let first_variance = (PAIR_VARIANCE * sigma * sigma).max(least_variance);
-    let estimator = Estimator {
+    Ok(())
+}
+
+/// A few rounds cannot recover from a start that the data flatly contradict.
+fn first_sigma(context: &mut Context<'_>) -> f64 {
+    let roughness = super::noise::estimate(context.data);
+    let given = context.settings.sigma.get_or_insert(roughness);
+    given.clamp(roughness / 5.0, 3.0 * roughness)
+}
+
+fn estimator<'a>(context: &Context<'a>, runs: &[Matrix], sigma: f64) -> Estimator<'a> {
+    let values = runs.iter().flat_map(|run| run.values().iter().copied());
+    let (low, high) = stats::extent(values).unwrap_or_default();
+    let steps = runs.iter().flat_map(Matrix::iter_rows);
+    let spread = (steps.map(|step| stats::range(step.iter().copied()))).fold(0.0, f64::max);
+    let least_variance = (LEAST_NOISE * spread).max(f64::EPSILON * (high - low)).powi(2);
+    Estimator {
         engine: context.engine,
         knowledge: context.knowledge,
-        first_variance,
+        first_variance: (PAIR_VARIANCE * sigma * sigma).max(least_variance),
         least_variance,
-    };
-    let n = data.nodes().len();
-
-    let noisy = first_variance > NOISE_FREE * least_variance;
-    let runs = if noisy {
-        sensor_faults::masked(data, sigma, &mut context.warnings)
-    } else {
-        data.runs().into()
-    };
-    let mut states = States::of(&runs, (low, high));
-    let rows = if data.longest_run() > long_runs::LONG_RUN {
-        let windows: Vec<Matrix> = runs.iter().map(long_runs::liveliest_window).collect();
-        context.engine.observer.begin("pilot", n * PHASES.len());
-        let pilot = [Phase::First, Phase::Wide, Phase::Narrow, Phase::Narrow];
-        let rows = estimator.run(&mut States::of(&windows, (low, high)), Vec::new(), &pilot)?;
-        let phases = &PHASES[if data.longest_run() > long_runs::VERY_LONG_RUN {
-            2
-        } else {
-            1
-        }..];
-        context
-            .engine
-            .observer
-            .begin("joint", n * (SETTLING_PASSES + phases.len()));
-        let rows = estimator.settle(&mut states, rows);
-        estimator.run(&mut states, rows, phases)?
-    } else {
-        context.engine.observer.begin("joint", n * PHASES.len());
-        estimator.run(&mut states, Vec::new(), &PHASES)?
-    };
-    report::estimate(
-        &estimator.round(&states, &rows),
-        &rows,
-        &mut context.warnings,
-    )
-}
-
-/// Runs `work` for each node in parallel and counts progress. The first node's error is the one returned.
-fn for_each_row<T: Send>(
-    engine: &Engine<'_>,
-    work: impl Fn(usize) -> Result<T> + Sync,
-) -> Result<Vec<T>> {
-    let counted = |node: usize| work(node).inspect(|_| engine.observer.advance(1));
-    (0..engine.names.len())
-        .into_par_iter()
-        .with_max_len(1)
-        .map(counted)
-        .collect::<Vec<_>>()
-        .into_iter()
-        .collect()
-}
-
-fn update(states: &mut [States<'_>], rows: &[RowFit]) {
-    states
-        .par_iter_mut()
-        .enumerate()
-        .for_each(|(run, states)| states.update(run, rows));
-}
-
-impl<'a> Estimator<'a> {
-    fn round(&self, states: &'a [States<'a>], rows: &[RowFit]) -> Round<'a> {
-        let pool = Pool::new(states.iter().map(States::pairs), rows, self.first_variance);
-        Round {
-            states,
-            pool,
-            knowledge: self.knowledge,
-            engine: self.engine,
-            least_variance: self.least_variance,
-        }
-    }
-
-    fn run(
-        &self,
-        states: &mut [States<'_>],
-        mut rows: Vec<RowFit>,
-        phases: &[Phase],
-    ) -> Result<Vec<RowFit>> {
-        for &phase in phases {
-            let round = self.round(states, &rows);
-            rows = for_each_row(&self.engine, |node| round.fit(node, phase, rows.get(node)))?;
-            if phase != Phase::Last {
-                update(states, &rows);
-                // The states have taken in these series, which are most of a row's memory.
-                rows.iter_mut().for_each(|row| row.smoothed.clear());
-            }
-        }
-        Ok(rows)
-    }
-
-    /// Carries a pilot's rows over to the whole runs.
-    fn settle(&self, states: &mut [States<'_>], mut rows: Vec<RowFit>) -> Vec<RowFit> {
-        for pass in 0..SETTLING_PASSES {
-            let round = self.round(states, &[]);
-            rows.par_iter_mut().enumerate().for_each(|(node, row)| {
-                if pass == 0 {
-                    round.extend(node, row);
-                }
-                round.settle(node, row);
-                self.engine.observer.advance(1);
-            });
-            // Process noise keeps exciting the network, so then no step is a rest.
-            if pass == 0
-                && 2 * rows
-                    .iter()
-                    .filter(|row| row.assumed.mix <= RAW_MIX + 1)
-                    .count()
-                    > rows.len()
-            {
-                let sigma = stats::median(rows.iter().map(|row| row.variance / PAIR_VARIANCE))
-                    .unwrap_or(0.0)
-                    .sqrt();
-                states
-                    .iter_mut()
-                    .for_each(|states| states.resting = long_runs::rests(states.observed, sigma));
-            }
-            update(states, &rows);
-            let round = self.round(states, &[]);
-            rows.par_iter_mut()
-                .enumerate()
-                .for_each(|(node, row)| round.smooth(node, row));
-            update(states, &rows);
-        }
-        rows.iter_mut().for_each(|row| row.smoothed.clear());
-        rows
+        extent: low..high,
+        all_nodes: (0..runs[0].cols()).collect(),
     }
 }

@@ -1,222 +1,177 @@
-//! From the last round's rows to an estimate, with its stages and warnings.
+//! Lays the last fit out as an estimate, with its stages.
 
-use rayon::prelude::*;
 use topoinfer_solvers::Matrix;
 
-use super::hypothesis::{NOISE_MIXES, Noise};
-use super::misfit::{self, Misfit};
-use super::round::{Round, distinct};
-use super::row::RowFit;
-use super::simplex::SimplexFit;
-use super::states::States;
-use super::support::WEIGHT_VARIANCE;
-use super::{blocks, for_each_row, reconcile};
-use crate::error::Result;
+use super::fit::Fit;
+use super::model::design::Design;
+use super::model::kinds::Domain;
+use super::model::noise::{Family, Hypothesis};
+use super::model::row::RowFit;
+use super::probability::RowBelief;
+use super::search::qp::{self, QpFit};
+use super::search::task::Round;
+use super::selection::Selected;
+use super::linear::input::Noise;
+use super::tuning::{NOISE_MIXES, WEIGHT_VARIANCE};
 use crate::method::Estimate;
 use crate::method::engine::Tally;
 use crate::solution::{NoiseLevels, RunEstimate, Stage};
-use crate::{Warning, stats};
+use crate::{Kind, Warning, stats};
 
-/// A row is undecided when this many of its edges are expected to be called wrongly.
-const EXPECTED_MISTAKES: f64 = 0.5;
+/// The part of a score that ranks the pairs whose probabilities tie.
+const TIE_BREAK: f64 = 1e-3;
 
-/// The posterior, laid out as W.
-pub struct Network {
-    pub weights: Matrix,
+/// All that was found.
+pub struct Findings<'a> {
+    pub fit: &'a Fit,
+    pub round: &'a Round<'a>,
+    pub beliefs: Vec<RowBelief>,
     pub probability: Matrix,
-    pub errors: Matrix,
-    pub score: Matrix,
+    pub screenings: Vec<QpFit>,
+    pub selected: Vec<Selected>,
+    /// The first estimate of the observation noise.
+    pub sigma: f64,
 }
 
-impl Network {
-    fn new(rows: &[RowFit]) -> Self {
-        let zeros = Matrix::zeros(rows.len(), rows.len());
-        let mut network = Self {
-            weights: zeros.clone(),
-            probability: zeros.clone(),
-            errors: zeros.clone(),
-            score: zeros,
-        };
-        for (i, row) in rows.iter().enumerate() {
-            for source in &row.sources {
-                network.weights[i][source.node] = source.weight;
-                network.probability[i][source.node] = source.probability;
-                network.errors[i][source.node] = source.variance.sqrt();
-                // Edges that are certain to the last digit are ranked by their share of the row.
-                network.score[i][source.node] =
-                    source.probability * (0.999 + 0.001 * source.weight / row.mass().max(1e-300));
-            }
-            network.close_row(i);
-        }
-        network
-    }
-
-    /// Sets the self weight to what the others leave.
-    pub fn close_row(&mut self, node: usize) {
-        let row = &mut self.weights[node];
-        row[node] = 0.0;
-        let mass: f64 = row.iter().sum();
-        row.iter_mut().for_each(|weight| *weight /= mass.max(1.0));
-        row[node] = (1.0 - mass).max(0.0);
-    }
-}
-
-pub fn estimate(
-    round: &Round<'_>,
-    rows: &[RowFit],
-    warnings: &mut Vec<Warning>,
-) -> Result<Estimate> {
-    let (n, names, knowledge) = (rows.len(), round.engine.names, round.knowledge);
-    let mut network = Network::new(rows);
-    let misfits: Vec<Misfit> = rows
-        .par_iter()
-        .enumerate()
-        .map(|(node, row)| Misfit::new(round, node, row))
-        .collect();
-    let long = round.states.iter().map(States::pairs).sum::<usize>() >= blocks::LEAST_PAIRS;
-    let general = misfit::is_general(&misfits);
-    let blended = general && long;
-    if blended {
-        round.engine.observer.begin("checking blocks of time", n);
-        let agreement = for_each_row(&round.engine, |node| {
-            blocks::agreement(round, node, &rows[node])
-        })?;
-        reconcile::reconcile(&mut network, &agreement);
-    }
-    let rejected = (0..n).filter(|&i| general || misfits[i].is_gross());
-    warnings.extend(Warning::about("model-misfit", names, rejected, |nodes| {
-        let (whose, effect) = match (general, blended) {
-            (true, true) => ("most nodes".into(), "Probabilities therefore also count agreement across blocks of time, and weights are rough"),
-            (true, false) => ("most nodes".into(), "Probabilities and errors are too confident"),
-            _ => (nodes, "Probabilities and errors of those rows are too confident"),
-        };
-        format!(
-            "the residuals of {whose} reject the model (delays, non-linear coupling, outliers or unrecorded nodes do that). \
-             {effect}; confirm the edges on another run"
-        )
-    }));
-
-    round.engine.observer.begin("selection", n);
-    let selections = for_each_row(&round.engine, |node| {
-        select(round, node, &rows[node], &network.probability[node])
-    })?;
-    let screening = stage(
-        "screening",
-        rows.iter().map(|row| &row.screening),
-        n,
-        warnings,
-    );
-    let selection = stage("selection", selections.iter(), n, warnings);
-    for i in (0..n).filter(|&i| knowledge.limits_row(i)) {
-        // An average over sets does not know of bounds, and the QP does.
-        network.weights[i].copy_from_slice(&selection.weights[i]);
-        for j in (0..n).filter(|&j| j != i && knowledge.requires(i, j)) {
-            (network.probability[i][j], network.score[i][j]) = (1.0, 1.0);
-            if network.errors[i][j] == 0.0 {
-                network.errors[i][j] = WEIGHT_VARIANCE.sqrt();
-            }
+impl Findings<'_> {
+    pub fn estimate(self, warnings: &mut Vec<Warning>) -> Estimate {
+        let n = self.selected.len();
+        let selections = self.selected.iter().map(|row| &row.qp);
+        Estimate {
+            weights: Matrix::from_fn(n, n, |i, j| self.selected[i].weights[j]),
+            edge_score: self.scores(),
+            std_errors: Some(self.errors()),
+            dynamics: self.fit.model.kinds().to_vec(),
+            delays: self.fit.model.has(Kind::Delay).then(|| self.delays()),
+            noise: Some(self.noise()),
+            runs: self.runs(),
+            stages: vec![
+                stage(qp::Stage::Screening, self.screenings.iter(), warnings),
+                stage(qp::Stage::Selection, selections, warnings),
+            ],
+            edge_probability: Some(self.probability),
         }
     }
-    let mistakes = |i: usize| {
-        network.probability[i]
-            .iter()
-            .map(|&probability| probability.min(1.0 - probability))
-            .sum::<f64>()
-    };
-    let undecided = (0..n).filter(|&i| !blended && mistakes(i) > EXPECTED_MISTAKES);
-    warnings.extend(Warning::about("undecided-row", names, undecided, |nodes| {
-        format!(
-            "the data cannot decide the sources of {nodes}; another run from a different start, a longer quiet period \
-             before the inputs, or --candidates would help"
-        )
-    }));
 
-    let run = |(run, states): (usize, &States<'_>)| RunEstimate {
-        onsets: Some(
-            rows.iter()
-                .map(|row| {
-                    Some(row.assumed.inputs[run].onset).filter(|&onset| onset < states.pairs())
-                })
-                .collect(),
-        ),
-        inputs: Some(Matrix::from_fn(states.pairs(), n, |t, i| {
-            rows[i].smoothed[run].input[t]
-        })),
-        zero_input_response: None,
-    };
-    Ok(Estimate {
-        weights: network.weights,
-        edge_score: network.score,
-        edge_probability: Some(network.probability),
-        std_errors: Some(network.errors),
-        dynamics: Vec::new(),
-        delays: None,
-        noise: Some(noise_levels(rows)),
-        runs: round.states.iter().enumerate().map(run).collect(),
-        stages: vec![screening, selection],
-    })
-}
+    /// The probability, with ties broken by the t statistic of each pair.
+    fn scores(&self) -> Matrix {
+        let (n, signed) = (self.selected.len(), self.fit.model.domain() == Domain::Signed);
+        let mut statistics = Matrix::zeros(n, n);
+        for (i, belief) in self.beliefs.iter().enumerate() {
+            for witness in &belief.witnesses {
+                let z = if signed { witness.z.abs() } else { witness.z };
+                let best = &mut statistics[i][witness.term.source];
+                *best = best.max(z);
+            }
+            for edge in self.fit.rows[i].influences.iter().filter(|edge| edge.probability > 0.5) {
+                statistics[i][edge.source] = 4.0 + edge.weight.abs() / edge.variance.sqrt().max(f64::MIN_POSITIVE);
+            }
+        }
+        Matrix::from_fn(n, n, |i, j| {
+            let rank = 1.0 - 1.0 / (1.0 + 0.1 * statistics[i][j]);
+            (1.0 - TIE_BREAK) * self.probability[i][j] + TIE_BREAK * rank
+        })
+    }
 
-fn noise_levels(rows: &[RowFit]) -> NoiseLevels {
-    let typical = |share: fn(&RowFit) -> f64| {
-        stats::median(rows.iter().map(|row| row.variance * share(row)))
-            .unwrap_or(0.0)
-            .sqrt()
-    };
-    NoiseLevels {
-        observation: typical(|row| {
-            let ((observation, unsmoothed), own) = (NOISE_MIXES[row.assumed.mix], 1.0 - row.mass());
-            let others: f64 = row.sources.iter().map(|source| source.weight.powi(2)).sum();
-            Noise::new(observation, own, unsmoothed * others)
-                .fresh
-                .powi(2)
-        }),
-        rough: false,
-        heavy_tails: false,
-        process: typical(|row| 1.0 - NOISE_MIXES[row.assumed.mix].0),
+    /// The root mean square distance of each weight from the bags' posteriors.
+    fn errors(&self) -> Matrix {
+        let n = self.selected.len();
+        let mut errors = Matrix::zeros(n, n);
+        for (i, (belief, selected)) in self.beliefs.iter().zip(&self.selected).enumerate() {
+            let mut variances = vec![WEIGHT_VARIANCE; n];
+            (selected.row.influences.iter()).for_each(|edge| variances[edge.source] = edge.variance);
+            for (j, &weight) in selected.weights.iter().enumerate() {
+                if j == i || self.probability[i][j] < 1e-3 {
+                    continue;
+                }
+                let squares = belief.bags.iter().map(|bag| {
+                    let edge = bag.iter().find(|edge| edge.source == j).copied().unwrap_or_default();
+                    edge.variance + (edge.weight - weight).powi(2)
+                });
+                errors[i][j] = stats::mean(squares).unwrap_or(0.0).max(variances[j]).sqrt();
+            }
+        }
+        errors
+    }
+
+    fn delays(&self) -> Matrix {
+        let mut delays = Matrix::zeros(self.selected.len(), self.selected.len());
+        for (i, selected) in self.selected.iter().enumerate() {
+            for edge in &selected.row.influences {
+                // Finer digits would only show the tails of the posterior.
+                delays[i][edge.source] = (10.0 * edge.delay).round() / 10.0;
+            }
+        }
+        delays
+    }
+
+    fn runs(&self) -> Vec<RunEstimate> {
+        let (n, states) = (self.selected.len(), &self.fit.states);
+        let mut inputs: Vec<Matrix> = states.iter().map(|run| Matrix::zeros(run.pairs(), n)).collect();
+        for (i, Selected { row, .. }) in self.selected.iter().enumerate() {
+            let design = Design::new(self.round.place(i), &row.coefficients, row.variance);
+            let parts = design.smooth(&row.leftovers, &row.hypothesis);
+            for ((inputs, part), leftover) in inputs.iter_mut().zip(parts).zip(&row.leftovers) {
+                for (t, input) in part.input.into_iter().enumerate() {
+                    inputs[t][i] = input + leftover.common.get(t).unwrap_or(&0.0);
+                }
+            }
+        }
+        let run = |(run, inputs): (usize, Matrix)| {
+            let onset = |selected: &Selected| {
+                let noise = selected.row.hypothesis.structured();
+                Some(noise.map_or(0, |noise| noise.inputs[run].onset)).filter(|&t| t < inputs.rows())
+            };
+            RunEstimate {
+                onsets: Some(self.selected.iter().map(onset).collect()),
+                inputs: Some(inputs),
+                zero_input_response: None,
+            }
+        };
+        inputs.into_iter().enumerate().map(run).collect()
+    }
+
+    fn noise(&self) -> NoiseLevels {
+        let rows = || self.fit.rows.iter();
+        let typical = |variance: &dyn Fn(&RowFit) -> f64| {
+            stats::median(rows().map(|row| variance(row))).unwrap_or(0.0).sqrt()
+        };
+        let has_tails = |row: &RowFit| row.hypothesis.rough().is_some_and(|r| r.tails.is_some());
+        NoiseLevels {
+            observation: typical(&|row| observation_variance(row).unwrap_or(self.sigma.powi(2))),
+            process: typical(&process_variance),
+            rough: self.fit.family == Family::Rough,
+            heavy_tails: rows().any(|row| has_tails(row)),
+        }
     }
 }
 
-/// The QP on the likely sources alone. A row whose self weight is capped keeps the screening's
-/// sources too, which make it feasible.
-fn select(round: &Round<'_>, node: usize, row: &RowFit, probability: &[f64]) -> Result<SimplexFit> {
-    let knowledge = round.knowledge;
-    let likely = (0..probability.len())
-        .filter(|&j| j != node && (probability[j] > 0.5 || knowledge.requires(node, j)));
-    let needed = row
-        .screening
-        .support
-        .iter()
-        .map(|source| source.node)
-        .filter(|_| knowledge.bounds(node, node).1 < 1.0);
-    let sources = distinct(likely.chain(needed), usize::MAX);
-    let white = round
-        .design(node, Some(&row.sources), row.variance)
-        .white_columns(&sources, &row.assumed)
-        .0;
-    SimplexFit::on_sources(
-        (&round.engine, knowledge),
-        "selection",
-        node,
-        &sources,
-        white,
-    )
+/// Rough noise does not tell it.
+fn observation_variance(row: &RowFit) -> Option<f64> {
+    let mix = NOISE_MIXES[row.hypothesis.structured()?.mix];
+    let others: f64 = row.links().map(|(_, link)| link.mean.powi(2)).sum();
+    let noise = Noise::new(mix.observation, row.self_weight(), mix.unsmoothed * others);
+    Some(row.variance * noise.fresh.powi(2))
+}
+
+fn process_variance(row: &RowFit) -> f64 {
+    match &row.hypothesis {
+        Hypothesis::Structured(noise) => row.variance * (1.0 - NOISE_MIXES[noise.mix].observation),
+        Hypothesis::Rough(_) => row.variance,
+    }
 }
 
 fn stage<'a>(
-    name: &'static str,
-    fits: impl Iterator<Item = &'a SimplexFit>,
-    n: usize,
+    stage: qp::Stage,
+    fits: impl ExactSizeIterator<Item = &'a QpFit>,
     warnings: &mut Vec<Warning>,
 ) -> Stage {
-    let (mut tally, mut weights, mut seconds) = (Tally::start(name), Matrix::zeros(n, n), 0.0);
-    for (i, fit) in fits.enumerate() {
+    let (mut tally, mut seconds) = (Tally::start(stage.name()), 0.0);
+    let mut weights = Matrix::zeros(0, fits.len());
+    for fit in fits {
         tally.add(&fit.solved);
         seconds += fit.seconds;
-        fit.columns
-            .iter()
-            .zip(&fit.solved.answer.x)
-            .for_each(|(&j, &weight)| weights[i][j] = weight);
+        weights.push_row(&fit.weights);
     }
     Stage {
         seconds,

@@ -4,7 +4,6 @@ use std::borrow::Cow;
 
 use topoinfer_solvers::Matrix;
 
-use crate::data::Observations;
 use crate::method::noise::NORMAL_MEDIAN_DEVIATION;
 use crate::{Warning, stats};
 
@@ -74,32 +73,23 @@ fn faulty_steps(series: &[f64], sigma: f64) -> Vec<usize> {
     faulty
 }
 
-/// The runs with faulty readings marked as missing. `sigma` is the typical noise.
-pub fn masked<'a>(
-    data: &'a Observations,
-    sigma: f64,
-    warnings: &mut Vec<Warning>,
-) -> Cow<'a, [Matrix]> {
-    let mut runs = Cow::Borrowed(data.runs());
-    let mut counts = vec![0; data.nodes().len()];
-    for (k, run) in data.runs().iter().enumerate() {
+/// Marks faulty readings as missing. `sigma` is the typical noise.
+pub fn mask(runs: &mut Cow<'_, [Matrix]>, names: &[String], sigma: f64, warnings: &mut Vec<Warning>) {
+    let mut counts = vec![0; names.len()];
+    for k in 0..runs.len() {
         for (node, count) in counts.iter_mut().enumerate() {
-            for t in faulty_steps(&run.column(node), sigma) {
+            for t in faulty_steps(&runs[k].column(node), sigma) {
                 runs.to_mut()[k][t][node] = f64::NAN;
                 *count += 1;
             }
         }
     }
-    warnings.extend(Warning::about(
-        "sensor-fault",
-        data.nodes(),
-        (0..counts.len()).filter(|&node| counts[node] > 0),
-        |nodes| {
-            let readings = crate::text::count(counts.iter().sum(), "reading");
-            format!(
-                "{nodes}: lone spikes or a stuck sensor affect {readings}, which count as missing; check those sensors"
-            )
-        },
-    ));
-    runs
+    let faulty = (0..counts.len()).filter(|&node| counts[node] > 0);
+    warnings.extend(Warning::about("sensor-fault", names, faulty, |nodes| {
+        let readings = crate::text::count(counts.iter().sum(), "reading");
+        format!(
+            "{nodes}: lone spikes or a stuck sensor affect {readings}, which count as missing; \
+             check those sensors"
+        )
+    }));
 }

@@ -1,0 +1,1 @@
+//! Names what a model leaves unexplained.

@@ -1,0 +1,259 @@
+//! The rounds that fit all rows under one model.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+use topoinfer_solvers::Matrix;
+
+use super::linear::smoother::Smoothed;
+use super::model::dynamics::Model;
+use super::model::kinds::{self, Reach, Traits};
+use super::model::noise::Family;
+use super::model::row::RowFit;
+use super::model::states::States;
+use super::model::update;
+use super::prior::Hyperprior;
+use super::search::parameters::Sample;
+use super::search::phase::Phase;
+use super::search::qp::QpFit;
+use super::search::task::{Outcome, Round, Task};
+use super::search::{long_runs, rough, structured};
+use super::tuning::long_runs::{LONG_RUN, SETTLING_PASSES, VERY_LONG_RUN, WINDOW};
+use super::tuning::{PAIR_VARIANCE, RAW_MIX};
+use crate::error::Result;
+use crate::formulation::Knowledge;
+use crate::method::engine::Engine;
+use crate::{Kind, stats};
+
+/// All rows under one model. A copy is cheap.
+#[derive(Clone)]
+pub struct Fit {
+    pub model: Model,
+    pub family: Family,
+    pub states: Vec<States>,
+    /// One for each node; none before the first round.
+    pub rows: Vec<Arc<RowFit>>,
+}
+
+/// What does not change during an estimate.
+pub struct Estimator<'a> {
+    pub engine: Engine<'a>,
+    pub knowledge: &'a Knowledge,
+    /// A guess at the noise variance of a pair, and the least that is believed.
+    pub first_variance: f64,
+    pub least_variance: f64,
+    /// The least and greatest value of the data.
+    pub extent: Range<f64>,
+    pub all_nodes: Vec<usize>,
+}
+
+impl Family {
+    /// One round for one row.
+    pub fn fit(self, task: &Task<'_>, phase: Phase, previous: Option<&RowFit>) -> Result<Outcome> {
+        match (self, previous) {
+            (Self::Rough, _) => rough::fit(task, phase, previous),
+            (Self::Structured, Some(row)) if phase.is_trial() => Ok(Outcome {
+                row: structured::refit_terms(task, phase, row),
+                parts: Vec::new(),
+                screening: None,
+            }),
+            (Self::Structured, _) => structured::fit(task, phase, previous),
+        }
+    }
+}
+
+impl<'a> Estimator<'a> {
+    pub fn begin(&self, task: &str, rounds: usize) {
+        self.engine.observer.begin(task, rounds * self.all_nodes.len());
+    }
+
+    /// Runs `work` for each of the nodes in parallel, and counts progress. The first node's error
+    /// is the one returned.
+    pub fn for_each<T: Send>(
+        &self,
+        nodes: &[usize],
+        work: impl Fn(usize) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        let counted = |&node: &usize| work(node).inspect(|_| self.engine.observer.advance(1));
+        let results: Vec<Result<T>> = nodes.par_iter().with_max_len(1).map(counted).collect();
+        results.into_iter().collect()
+    }
+
+    /// A fit that has no rows yet.
+    pub fn blank(&self, runs: &[Matrix], model: &Model, family: Family) -> Fit {
+        Fit {
+            model: model.with_kinds([]),
+            family,
+            states: runs.iter().map(|run| States::new(run, &self.extent)).collect(),
+            rows: Vec::new(),
+        }
+    }
+
+    /// A round in which these rows vote.
+    pub fn round(&self, fit: &'a Fit, voters: &[&RowFit]) -> Round<'a> {
+        Round {
+            model: &fit.model,
+            states: &fit.states,
+            prior: Hyperprior::new(&fit.states, voters, self.first_variance),
+            knowledge: self.knowledge,
+            engine: self.engine,
+            least_variance: self.least_variance,
+        }
+    }
+
+    /// A round in which the rows of the `active` nodes vote.
+    pub fn round_of(&self, fit: &'a Fit, active: &[usize]) -> Round<'a> {
+        let rows = active.iter().filter_map(|&node| fit.rows.get(node));
+        self.round(fit, &rows.map(Arc::as_ref).collect::<Vec<_>>())
+    }
+
+    /// Fits the rows of the `active` nodes once more; returns the QPs of a last round.
+    pub fn advance(&self, fit: &mut Fit, phase: Phase, active: &[usize]) -> Result<Vec<QpFit>> {
+        if !fit.rows.is_empty() {
+            let sample = Sample {
+                rows: &fit.rows,
+                active,
+            };
+            update::derive(&fit.model, &mut fit.states, &fit.rows, active);
+            sample.refine(&mut fit.model, &mut fit.states);
+        }
+        let round = self.round_of(fit, active);
+        let outcomes = self.for_each(active, |node| {
+            let previous = fit.rows.get(node).map(Arc::as_ref);
+            let mut task = round.task(node, previous);
+            if phase.is_trial() {
+                task.prior.supports.forget_terms();
+            }
+            fit.family.fit(&task, phase, previous)
+        })?;
+        let (mut parts, mut screenings) = (Vec::new(), Vec::new());
+        for (&node, outcome) in active.iter().zip(outcomes) {
+            match fit.rows.get_mut(node) {
+                Some(row) => *row = Arc::new(outcome.row),
+                None => fit.rows.push(Arc::new(outcome.row)),
+            }
+            parts.extend((!outcome.parts.is_empty()).then_some(outcome.parts));
+            screenings.extend(outcome.screening);
+        }
+        if parts.len() == fit.rows.len() {
+            update::denoise(&fit.model, &mut fit.states, &fit.rows, &parts);
+        }
+        Ok(screenings)
+    }
+
+    pub fn run(&self, fit: &mut Fit, phases: &[Phase]) -> Result<()> {
+        (phases.iter()).try_for_each(|&phase| self.advance(fit, phase, &self.all_nodes).map(drop))
+    }
+
+    /// All rows under the paper's dynamics, up to the last round.
+    pub fn consensus(&self, runs: &[Matrix], model: &Model, family: Family) -> Result<Fit> {
+        let mut fit = self.blank(runs, model, family);
+        let longest = runs.iter().map(Matrix::rows).max().unwrap_or(0);
+        let phases: &[Phase] = match family {
+            Family::Rough => &[Phase::First, Phase::Narrow],
+            Family::Structured if longest <= LONG_RUN => &[Phase::First, Phase::Wide, Phase::Narrow],
+            Family::Structured => {
+                fit.rows = self.on_windows(runs, model)?;
+                self.settle(&mut fit, runs)?;
+                &[Phase::Wide, Phase::Narrow][usize::from(longest > VERY_LONG_RUN)..]
+            }
+        };
+        self.begin("joint", phases.len());
+        self.run(&mut fit, phases)?;
+        Ok(fit)
+    }
+
+    /// Structured rows on the liveliest window of each run.
+    fn on_windows(&self, runs: &[Matrix], model: &Model) -> Result<Vec<Arc<RowFit>>> {
+        let window = |run: &Matrix| long_runs::liveliest_window(run, 0..run.rows(), WINDOW);
+        let windows: Vec<Matrix> = runs.iter().map(window).collect();
+        let mut fit = self.blank(&windows, model, Family::Structured);
+        let phases = [Phase::First, Phase::Wide, Phase::Narrow, Phase::Narrow];
+        self.begin("pilot", phases.len());
+        self.run(&mut fit, &phases)?;
+        Ok(fit.rows)
+    }
+
+    /// Carries rows from the windows over to the whole runs.
+    fn settle(&self, fit: &mut Fit, runs: &[Matrix]) -> Result<()> {
+        self.begin("inputs", 2 * SETTLING_PASSES);
+        for pass in 0..SETTLING_PASSES {
+            let parts = self.revise(fit, |task, row| {
+                if pass == 0 {
+                    long_runs::extend(task, row);
+                }
+                long_runs::settle(task, row);
+            })?;
+            if pass == 0 {
+                mark_rests(fit, runs);
+            }
+            update::denoise(&fit.model, &mut fit.states, &fit.rows, &parts);
+            let parts = self.revise(fit, |_, _| ())?;
+            update::denoise(&fit.model, &mut fit.states, &fit.rows, &parts);
+        }
+        Ok(())
+    }
+
+    /// Applies `change` to each row while its weights stay fixed, and smooths it.
+    fn revise(
+        &self,
+        fit: &mut Fit,
+        change: impl Fn(&Task<'_>, &mut RowFit) + Sync,
+    ) -> Result<Vec<Vec<Smoothed>>> {
+        let round = self.round(fit, &[]);
+        let revised = self.for_each(&self.all_nodes, |node| {
+            let mut row = RowFit::clone(&fit.rows[node]);
+            let task = long_runs::task(&round, node, &row);
+            change(&task, &mut row);
+            task.refit_own(&mut row);
+            let parts = structured::parts(&task.design, &row);
+            Ok((Arc::new(row), parts))
+        })?;
+        let parts;
+        (fit.rows, parts) = revised.into_iter().unzip();
+        Ok(parts)
+    }
+
+    /// A fit under another model, after the quick rounds that its new kinds need.
+    pub fn switch(&self, from: &Fit, model: Model, active: &[usize]) -> Result<Fit> {
+        let kinds = from.model.kinds().iter().chain(model.kinds());
+        let changed: Vec<Traits> = (kinds.filter(|&&kind| from.model.has(kind) != model.has(kind)))
+            .map(|&kind| kinds::traits(kind))
+            .collect();
+        let mut fit = Fit {
+            model,
+            ..from.clone()
+        };
+        if fit.model.has(Kind::Saturation) && !from.model.has(Kind::Saturation) {
+            update::derive(&fit.model, &mut fit.states, &fit.rows, active);
+            let sample = Sample {
+                rows: &fit.rows,
+                active,
+            };
+            fit.model.knee = sample.first_knee(&fit.model, &fit.states);
+        }
+        let widens = changed.iter().any(|traits| traits.variants.is_some());
+        let first = Phase::Trial {
+            afresh: changed.iter().any(|traits| traits.restarts),
+            reach: if widens { Reach::Far } else { Reach::Near },
+        };
+        self.advance(&mut fit, first, active)?;
+        for _ in 1..changed.iter().map(|traits| traits.rounds).max().unwrap_or(2) {
+            self.advance(&mut fit, Phase::RETRIAL, active)?;
+        }
+        Ok(fit)
+    }
+}
+
+/// Leaves long rests out, unless process noise keeps exciting the network.
+fn mark_rests(fit: &mut Fit, runs: &[Matrix]) {
+    let noises = fit.rows.iter().filter_map(|row| row.hypothesis.structured());
+    if 2 * noises.filter(|noise| noise.mix <= RAW_MIX + 1).count() <= fit.rows.len() {
+        return;
+    }
+    let variance = stats::median(fit.rows.iter().map(|row| row.variance / PAIR_VARIANCE));
+    for (states, run) in fit.states.iter_mut().zip(runs) {
+        states.resting = long_runs::rests(run, variance.unwrap_or(0.0).sqrt()).into();
+    }
+}

@@ -1,0 +1,228 @@
+//! An autoregression `r[t] = Σ a_k r[t−k] + e[t]` on series with gaps, which NaN marks.
+//!
+//! A pair just after a gap or a start has a short history. It is predicted at the order that it
+//! has, so no pair is lost.
+
+use topoinfer_solvers::{Matrix, dense};
+
+use super::gram::Marginal;
+
+/// The best linear prediction from the last few values.
+#[derive(Clone)]
+pub struct Predictor {
+    pub coefficients: Vec<f64>,
+    /// Of its error, relative to that of the highest order.
+    pub variance: f64,
+}
+
+#[derive(Clone)]
+pub struct Autoregression {
+    /// One for each order from zero up.
+    predictors: Vec<Predictor>,
+}
+
+/// For each value, how many known ones come directly before it, up to `most`.
+pub fn histories(series: &[f64], most: usize) -> impl Iterator<Item = usize> {
+    series.iter().scan(0, move |known, value| {
+        let history = *known;
+        *known = if value.is_nan() { 0 } else { most.min(history + 1) };
+        Some(history)
+    })
+}
+
+/// The weighted products of `r[t], r[t−1], …` over some pairs.
+#[derive(Clone)]
+struct LagProducts {
+    /// The upper triangle.
+    sums: Matrix,
+    count: f64,
+}
+
+impl LagProducts {
+    /// For each length of history, the products over the pairs that have at least that much.
+    fn by_history(runs: &[Vec<f64>], weights: &[Vec<f64>], most: usize) -> Vec<Self> {
+        let empty = Self {
+            sums: Matrix::zeros(most + 1, most + 1),
+            count: 0.0,
+        };
+        let mut products = vec![empty; most + 1];
+        for (series, weights) in runs.iter().zip(weights) {
+            let mut full_weights = vec![0.0; series.len()];
+            for (t, history) in histories(series, most).enumerate() {
+                if series[t].is_nan() {
+                    continue;
+                }
+                products[history].count += 1.0;
+                if history == most {
+                    full_weights[t] = weights[t];
+                } else {
+                    products[history].add_pair(&series[t - history..=t], weights[t]);
+                }
+            }
+            products[most].add_run(series, &full_weights);
+        }
+        for history in (0..most).rev() {
+            let longer = products[history + 1].clone();
+            products[history].count += longer.count;
+            let terms = [(1.0, longer.sums.values())];
+            dense::add_combination(products[history].sums.values_mut(), &terms);
+        }
+        products
+    }
+
+    fn add_pair(&mut self, window: &[f64], weight: f64) {
+        for (i, first) in window.iter().rev().enumerate() {
+            for (j, second) in window.iter().rev().enumerate().skip(i) {
+                self.sums[i][j] += weight * first * second;
+            }
+        }
+    }
+
+    fn add_run(&mut self, series: &[f64], weights: &[f64]) {
+        let most = self.sums.rows() - 1;
+        if series.len() <= most {
+            return;
+        }
+        let known: Vec<f64> = series.iter().map(|&value| zero_at_gap(value)).collect();
+        let lagged = |lag: usize| &known[most - lag..series.len() - lag];
+        for i in 0..=most {
+            let weighted: Vec<f64> = (lagged(i).iter().zip(&weights[most..]))
+                .map(|(value, weight)| value * weight)
+                .collect();
+            for j in i..=most {
+                self.sums[i][j] += dense::dot(&weighted, lagged(j));
+            }
+        }
+    }
+
+    /// Least squares at this order. The variance is absolute.
+    fn predictor(&self, order: usize) -> Predictor {
+        let lag = |column: usize| (column + 1) % (order + 1);
+        let gram = Matrix::from_fn(order + 1, order + 1, |i, j| {
+            self.sums[lag(i).min(lag(j))][lag(i).max(lag(j))]
+        });
+        let least = (1e-13 * self.sums[0][0]).max(f64::MIN_POSITIVE);
+        let marginal = Marginal::new(&gram, &vec![least; order]);
+        Predictor {
+            coefficients: marginal.coefficients(&[]),
+            variance: marginal.gram[0][0].max(least) / self.count.max(1.0),
+        }
+    }
+}
+
+pub fn zero_at_gap(value: f64) -> f64 {
+    if value.is_nan() { 0.0 } else { value }
+}
+
+impl Autoregression {
+    /// `r[t] = keep · r[t−1] + e[t]`, stationary.
+    pub fn first_order(keep: f64) -> Self {
+        let predictor = |coefficients, variance| Predictor {
+            coefficients,
+            variance,
+        };
+        Self {
+            predictors: vec![
+                predictor(Vec::new(), 1.0 / (1.0 - keep * keep)),
+                predictor(vec![keep], 1.0),
+            ],
+        }
+    }
+
+    /// Weighted least squares, at the order up to `most` that Schwarz's criterion picks. Each
+    /// further lag is judged on the pairs that have it.
+    pub fn fit(runs: &[Vec<f64>], weights: &[Vec<f64>], most: usize) -> Self {
+        let products = LagProducts::by_history(runs, weights, most);
+        let mut predictors = vec![products[0].predictor(0)];
+        let (mut criterion, mut best, mut best_order) = (0.0, 0.0, 0);
+        for (order, products) in products.iter().enumerate().skip(1) {
+            if products.count < 5.0 * order as f64 {
+                break;
+            }
+            let (shorter, predictor) = (products.predictor(order - 1), products.predictor(order));
+            criterion += products.count * (predictor.variance / shorter.variance).ln();
+            criterion += products.count.ln();
+            if criterion < best {
+                (best, best_order) = (criterion, order);
+            }
+            predictors.push(predictor);
+        }
+        predictors.truncate(best_order + 1);
+        let unit = predictors[best_order].variance;
+        for predictor in &mut predictors {
+            predictor.variance = (predictor.variance / unit).max(1.0);
+        }
+        Self { predictors }
+    }
+
+    pub fn order(&self) -> usize {
+        self.predictors.len() - 1
+    }
+
+    /// The predictor for a pair with this much history.
+    pub fn predictor(&self, history: usize) -> &Predictor {
+        &self.predictors[history.min(self.order())]
+    }
+
+    /// The errors of prediction; NaN at a gap.
+    pub fn errors(&self, series: &[f64]) -> Vec<f64> {
+        let history: Vec<usize> = histories(series, self.order()).collect();
+        let mut errors = vec![0.0; series.len()];
+        self.filter(series, &mut errors, &history);
+        errors
+    }
+
+    /// The errors of several columns at once. `errors` has a row for each entry of `history`.
+    /// `values` ends with the same rows, and starts with any earlier ones that they need.
+    pub fn filter(&self, values: &[f64], errors: &mut [f64], history: &[usize]) {
+        let width = errors.len() / history.len().max(1);
+        let (lead, mut start) = (values.len() - errors.len(), 0);
+        errors.copy_from_slice(&values[lead..]);
+        // A lag is a fixed distance in the flat array, so a stretch of one order is one long sum.
+        for stretch in history.chunk_by(|a, b| a == b) {
+            let length = stretch.len() * width;
+            let terms: Vec<(f64, &[f64])> = (self.predictor(stretch[0]).coefficients.iter())
+                .zip(1..)
+                .map(|(a, lag)| (-a, &values[lead + start - lag * width..][..length]))
+                .collect();
+            dense::add_combination(&mut errors[start..start + length], &terms);
+            start += length;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+    use rand_chacha::ChaCha8Rng;
+    use rand_distr::StandardNormal;
+
+    use super::*;
+
+    #[test]
+    fn a_broken_series_gives_the_yule_walker_predictors_of_each_order() {
+        let (first, second) = (1.2, -0.5);
+        let mut rng = ChaCha8Rng::seed_from_u64(5);
+        let mut series = vec![0.0; 40_000];
+        for t in 2..series.len() {
+            let shock: f64 = rng.sample(StandardNormal);
+            series[t] = first * series[t - 1] + second * series[t - 2] + shock;
+        }
+        for value in series.iter_mut().filter(|_| rng.random_bool(0.2)) {
+            *value = f64::NAN;
+        }
+        let fit = Autoregression::fit(&[series.clone()], &[vec![1.0; series.len()]], 10);
+        assert_eq!(fit.order(), 2);
+        let near = |found: f64, expected: f64| (found / expected - 1.0).abs() < 0.04;
+        let (short, full) = (fit.predictor(1), fit.predictor(7));
+        assert!(near(full.coefficients[0], first) && near(full.coefficients[1], second));
+        assert!(near(short.coefficients[0], first / (1.0 - second)));
+        assert!(near(short.variance, 1.0 / (1.0 - second * second)));
+        let errors = fit.errors(&series);
+        for (t, history) in histories(&series, 2).enumerate() {
+            let lags = fit.predictor(history).coefficients.iter().zip(1..);
+            let expected = series[t] - lags.map(|(a, lag)| a * series[t - lag]).sum::<f64>();
+            assert!((errors[t] - expected).abs() < 1e-12 || series[t].is_nan());
+        }
+    }
+}

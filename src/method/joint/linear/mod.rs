@@ -1,0 +1,13 @@
+//! Filters and Gaussian algebra on columns of numbers. Nothing here knows of nodes.
+
+pub mod autoregression;
+pub mod evidence;
+pub mod factor;
+pub mod gram;
+pub mod input;
+pub mod kalman;
+pub mod peak;
+mod process;
+pub mod signal;
+pub mod smoother;
+pub mod truncation;

@@ -1,0 +1,71 @@
+//! Nodes that interact between the samples: `dx/dt = L x + u`.
+//!
+//! Over one step `Δx = L x̄ + ū`, where x̄ is the mean state within the step. So the row of L is a
+//! regression on x̄, and it is as sparse as the network. For a steady input,
+//!
+//! ```text
+//! x̄ = x + g(L) Δx,    g(z) = 1/z − 1/(e^z − 1) = 1/2 − z/12 + z³/720 − …
+//! ```
+//!
+//! Nodes that update every `h` of a step have `(1 + hz)^(1/h)` in place of `e^z`. The measured Δx
+//! holds the very noise that a row must explain, so its prediction stands in, as in two-stage least
+//! squares.
+
+use std::sync::Arc;
+
+use topoinfer_solvers::{Matrix, dense};
+
+use super::row::{RowFit, outflow};
+
+/// The terms of g that are summed. The series converges for eigenvalues up to 2π.
+const TERMS: usize = 8;
+
+/// Rows that are faster than this are slowed down within g, which keeps its series convergent.
+const FASTEST: f64 = 2.5;
+
+/// The Taylor coefficients of g for the substep `h`.
+fn coefficients(h: f64) -> [f64; TERMS] {
+    // With E = ((1 + hz)^(1/h) − 1)/z, g = (1 − 1/E)/z.
+    let mut e = [1.0; TERMS + 1];
+    for k in 1..=TERMS {
+        e[k] = e[k - 1] * (1.0 - k as f64 * h) / (k + 1) as f64;
+    }
+    let mut inverse = [1.0; TERMS + 1];
+    for k in 1..=TERMS {
+        inverse[k] = -(1..=k).map(|j| e[j] * inverse[k - j]).sum::<f64>();
+    }
+    std::array::from_fn(|k| -inverse[k + 1])
+}
+
+/// `g(L) Δx` for predicted `increments` with one row a node. Late links add to no state within the step.
+pub fn step_shift(rows: &[Arc<RowFit>], increments: &Matrix, substep: f64) -> Matrix {
+    let mut shift = Matrix::zeros(increments.rows(), increments.cols());
+    for coefficient in coefficients(substep).into_iter().rev() {
+        let mut next = Matrix::zeros(increments.rows(), increments.cols());
+        for (node, row) in rows.iter().enumerate() {
+            let rate = outflow(&row.coefficients);
+            let slowing = FASTEST / row.mass().max(rate.abs()).max(FASTEST);
+            let prompt = row.influences.iter().filter(|edge| edge.delay < 0.5);
+            let terms: Vec<(f64, &[f64])> = prompt
+                .map(|edge| (slowing * edge.weight, &shift[edge.source]))
+                .chain([(-slowing * rate, &shift[node]), (coefficient, &increments[node])])
+                .collect();
+            dense::add_combination(&mut next[node], &terms);
+        }
+        shift = next;
+    }
+    shift
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_series_matches_the_closed_form() {
+        let z = -1.3_f64;
+        for (h, growth) in [(0.0, z.exp()), (0.2, (1.0 + 0.2 * z).powi(5))] {
+            let terms = super::coefficients(h).into_iter().zip(0..);
+            let series: f64 = terms.map(|(c, k)| c * z.powi(k)).sum();
+            assert!((series - (1.0 / z - 1.0 / (growth - 1.0))).abs() < 1e-5);
+        }
+    }
+}

@@ -1,0 +1,256 @@
+//! One row's regression on the present states: `target = Σ coefficient · regressor + input + noise`.
+
+use std::cell::OnceCell;
+
+use topoinfer_solvers::{Matrix, dense};
+
+use super::dynamics::Model;
+use super::noise::Hypothesis;
+use super::regressors::Regressors;
+use super::row::{Coefficient, Leftover, outflow};
+use super::states::States;
+use super::term::{Own, Regressor, Term};
+use crate::Kind;
+use crate::method::joint::linear::autoregression::zero_at_gap;
+use crate::method::joint::linear::evidence::Scale;
+use crate::method::joint::linear::input::Noise;
+use crate::method::joint::linear::smoother::{self, Smoothed};
+use crate::method::joint::tuning::{JITTERS, NOISE_MIXES, TYPICAL_SQUARES};
+
+/// The mean square of a term's coefficient, which carries its source's errors into the row.
+#[derive(Clone, Copy)]
+struct Reliance {
+    term: Term,
+    square: f64,
+}
+
+fn reliance(coefficients: &[Coefficient]) -> Vec<Reliance> {
+    let of_link = |link: &Coefficient| {
+        Some(Reliance {
+            term: link.regressor.term()?,
+            square: link.mean.powi(2) + link.variance,
+        })
+    };
+    coefficients.iter().filter_map(of_link).collect()
+}
+
+/// Where a row stands.
+#[derive(Clone, Copy)]
+pub struct Place<'a> {
+    pub model: &'a Model,
+    pub states: &'a [States],
+    pub node: usize,
+}
+
+pub struct Design<'a> {
+    pub model: &'a Model,
+    pub states: &'a [States],
+    pub node: usize,
+    /// The variance of a pair's noise, as far as it is known.
+    pub variance: f64,
+    /// The self weight that the noise is modelled with.
+    pub self_weight: f64,
+    reliance: Vec<Reliance>,
+    samples: OnceCell<f64>,
+    /// For each jitter, what [`Self::extra_variance`] returns.
+    extra_variance: [OnceCell<Vec<Vec<f64>>>; JITTERS.len()],
+}
+
+impl<'a> Design<'a> {
+    /// The regression, with its noise modelled by these coefficients.
+    pub fn new(place: Place<'a>, coefficients: &[Coefficient], variance: f64) -> Self {
+        let outflow = outflow(coefficients);
+        let self_weight = if place.model.has(Kind::Continuous) {
+            (-outflow).exp()
+        } else {
+            1.0 - outflow
+        };
+        Self {
+            model: place.model,
+            states: place.states,
+            node: place.node,
+            variance,
+            self_weight: self_weight.clamp(0.0, 1.0),
+            reliance: reliance(coefficients),
+            samples: OnceCell::new(),
+            extra_variance: Default::default(),
+        }
+    }
+
+    /// The same for a typical row on these `sources`, before anything is known.
+    pub fn typical(place: Place<'a>, sources: &[usize], variance: f64) -> Self {
+        let share = |&source: &usize| Reliance {
+            term: Term::plain(source),
+            square: TYPICAL_SQUARES / place.states[0].nodes() as f64,
+        };
+        Self {
+            self_weight: 0.5,
+            reliance: sources.iter().map(share).collect(),
+            ..Self::new(place, &[], variance)
+        }
+    }
+
+    fn regressors(&self, run: usize) -> Regressors<'a> {
+        Regressors {
+            model: self.model,
+            states: &self.states[run],
+            node: self.node,
+        }
+    }
+
+    /// Writes a regressor, or else the target, at the pairs from `start` on.
+    pub fn fill(&self, run: usize, column: Option<Regressor>, start: usize, values: &mut [f64]) {
+        match column {
+            Some(regressor) => self.regressors(run).fill(regressor, start, values),
+            None => (self.regressors(run)).fill_target(self.self_weight, start, values),
+        }
+    }
+
+    /// A regressor, or else the target, over a whole run.
+    pub fn column(&self, run: usize, column: Option<Regressor>) -> Vec<f64> {
+        let mut values = vec![0.0; self.states[run].pairs()];
+        self.fill(run, column, 0, &mut values);
+        values
+    }
+
+    /// For each run and pair, the further noise variance in units of the noise: infinite where the
+    /// node itself is missing, and raised where a source was filled in or a jittering link pulls.
+    pub fn extra_variance(&self, jitter: usize) -> &[Vec<f64>] {
+        let of_run = |run: usize| {
+            if jitter == 0 {
+                return self.variance_of_gaps(&self.states[run]);
+            }
+            let mut variance = self.extra_variance(0)[run].clone();
+            let pulls = self.pulls_of(run, &self.reliance);
+            dense::add_combination(&mut variance, &[(JITTERS[jitter] / self.variance, &pulls)]);
+            variance
+        };
+        self.extra_variance[jitter].get_or_init(|| (0..self.states.len()).map(of_run).collect())
+    }
+
+    fn variance_of_gaps(&self, states: &States) -> Vec<f64> {
+        let mut variance = states.exclusions(self.node);
+        for &Reliance { term, square } in &self.reliance {
+            let gain = self.model.gain(self.node, term.source);
+            for value in &states.filled[term.source] {
+                if let Some(variance) = variance.get_mut(value.t + term.delay) {
+                    *variance += square * (1.0 + gain * gain * value.variance / self.variance);
+                }
+            }
+        }
+        variance
+    }
+
+    /// The sum of the links' squared pulls at each pair of a run.
+    pub fn pulls(&self, run: usize, coefficients: &[Coefficient]) -> Vec<f64> {
+        self.pulls_of(run, &reliance(coefficients))
+    }
+
+    fn pulls_of(&self, run: usize, reliance: &[Reliance]) -> Vec<f64> {
+        let pairs = self.states[run].pairs();
+        let (mut pulls, mut values) = (vec![0.0; pairs], vec![0.0; pairs]);
+        for &Reliance { term, square } in reliance {
+            self.fill(run, Some(Regressor::Link(term)), 0, &mut values);
+            for (pull, value) in pulls.iter_mut().zip(&values) {
+                *pull += square * value * value;
+            }
+        }
+        pulls
+    }
+
+    /// Whether each pair can be used, over all runs.
+    pub fn usable(&self) -> impl Iterator<Item = bool> {
+        let pairs = self.extra_variance(0).iter().flatten();
+        pairs.map(|variance| variance.is_finite())
+    }
+
+    pub fn samples(&self) -> f64 {
+        self.usable().filter(|&usable| usable).count() as f64
+    }
+
+    /// Rough noise brings its own variance, because its weights are relative to that.
+    pub fn scale(&self, hypothesis: &Hypothesis) -> Scale {
+        Scale {
+            guess: (hypothesis.rough()).map_or(self.variance, |rough| rough.variance),
+            samples: *self.samples.get_or_init(|| self.samples()),
+        }
+    }
+
+    pub fn noise(&self, mix: usize) -> Noise {
+        let others: f64 = self.reliance.iter().map(|term| term.square).sum();
+        let mix = NOISE_MIXES[mix];
+        let unsmoothed = mix.unsmoothed * others.min(1.0);
+        Noise::new(mix.observation, self.self_weight, unsmoothed)
+    }
+
+    /// `Σ coefficient · regressor` over one run.
+    pub fn fitted<'c>(
+        &self,
+        run: usize,
+        coefficients: impl IntoIterator<Item = &'c Coefficient>,
+    ) -> Vec<f64> {
+        let pairs = self.states[run].pairs();
+        let (mut sum, mut values) = (vec![0.0; pairs], vec![0.0; pairs]);
+        for coefficient in coefficients {
+            self.fill(run, Some(coefficient.regressor), 0, &mut values);
+            dense::add_combination(&mut sum, &[(coefficient.mean, &values)]);
+        }
+        sum
+    }
+
+    /// The target of one run less these terms.
+    pub fn residuals<'c>(
+        &self,
+        run: usize,
+        coefficients: impl IntoIterator<Item = &'c Coefficient>,
+    ) -> Vec<f64> {
+        let mut residuals = self.column(run, None);
+        dense::add_combination(&mut residuals, &[(-1.0, &self.fitted(run, coefficients))]);
+        residuals
+    }
+
+    pub fn leftovers(&self, coefficients: &[Coefficient]) -> Vec<Leftover> {
+        let is_common = |c: &&Coefficient| matches!(c.regressor, Regressor::Own(Own::Common(_)));
+        let leftover = |(run, extra): (usize, &Vec<f64>)| {
+            let mut residuals = self.residuals(run, coefficients);
+            for (residual, _) in residuals.iter_mut().zip(extra).filter(|(_, v)| v.is_infinite()) {
+                *residual = f64::NAN;
+            }
+            let common = (self.model.has(Kind::Common))
+                .then(|| self.fitted(run, coefficients.iter().filter(is_common)));
+            Leftover {
+                residuals,
+                common: common.unwrap_or_default(),
+            }
+        };
+        let runs = self.extra_variance(0).iter().enumerate();
+        runs.map(leftover).collect()
+    }
+
+    /// One run with a column for each of `free`, and then the target less the other `coefficients`.
+    pub fn columns(&self, run: usize, free: &[Regressor], coefficients: &[Coefficient]) -> Matrix {
+        let fixed = coefficients.iter().filter(|c| !free.contains(&c.regressor));
+        let columns: Vec<Vec<f64>> = (free.iter())
+            .map(|&regressor| self.column(run, Some(regressor)))
+            .chain([self.residuals(run, fixed)])
+            .collect();
+        Matrix::from_fn(self.states[run].pairs(), columns.len(), |t, k| columns[k][t])
+    }
+
+    /// Each run's input and noise.
+    pub fn smooth(&self, leftovers: &[Leftover], hypothesis: &Hypothesis) -> Vec<Smoothed> {
+        let smooth_run = |(run, leftover): (usize, &Leftover)| match hypothesis {
+            Hypothesis::Rough(rough) => rough.smooth(run, &leftover.residuals),
+            Hypothesis::Structured(structured) => {
+                let known = leftover.residuals.iter().copied().map(zero_at_gap);
+                smoother::smooth(
+                    &known.collect::<Vec<_>>(),
+                    &self.extra_variance(structured.jitter)[run],
+                    &structured.inputs[run],
+                    self.noise(structured.mix),
+                )
+            }
+        };
+        leftovers.iter().enumerate().map(smooth_run).collect()
+    }
+}

@@ -1,0 +1,15 @@
+//! What a row is: a sum of terms plus noise. Nothing here searches.
+
+mod common;
+mod continuous;
+pub mod design;
+pub mod dynamics;
+pub mod kinds;
+pub mod noise;
+mod regressors;
+pub mod rough;
+pub mod row;
+pub mod states;
+pub mod term;
+pub mod update;
+pub mod whitening;

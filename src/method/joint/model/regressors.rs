@@ -1,0 +1,145 @@
+//! The value of each regressor. This is the only place that spells them out.
+
+use std::f64::consts::TAU;
+
+use super::dynamics::Model;
+use super::states::States;
+use super::term::{Own, Regressor, Signal, Term, mean_age};
+use crate::Kind;
+use crate::method::joint::tuning::LEAD_STEPS;
+
+/// One run, as the row of one node sees it.
+#[derive(Clone, Copy)]
+pub struct Regressors<'a> {
+    pub model: &'a Model,
+    pub states: &'a States,
+    pub node: usize,
+}
+
+/// Some consecutive pairs of one column.
+struct Stretch<'a> {
+    start: usize,
+    values: &'a mut [f64],
+}
+
+impl Stretch<'_> {
+    /// Adds `factor · (series[t − lag] − centre)`. Before its start a series holds its first value.
+    fn add(&mut self, factor: f64, series: &[f64], lag: usize, centre: f64) {
+        let early = lag.saturating_sub(self.start).min(self.values.len());
+        let (held, rest) = self.values.split_at_mut(early);
+        held.iter_mut()
+            .for_each(|value| *value += factor * (series[0] - centre));
+        let lagged = &series[self.start.saturating_sub(lag)..];
+        for (value, state) in rest.iter_mut().zip(lagged) {
+            *value += factor * (state - centre);
+        }
+    }
+
+    fn map(&mut self, shape: impl Fn(f64) -> f64) {
+        self.values
+            .iter_mut()
+            .for_each(|value| *value = shape(*value));
+    }
+}
+
+/// tanh to within 10⁻⁴, by Lambert's continued fraction. Unlike the exact one, it vectorises.
+fn tanh(x: f64) -> f64 {
+    let x = x.clamp(-4.97, 4.97);
+    let s = x * x;
+    x * (135_135.0 + s * (17_325.0 + s * (378.0 + s)))
+        / (135_135.0 + s * (62_370.0 + s * (3_150.0 + 28.0 * s)))
+}
+
+impl Regressors<'_> {
+    /// Writes a regressor at the pairs from `start` on.
+    pub fn fill(&self, regressor: Regressor, start: usize, values: &mut [f64]) {
+        values.fill(0.0);
+        let mut stretch = Stretch { start, values };
+        match regressor {
+            Regressor::Link(term) => self.link(term, &mut stretch),
+            Regressor::Own(own) => self.own(own, &mut stretch),
+        }
+    }
+
+    /// Writes what the regressors must explain; zero at a gap.
+    ///
+    /// It is `y[t+1] − y[t]`, plus the share `1 − self_weight` of the noise that filtering took off
+    /// `y[t]`. That linearises the likelihood about the self weight, which the noise also has.
+    pub fn fill_target(&self, self_weight: f64, start: usize, values: &mut [f64]) {
+        let observed = self.states.observed[self.node][start..].windows(2);
+        let filtered = &self.states.filtered[self.node][start..];
+        for ((value, pair), state) in values.iter_mut().zip(observed).zip(filtered) {
+            let target = pair[1] - state - self_weight * (pair[0] - state);
+            *value = if target.is_nan() { 0.0 } else { target };
+        }
+    }
+
+    /// `shape(gain · signal of the source − state of the node)`.
+    fn link(&self, term: Term, stretch: &mut Stretch<'_>) {
+        let (model, states, source) = (self.model, self.states, term.source);
+        let gain = model.gain(self.node, source);
+        let centre = |node: usize| model.sensor(node).centre * f64::from(model.standardises());
+        let series = match term.signal {
+            Signal::Average(average) => &states.averages[average][source],
+            Signal::State | Signal::Lead(_) => &states.smoothed[source],
+        };
+        stretch.add(gain, series, term.delay, centre(source));
+        self.subtract_own_state(centre(self.node), stretch);
+        if let Some(shift) = &states.step_shift {
+            stretch.add(gain, &shift[source], term.delay, 0.0);
+        }
+        if let Signal::Lead(lead) = term.signal {
+            let (factor, centre) = (gain * LEAD_STEPS[lead], model.sensor(source).centre);
+            stretch.add(factor, series, term.delay, centre);
+            stretch.add(-factor, series, term.delay + 1, centre);
+        }
+        if model.has(Kind::Saturation) {
+            let knee = model.knee_of(self.node);
+            let reciprocal = 1.0 / knee;
+            stretch.map(|difference| knee * tanh(difference * reciprocal));
+        } else if model.has(Kind::Phase) {
+            let radian = model.turn / TAU;
+            stretch.map(|difference| radian * (difference / radian).sin());
+        }
+    }
+
+    fn subtract_own_state(&self, centre: f64, stretch: &mut Stretch<'_>) {
+        stretch.add(-1.0, &self.states.filtered[self.node], 0, centre);
+        if let Some(shift) = &self.states.step_shift {
+            stretch.add(-1.0, &shift[self.node], 0, 0.0);
+        }
+    }
+
+    fn own(&self, own: Own, stretch: &mut Stretch<'_>) {
+        let (states, node) = (self.states, self.node);
+        let (state, centre) = (&states.filtered[node], self.model.sensor(node).centre);
+        match own {
+            Own::Offset => stretch.values.fill(1.0),
+            Own::Leak => self.subtract_own_state(centre, stretch),
+            Own::Velocity => {
+                stretch.add(1.0, state, 0, centre);
+                stretch.add(-1.0, state, 1, centre);
+            }
+            Own::MeanVelocity(average) => {
+                let per_step = 1.0 / mean_age(average);
+                stretch.add(per_step, state, 0, centre);
+                stretch.add(-per_step, &states.averages[average][node], 0, centre);
+            }
+            Own::Common(lag) => {
+                if let Some(common) = &states.common {
+                    stretch.add(1.0, &common[node], lag, 0.0);
+                }
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_rational_tanh_is_close_to_the_exact_one() {
+        for x in (-800..800).map(|k| f64::from(k) / 100.0) {
+            assert!((super::tanh(x) - x.tanh()).abs() < 1.1e-4);
+        }
+    }
+}

@@ -1,0 +1,128 @@
+//! What is known of one row of W between rounds.
+
+use super::noise::Hypothesis;
+use super::term::{Own, Regressor, Term};
+use crate::method::joint::linear::input::Input;
+
+/// The posterior of one regressor's coefficient, which is zero in the supports that lack it.
+#[derive(Clone, Copy)]
+pub struct Coefficient {
+    pub regressor: Regressor,
+    pub mean: f64,
+    pub variance: f64,
+    pub probability: f64,
+}
+
+impl Coefficient {
+    pub fn certain(regressor: Regressor, mean: f64) -> Self {
+        Self {
+            regressor,
+            mean,
+            variance: 0.0,
+            probability: 1.0,
+        }
+    }
+}
+
+/// What the coefficients of a row's links, and its leak, take from the node's own state.
+pub fn outflow(coefficients: &[Coefficient]) -> f64 {
+    let pulls = |coefficient: &&Coefficient| {
+        matches!(coefficient.regressor, Regressor::Link(_) | Regressor::Own(Own::Leak))
+    };
+    coefficients.iter().filter(pulls).map(|c| c.mean).sum()
+}
+
+/// The posterior of one source's total weight, in the data's units.
+#[derive(Clone, Copy, Default)]
+pub struct Influence {
+    pub source: usize,
+    pub probability: f64,
+    pub weight: f64,
+    pub variance: f64,
+    /// The mean over its terms, by their weights.
+    pub delay: f64,
+}
+
+/// One run's input in one hypothesis, and the probability of that hypothesis.
+#[derive(Clone)]
+pub struct InputVote {
+    pub run: usize,
+    pub input: Input,
+    pub share: f64,
+}
+
+/// What a row tells the others' prior, beside its coefficients.
+#[derive(Clone, Default)]
+pub struct Ballot {
+    pub inputs: Vec<InputVote>,
+    /// The posterior over the number of sources.
+    pub sizes: Vec<f64>,
+    /// The probability of several terms with uneven and with even shares.
+    pub evenness: [f64; 2],
+}
+
+/// What one run of a row leaves unexplained. Each series is NaN at a gap.
+#[derive(Clone)]
+pub struct Leftover {
+    /// The target less all terms.
+    pub residuals: Vec<f64>,
+    /// What its terms on the common disturbance explain; empty if it has none.
+    pub common: Vec<f64>,
+}
+
+/// What a round found for one row.
+#[derive(Clone)]
+pub struct RowFit {
+    pub coefficients: Vec<Coefficient>,
+    pub influences: Vec<Influence>,
+    /// The likeliest set of terms.
+    pub best: Vec<Term>,
+    /// The likeliest hypothesis.
+    pub hypothesis: Hypothesis,
+    /// The noise variance of a pair.
+    pub variance: f64,
+    /// The number of pairs that it could use.
+    pub samples: f64,
+    /// The log marginal likelihood, which is comparable between models of the same pairs.
+    pub log_evidence: f64,
+    /// By how much that exceeds the evidence of a row without links.
+    pub information: f64,
+    /// One for each run.
+    pub leftovers: Vec<Leftover>,
+    pub ballot: Ballot,
+    /// The terms that were searched.
+    pub shortlist: Vec<Term>,
+}
+
+impl RowFit {
+    /// The sum of the sizes of its links' coefficients.
+    pub fn mass(&self) -> f64 {
+        self.links().map(|(_, link)| link.mean.abs()).sum()
+    }
+
+    pub fn self_weight(&self) -> f64 {
+        1.0 - outflow(&self.coefficients)
+    }
+
+    pub fn links(&self) -> impl Iterator<Item = (Term, &Coefficient)> {
+        (self.coefficients.iter()).filter_map(|link| Some((link.regressor.term()?, link)))
+    }
+
+    /// The likeliest terms, and then those above this probability. Some come twice.
+    pub fn plausible(&self, least: f64) -> impl Iterator<Item = Term> {
+        let likely = self.links().filter(move |(_, link)| link.probability > least);
+        self.best.iter().copied().chain(likely.map(|(term, _)| term))
+    }
+
+    pub fn expected_sources(&self) -> f64 {
+        self.influences.iter().map(|edge| edge.probability).sum()
+    }
+
+    /// The number of sources in the likeliest set.
+    pub fn best_sources(&self) -> usize {
+        let mut sources: Vec<usize> = self.best.iter().map(|term| term.source).collect();
+        sources.sort_unstable();
+        sources.dedup();
+        sources.len()
+    }
+}

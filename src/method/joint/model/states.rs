@@ -1,0 +1,145 @@
+//! What regressors are made of: the best present estimate of each node's state, with gaps filled.
+//!
+//! Noise in a regressor shrinks true weights and makes small false ones. So each round regresses on
+//! the states that the round before smoothed. Every matrix here has one row a node.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use topoinfer_solvers::Matrix;
+
+use crate::method::joint::tuning::AVERAGE_KEEPS;
+use crate::stats;
+
+/// A filled-in value and the variance of its error.
+#[derive(Clone, Copy)]
+pub struct Filled {
+    pub t: usize,
+    pub variance: f64,
+}
+
+/// The states of one run. Fits that are tried side by side share what they have not changed.
+#[derive(Clone)]
+pub struct States {
+    pub observed: Arc<Matrix>,
+    /// Each state given the whole run: what a node is as a source.
+    pub smoothed: Arc<Matrix>,
+    /// Each state given the steps up to it: what a node is in its own row, where later steps would
+    /// give away what is being predicted.
+    pub filtered: Arc<Matrix>,
+    /// For each node, in the order of time.
+    pub filled: Arc<Vec<Vec<Filled>>>,
+    /// Steps that are left out because nothing happens at them; empty if there are none.
+    pub resting: Arc<[bool]>,
+    /// Exponential averages of `filtered`, if a term needs them.
+    pub averages: Arc<[Matrix]>,
+    /// In continuous time, how far each state's mean over a step lies from its start.
+    pub step_shift: Option<Arc<Matrix>>,
+    /// The common disturbance, as the other nodes show it to each node.
+    pub common: Option<Arc<Matrix>>,
+}
+
+/// The stretches of missing values in a series.
+pub fn gaps(series: &[f64]) -> Vec<Range<usize>> {
+    let mut start = 0;
+    let stretches = series
+        .chunk_by(|a, b| a.is_nan() == b.is_nan())
+        .map(|stretch| {
+            start += stretch.len();
+            start - stretch.len()..start
+        });
+    stretches
+        .filter(|stretch| series[stretch.start].is_nan())
+        .collect()
+}
+
+/// Fills gaps by straight lines, with an error from how much the slope changes around them.
+/// A series without any value gets the middle of the data's `extent`.
+fn fill_gaps(series: &mut [f64], extent: &Range<f64>) -> Vec<Filled> {
+    let (observed, mut filled) = (series.to_vec(), Vec::new());
+    let value = |t: Option<usize>| t.and_then(|t| observed.get(t)).map_or(f64::NAN, |&v| v);
+    for gap in gaps(&observed) {
+        let (before, after) = (value(gap.start.checked_sub(1)), value(Some(gap.end)));
+        let span = gap.len() as f64 + 1.0;
+        let slope = (after - before) / span;
+        let outer_slopes = [
+            before - value(gap.start.checked_sub(2)),
+            value(Some(gap.end + 1)) - after,
+        ];
+        let bend = stats::extent(outer_slopes.map(|outer| (outer - slope).abs()))
+            .map_or(slope.abs(), |(_, sharpest)| sharpest);
+        let error = if slope.is_nan() {
+            extent.end - extent.start
+        } else {
+            0.5 * span * bend
+        };
+        for t in gap.clone() {
+            let guesses = [before + slope * (t + 1 - gap.start) as f64, before, after];
+            let guess = guesses.into_iter().find(|guess| !guess.is_nan());
+            series[t] = guess.unwrap_or(0.5 * (extent.start + extent.end));
+            filled.push(Filled {
+                t,
+                variance: error * error,
+            });
+        }
+    }
+    filled
+}
+
+impl States {
+    /// The first states of a run with one row a step, whose values lie within `extent`.
+    pub fn new(run: &Matrix, extent: &Range<f64>) -> Self {
+        let observed = run.transposed();
+        let mut smoothed = observed.clone();
+        let filled = (0..observed.rows())
+            .map(|node| fill_gaps(&mut smoothed[node], extent))
+            .collect();
+        let smoothed = Arc::new(smoothed);
+        Self {
+            observed: Arc::new(observed),
+            filtered: smoothed.clone(),
+            smoothed,
+            filled: Arc::new(filled),
+            resting: Arc::new([]),
+            averages: Arc::new([]),
+            step_shift: None,
+            common: None,
+        }
+    }
+
+    pub fn nodes(&self) -> usize {
+        self.observed.rows()
+    }
+
+    pub fn pairs(&self) -> usize {
+        self.observed.cols() - 1
+    }
+
+    /// For each pair, zero if the row of `node` can use it, and infinity if not.
+    pub fn exclusions(&self, node: usize) -> Vec<f64> {
+        let mut variance = vec![0.0; self.pairs() + 1];
+        for value in &self.filled[node] {
+            variance[value.t.saturating_sub(1)..=value.t].fill(f64::INFINITY);
+        }
+        for (variance, _) in variance.iter_mut().zip(&*self.resting).filter(|(_, r)| **r) {
+            *variance = f64::INFINITY;
+        }
+        variance.pop();
+        variance
+    }
+
+    /// Computes `averages`, each of which starts at the first state.
+    pub fn average(&mut self) {
+        let average = |keep: f64| {
+            let mut average = Matrix::clone(&self.filtered);
+            for node in 0..average.rows() {
+                let series = &mut average[node];
+                for t in 1..series.len() {
+                    series[t] += keep * (series[t - 1] - series[t]);
+                }
+            }
+            average
+        };
+        self.averages = AVERAGE_KEEPS.map(average).into();
+    }
+}

@@ -1,0 +1,100 @@
+//! The regressors of a row: terms on its links, and its own terms.
+
+use crate::method::joint::tuning::{AVERAGE_KEEPS, LEAD_STEPS};
+
+/// What a term reads of its source's state x.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Signal {
+    State,
+    /// `a[t] = keep · a[t−1] + (1 − keep) · x[t]`, by its index in [`AVERAGE_KEEPS`].
+    Average(usize),
+    /// `x[t] + τ (x[t] − x[t−1])`, by the index of τ in [`LEAD_STEPS`].
+    Lead(usize),
+}
+
+/// One way in which a source can act.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Term {
+    pub source: usize,
+    pub signal: Signal,
+    /// In steps beyond the usual one.
+    pub delay: usize,
+}
+
+/// The mean age of what an exponential average holds.
+pub fn mean_age(average: usize) -> f64 {
+    AVERAGE_KEEPS[average] / (1.0 - AVERAGE_KEEPS[average])
+}
+
+impl Term {
+    /// The paper's term, `x_source[t] − x_node[t]`.
+    pub fn plain(source: usize) -> Self {
+        Self::delayed(source, 0)
+    }
+
+    pub fn delayed(source: usize, delay: usize) -> Self {
+        Self {
+            source,
+            signal: Signal::State,
+            delay,
+        }
+    }
+
+    pub fn is_plain(self) -> bool {
+        self == Self::plain(self.source)
+    }
+
+    pub fn mean_delay(self) -> f64 {
+        match self.signal {
+            Signal::Average(average) => self.delay as f64 + mean_age(average),
+            Signal::State | Signal::Lead(_) => self.delay as f64,
+        }
+    }
+
+    /// The name of its variable in a saved model.
+    pub fn label(self, names: &[String]) -> String {
+        let signal = match self.signal {
+            Signal::State => String::new(),
+            Signal::Average(average) => format!(", averaged over {:.0} steps", mean_age(average)),
+            Signal::Lead(lead) => format!(", extrapolated by {} steps", LEAD_STEPS[lead]),
+        };
+        match self.delay {
+            0 => format!("{}{signal}", names[self.source]),
+            delay => format!("{}{signal}, delay {delay}", names[self.source]),
+        }
+    }
+}
+
+/// A regressor that is no link. It is always in the row, with a coefficient of either sign.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Own {
+    /// A constant.
+    Offset,
+    /// The pull of the node's mean level.
+    Leak,
+    /// The node's last increment.
+    Velocity,
+    /// Its mean increment over the span of one of the [`AVERAGE_KEEPS`].
+    MeanVelocity(usize),
+    /// The disturbance that the other nodes show, this many steps ago.
+    Common(usize),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Regressor {
+    Link(Term),
+    Own(Own),
+}
+
+impl Regressor {
+    pub fn term(self) -> Option<Term> {
+        match self {
+            Self::Link(term) => Some(term),
+            Self::Own(_) => None,
+        }
+    }
+}
+
+pub fn links(terms: &[Term]) -> Vec<Regressor> {
+    terms.iter().copied().map(Regressor::Link).collect()
+}

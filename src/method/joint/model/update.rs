@@ -1,0 +1,127 @@
+//! Brings the states, and what is derived from them, up to date with the rows.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+use topoinfer_solvers::Matrix;
+
+use super::design::{Design, Place};
+use super::dynamics::Model;
+use super::regressors::Regressors;
+use super::row::RowFit;
+use super::states::{States, gaps};
+use super::{common, continuous};
+use crate::Kind;
+use crate::method::joint::linear::autoregression::zero_at_gap;
+use crate::method::joint::linear::smoother::Smoothed;
+
+/// Takes each node's smoothed noise off its observations, and fills gaps by the rows' predictions.
+/// `parts` has each node's runs.
+pub fn denoise(model: &Model, states: &mut [States], rows: &[Arc<RowFit>], parts: &[Vec<Smoothed>]) {
+    states.par_iter_mut().enumerate().for_each(|(run, states)| {
+        let parts: Vec<&Smoothed> = parts.iter().map(|runs| &runs[run]).collect();
+        for (node, part) in parts.iter().enumerate() {
+            let observed = &states.observed[node];
+            let filtered = &mut Arc::make_mut(&mut states.filtered)[node];
+            let smoothed = &mut Arc::make_mut(&mut states.smoothed)[node];
+            for (t, value) in observed.iter().enumerate().filter(|(_, v)| !v.is_nan()) {
+                filtered[t] = value - part.observation_noise[t];
+                smoothed[t] = value - part.hindsight_noise[t];
+            }
+        }
+        refill_gaps(model, states, rows, &parts);
+    });
+}
+
+fn refill_gaps(model: &Model, states: &mut States, rows: &[Arc<RowFit>], parts: &[&Smoothed]) {
+    let predict = |states: &States, node: usize, t: usize| {
+        let regressors = Regressors {
+            model,
+            states,
+            node,
+        };
+        let (row, filtered) = (&rows[node], states.filtered[node][t - 1]);
+        let mut state = filtered + row.self_weight() * (states.smoothed[node][t - 1] - filtered);
+        for coefficient in &row.coefficients {
+            let mut value = [0.0];
+            regressors.fill(coefficient.regressor, t - 1, &mut value);
+            state += coefficient.mean * value[0];
+        }
+        state + parts[node].input[t - 1]
+    };
+    // A gap at the start has nothing to be predicted from.
+    let open = |node: usize| {
+        let gaps = gaps(&states.observed[node]).into_iter();
+        gaps.filter(|gap| gap.start > 0).map(move |gap| (node, gap))
+    };
+    let open: Vec<_> = (0..states.nodes()).flat_map(open).collect();
+    let mut cells: Vec<(usize, usize)> = (open.iter())
+        .flat_map(|(node, gap)| gap.clone().map(|t| (t, *node)))
+        .collect();
+    cells.sort_unstable();
+    for (t, node) in cells {
+        let state = predict(states, node, t);
+        Arc::make_mut(&mut states.smoothed)[node][t] = state;
+    }
+    // A gap with a value after it can be checked, by how far the prediction misses that value.
+    let last = states.pairs();
+    for (node, gap) in open.into_iter().filter(|(_, gap)| gap.end <= last) {
+        let miss = states.observed[node][gap.end] - predict(states, node, gap.end);
+        let filled = &mut Arc::make_mut(&mut states.filled)[node];
+        let first = filled.partition_point(|value| value.t < gap.start);
+        for value in &mut filled[first..first + gap.len()] {
+            value.variance = miss * miss + (gap.end - value.t) as f64 * rows[node].variance;
+        }
+    }
+}
+
+/// For each run, each node's increments as its row predicts them from the steps before.
+pub fn predicted_increments(model: &Model, states: &[States], rows: &[Arc<RowFit>]) -> Vec<Matrix> {
+    let zeros = |states: &States| Matrix::zeros(states.nodes(), states.pairs());
+    let mut increments: Vec<Matrix> = states.iter().map(zeros).collect();
+    for (node, row) in rows.iter().enumerate() {
+        let place = Place {
+            model,
+            states,
+            node,
+        };
+        let design = Design::new(place, &row.coefficients, row.variance);
+        let parts = design.smooth(&row.leftovers, &row.hypothesis);
+        for (run, (states, part)) in states.iter().zip(parts).enumerate() {
+            let (observed, filtered) = (&states.observed[node], &states.filtered[node]);
+            // The common disturbance is read off the same step, so it is no prediction.
+            let common = &row.leftovers[run].common;
+            for (t, increment) in increments[run][node].iter_mut().enumerate() {
+                let unpredicted = part.errors[t] + common.get(t).unwrap_or(&0.0);
+                let next = Some(observed[t + 1]).filter(|value| !value.is_nan());
+                *increment = zero_at_gap(next.unwrap_or(filtered[t + 1]) - unpredicted - filtered[t]);
+            }
+        }
+    }
+    increments
+}
+
+/// Sets each run's `step_shift` for the model's substep.
+pub fn shift_steps(model: &Model, states: &mut [States], rows: &[Arc<RowFit>], increments: &[Matrix]) {
+    for (states, increments) in states.iter_mut().zip(increments) {
+        let shift = continuous::step_shift(rows, increments, model.substep);
+        states.step_shift = Some(Arc::new(shift));
+    }
+}
+
+/// Computes the signals that the model's terms read, and drops the others. Only the rows of the
+/// `active` nodes show the common disturbance.
+pub fn derive(model: &Model, states: &mut [States], rows: &[Arc<RowFit>], active: &[usize]) {
+    if model.has_variants() {
+        states.iter_mut().for_each(States::average);
+    }
+    if model.has(Kind::Continuous) {
+        let increments = predicted_increments(model, states, rows);
+        shift_steps(model, states, rows, &increments);
+    } else {
+        states.iter_mut().for_each(|states| states.step_shift = None);
+    }
+    if model.has(Kind::Common) {
+        common::estimate(states, rows, active);
+    }
+}

@@ -1,0 +1,149 @@
+//! The prior over structured inputs and noise.
+
+use super::votes::Votes;
+use crate::method::joint::linear::input::{AMPLITUDES, Input, Shape};
+use crate::method::joint::model::noise::Structured;
+use crate::method::joint::model::row::{InputVote, RowFit};
+use crate::method::joint::model::states::States;
+use crate::method::joint::tuning::prior::*;
+use crate::method::joint::tuning::{JITTERS, NOISE_MIXES, RAW_MIX};
+
+/// More lattice lengths than any run within the limits has.
+const LENGTHS: usize = 24;
+
+#[derive(Clone)]
+pub struct InputPrior {
+    /// For each run; the last choice is no input.
+    onsets: Vec<Votes>,
+    oscillating: Votes,
+    /// For smooth and for oscillating inputs.
+    lengths: [Votes; 2],
+    amplitudes: Votes,
+    /// Steps of an input that go on, and that break.
+    breaking: Votes,
+    mixes: Votes,
+    jitters: Votes,
+    offsets: Votes,
+}
+
+impl InputPrior {
+    pub fn new(states: &[States]) -> Self {
+        Self {
+            onsets: (states.iter().map(|run| Votes::new(run.pairs() + 1))).collect(),
+            oscillating: Votes::new(2),
+            lengths: [Votes::new(LENGTHS), Votes::new(LENGTHS)],
+            amplitudes: Votes::new(AMPLITUDES as usize),
+            breaking: Votes::new(2),
+            mixes: Votes::new(NOISE_MIXES.len()),
+            jitters: Votes::new(JITTERS.len()),
+            offsets: Votes::new(2),
+        }
+    }
+
+    fn pairs(&self, run: usize) -> usize {
+        self.onsets[run].counts.len() - 1
+    }
+
+    pub fn count(&mut self, row: &RowFit, sign: f64) {
+        let Some(structured) = row.hypothesis.structured() else {
+            return;
+        };
+        for InputVote { run, input, share } in &row.ballot.inputs {
+            let (share, pairs) = (sign * share, self.pairs(*run));
+            self.onsets[*run].add(input.onset, share);
+            if input.onset < pairs {
+                let oscillates = usize::from(input.shape.frequency.is_some());
+                self.oscillating.add(oscillates, share);
+                self.lengths[oscillates].add(input.shape.length as usize, share);
+                self.amplitudes.add(input.shape.amplitude as usize, share);
+                self.breaking.add(0, share * (pairs - input.onset) as f64);
+                self.breaking.add(1, share * input.breaks.len() as f64);
+            }
+        }
+        self.mixes.add(structured.mix, sign);
+        self.jitters.add(structured.jitter, sign);
+        self.offsets.add(structured.offset.into(), sign);
+    }
+
+    pub fn log_onset(&self, run: usize, onset: usize) -> f64 {
+        let pairs = self.pairs(run);
+        let default = match onset {
+            _ if onset == pairs => NO_INPUT,
+            0 => ALWAYS_ON,
+            _ => (1.0 - NO_INPUT - ALWAYS_ON) / pairs as f64,
+        };
+        (self.onsets[run].probability(onset, default, PSEUDO_COUNT)).ln()
+    }
+
+    /// The onset that most other nodes have in this run.
+    pub fn common_onset(&self, run: usize) -> usize {
+        self.onsets[run].mode()
+    }
+
+    pub fn common_jitter(&self) -> usize {
+        self.jitters.mode()
+    }
+
+    pub fn has_offsets(&self) -> bool {
+        self.offsets.counts[1] > self.offsets.counts[0]
+    }
+
+    /// The smooth shape that most other nodes have, if any has an input.
+    pub fn common_shape(&self) -> Option<Shape> {
+        let shape = Shape {
+            length: self.lengths[0].mode() as i32,
+            amplitude: self.amplitudes.mode() as i32,
+            frequency: None,
+        };
+        (self.lengths[0].total > 0.499).then_some(shape)
+    }
+
+    /// The log prior of a shape in a run of `pairs` pairs.
+    pub fn log_shape(&self, shape: Shape, pairs: usize) -> f64 {
+        let oscillates = usize::from(shape.frequency.is_some());
+        // The frequency is optimised, so it pays for each that the run can tell apart.
+        let frequencies = shape.frequency.map_or(1.0, |_| {
+            (pairs as f64).min(shape.steps().powi(2)) * shape.size().max(1.0)
+        });
+        let on_lattice =
+            |votes: &Votes, point: i32| votes.probability(point as usize, LATTICE_POINT, PSEUDO_COUNT);
+        let length = on_lattice(&self.lengths[oscillates], shape.length);
+        let amplitude = on_lattice(&self.amplitudes, shape.amplitude);
+        let kind = self.oscillating.probability(oscillates, 0.5, PSEUDO_COUNT);
+        (kind * length * amplitude / frequencies).ln()
+    }
+
+    /// The log prior of each break.
+    pub fn log_break(&self) -> f64 {
+        (self.breaking.probability(1, BREAK_RATE, BREAK_PSEUDO_COUNT)).ln()
+    }
+
+    pub fn log_input(&self, run: usize, input: &Input) -> f64 {
+        let pairs = self.pairs(run);
+        let while_on =
+            self.log_shape(input.shape, pairs) + input.breaks.len() as f64 * self.log_break();
+        self.log_onset(run, input.onset) + if input.onset < pairs { while_on } else { 0.0 }
+    }
+
+    /// The log prior of all but the inputs of a hypothesis.
+    pub fn log_noise(&self, assumed: &Structured) -> f64 {
+        // Each has one usual choice; the others share what is left.
+        let probability = |votes: &Votes, choice: usize, usual: usize, share: f64| {
+            let default = if choice == usual {
+                share
+            } else {
+                (1.0 - share) / (votes.counts.len() - 1) as f64
+            };
+            votes.probability(choice, default, PSEUDO_COUNT)
+        };
+        let faults = probability(&self.jitters, assumed.jitter, 0, NO_JITTER)
+            * probability(&self.offsets, assumed.offset.into(), 0, NO_OFFSET);
+        (probability(&self.mixes, assumed.mix, RAW_MIX, ONLY_SENSOR_NOISE) * faults).ln()
+    }
+
+    pub fn log_hypothesis(&self, assumed: &Structured) -> f64 {
+        let inputs = assumed.inputs.iter().enumerate();
+        let log_inputs: f64 = inputs.map(|(run, input)| self.log_input(run, input)).sum();
+        log_inputs + self.log_noise(assumed)
+    }
+}

@@ -1,0 +1,166 @@
+//! The prior over one row's sets of terms, and over the weights on a set.
+
+use crate::method::joint::model::kinds::Domain;
+use crate::method::joint::tuning::WEIGHT_VARIANCE;
+use crate::method::joint::tuning::prior::{EVEN_CONCENTRATION, LOG_FURTHER_TERM};
+
+/// One bit for each term of a shortlist.
+pub type Set = u128;
+
+/// What a set pays for each required source that it lacks. It is more than data can make up for,
+/// and still lets a search pass through such sets.
+const LOG_LACKING: f64 = -1000.0;
+
+pub fn members(set: Set) -> impl Iterator<Item = usize> + Clone {
+    let rest = std::iter::successors(Some(set), |rest| Some(rest & rest.wrapping_sub(1)));
+    rest.take_while(|&rest| rest != 0)
+        .map(|rest| rest.trailing_zeros() as usize)
+}
+
+#[derive(Clone, Copy)]
+pub struct Column {
+    /// One bit, which the terms of one source share.
+    pub source: u64,
+    pub log_term: f64,
+}
+
+/// A Student law with four degrees of freedom for the logarithm of the sum of a row's weights.
+#[derive(Clone, Copy)]
+pub struct LogMass {
+    pub centre: f64,
+    pub spread: f64,
+}
+
+/// The posterior of the weight on one term of a set.
+#[derive(Clone, Copy)]
+pub struct Weight {
+    pub mean: f64,
+    pub variance: f64,
+    /// Its covariance with the total weight of its source.
+    pub with_source: f64,
+}
+
+/// The prior density of a set's weights.
+#[derive(Default)]
+pub struct Density {
+    /// Relative to the Gaussian of variance [`WEIGHT_VARIANCE`] that the search's ridge stands for.
+    pub log_ratio: f64,
+    /// The posterior probability that the shares are even.
+    pub even: f64,
+}
+
+pub struct RowPrior {
+    pub domain: Domain,
+    pub columns: Vec<Column>,
+    /// The bits of the sources that must be there.
+    pub required: u64,
+    /// The log prior of one set of sources of each size.
+    pub log_size: Vec<f64>,
+    pub log_mass: LogMass,
+    /// The probability that the row is even.
+    pub even: f64,
+    /// The probability that a source's weight is negative, where it may be.
+    pub negative: f64,
+}
+
+impl RowPrior {
+    /// The bits of a set's sources.
+    pub fn sources(&self, set: Set) -> u64 {
+        members(set).fold(0, |sources, k| sources | self.columns[k].source)
+    }
+
+    pub fn log_support(&self, set: Set) -> f64 {
+        let sources = self.sources(set);
+        let log_terms: f64 = members(set).map(|k| self.columns[k].log_term).sum();
+        self.log_size[sources.count_ones() as usize]
+            + log_terms
+            + LOG_FURTHER_TERM * f64::from(set.count_ones() - sources.count_ones())
+            + LOG_LACKING * f64::from((self.required & !sources).count_ones())
+    }
+
+    /// What [`Self::log_support`] gains when a set with these `sources` takes one more column.
+    pub fn log_step(&self, sources: u64, column: usize) -> f64 {
+        let Column { source, log_term } = self.columns[column];
+        if sources & source != 0 {
+            return log_term + LOG_FURTHER_TERM;
+        }
+        let size = sources.count_ones() as usize;
+        log_term + self.log_size[size + 1] - self.log_size[size]
+            - LOG_LACKING * f64::from(self.required & source != 0)
+    }
+
+    /// The log prior that exactly the `negative` ones of these `sources` are so.
+    pub fn log_signs(&self, sources: u64, negative: u64) -> f64 {
+        if self.domain != Domain::Signed {
+            return 0.0;
+        }
+        f64::from(negative.count_ones()) * self.negative.ln()
+            + f64::from((sources & !negative).count_ones()) * (1.0 - self.negative).ln()
+    }
+
+    /// The density at positive `weights`, with sum m and shares s. These are independent, so the
+    /// prior suits fast and slow sampling alike: `p(w) = t₄(ln m) · Dirichlet(s) / m^k` for k terms.
+    /// The Dirichlet law is a mixture of a uniform and an even one.
+    pub fn density(&self, weights: &[Weight], sum_variance: f64) -> Density {
+        if weights.is_empty() {
+            return Density::default();
+        }
+        let size = weights.len() as f64;
+        let mass: f64 = weights.iter().map(|weight| weight.mean).sum();
+        let spread = self.log_mass.spread.powi(2) + sum_variance / (mass * mass);
+        let distance = (mass.ln() - self.log_mass.centre).powi(2);
+        let log_mass = (0.375 / spread.sqrt()).ln() - 2.5 * (1.0 + distance / (4.0 * spread)).ln();
+        let squares: f64 = weights.iter().map(|weight| weight.mean.powi(2)).sum();
+
+        // Uncertain shares see a flatter law.
+        let blur = weights.iter().map(|weight| weight.variance).sum::<f64>() * size / (mass * mass);
+        let concentration = 1.0 + (EVEN_CONCENTRATION - 1.0) / (1.0 + EVEN_CONCENTRATION * blur);
+        let shares: f64 = weights.iter().map(|weight| weight.mean / mass).product();
+        let log_uniform = libm::lgamma(size);
+        let log_even = libm::lgamma(concentration * size) - size * libm::lgamma(concentration)
+            + (concentration - 1.0) * shares.ln();
+        let even = self.even * (log_even - log_uniform).exp();
+        let both = even + 1.0 - self.even;
+        Density {
+            log_ratio: log_mass - size * mass.ln()
+                + log_uniform
+                + both.ln()
+                + squares / (2.0 * WEIGHT_VARIANCE),
+            even: even / both,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_density_of_two_weights_integrates_to_one() {
+        let prior = RowPrior {
+            domain: Domain::NonNegative,
+            columns: Vec::new(),
+            required: 0,
+            log_size: Vec::new(),
+            log_mass: LogMass {
+                centre: -2.0,
+                spread: 0.3,
+            },
+            even: 0.4,
+            negative: 0.0,
+        };
+        let (step, mut total) = (0.03, 0.0);
+        for k in 0..500 * 500 {
+            let means = [k / 500, k % 500].map(|k| (1.0 - step * f64::from(k)).exp());
+            let weights = means.map(|mean| Weight {
+                mean,
+                variance: 0.0,
+                with_source: 0.0,
+            });
+            let log_gaussian = -(means[0].powi(2) + means[1].powi(2)) / (2.0 * WEIGHT_VARIANCE);
+            let density = (prior.density(&weights, 0.0).log_ratio + log_gaussian).exp();
+            total += density * means[0] * means[1] * step * step;
+        }
+        assert!((total - 1.0).abs() < 0.005, "{total}");
+    }
+}

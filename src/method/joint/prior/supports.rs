@@ -1,0 +1,207 @@
+//! What the rows learn from each other about their numbers of sources, their terms and weights.
+
+use super::row::{Column, LogMass, RowPrior};
+use super::votes::Votes;
+use crate::Kind;
+use crate::method::joint::model::dynamics::Model;
+use crate::method::joint::model::row::RowFit;
+use crate::method::joint::model::term::{Signal, Term};
+use crate::method::joint::tuning::prior::*;
+use crate::method::joint::tuning::{AVERAGE_KEEPS, MAX_TERMS};
+use crate::stats;
+
+#[derive(Clone)]
+pub struct SupportPrior {
+    sizes: Votes,
+    even: Votes,
+    /// Over the classes of [`DELAY_CLASSES`] and [`LEAD_CLASSES`].
+    delays: Votes,
+    leads: Votes,
+    negative: Votes,
+    log_mass: LogMass,
+}
+
+/// The sources that a row may have.
+pub struct Choices<'a> {
+    pub required: &'a [usize],
+    /// The number of the others, on the shortlist or not.
+    pub free: usize,
+}
+
+/// A term's place in [`DELAY_CLASSES`], and the number of terms that share it.
+struct DelayClass {
+    index: usize,
+    members: usize,
+}
+
+impl DelayClass {
+    fn of(term: Term) -> Self {
+        let (index, members) = match (term.signal, term.delay.next_power_of_two()) {
+            (Signal::Average(average), _) => (average, 1),
+            _ if term.delay == 0 => (AVERAGE_KEEPS.len(), 1),
+            (_, top) => (AVERAGE_KEEPS.len() + 1 + top.ilog2() as usize, top.div_ceil(2)),
+        };
+        Self {
+            index: index.min(DELAY_CLASSES.len() - 1),
+            members,
+        }
+    }
+}
+
+fn lead_class(term: Term) -> usize {
+    match term.signal {
+        Signal::Lead(lead) => 1 + lead,
+        Signal::State | Signal::Average(_) => 0,
+    }
+}
+
+/// A robust centre and spread, shrunk towards a wide law.
+fn log_mass(rows: &[&RowFit]) -> LogMass {
+    let linked = rows.iter().filter(|row| !row.best.is_empty());
+    let masses: Vec<f64> = linked.map(|row| row.mass().ln()).collect();
+    let centre = stats::median(masses.iter().copied()).unwrap_or(LOG_MASS);
+    let deviation = stats::median(masses.iter().map(|mass| (mass - centre).abs()));
+    let spread = (1.5 * deviation.unwrap_or(0.0)).max(LEAST_MASS_SPREAD);
+    let count = masses.len() as f64;
+    LogMass {
+        centre,
+        spread: ((count * spread * spread + LOG_MASS_VARIANCE) / (count + 1.0)).sqrt(),
+    }
+}
+
+impl SupportPrior {
+    pub fn new(rows: &[&RowFit]) -> Self {
+        Self {
+            sizes: Votes::new(MAX_TERMS + 1),
+            even: Votes::new(2),
+            delays: Votes::new(DELAY_CLASSES.len()),
+            leads: Votes::new(LEAD_CLASSES.len()),
+            negative: Votes::new(2),
+            log_mass: log_mass(rows),
+        }
+    }
+
+    pub fn count(&mut self, row: &RowFit, sign: f64) {
+        for (size, share) in row.ballot.sizes.iter().enumerate() {
+            self.sizes.add(size, sign * share);
+        }
+        self.even.add(0, sign * row.ballot.evenness[0]);
+        self.even.add(1, sign * row.ballot.evenness[1]);
+        for (term, link) in row.links() {
+            let share = sign * link.probability;
+            self.delays.add(DelayClass::of(term).index, share);
+            self.leads.add(lead_class(term), share);
+            self.negative.add((link.mean < 0.0).into(), share);
+        }
+    }
+
+    /// Forgets which terms and signs the rows have, as when they were fitted with fewer kinds.
+    pub fn forget_terms(&mut self) {
+        for votes in [&mut self.delays, &mut self.leads, &mut self.negative] {
+            *votes = Votes::new(votes.counts.len());
+        }
+    }
+
+    /// The share of the other rows that have this many sources.
+    pub fn share_of_size(&self, size: usize) -> f64 {
+        self.sizes.probability(size.min(MAX_TERMS), 0.0, 1.0)
+    }
+
+    /// The log prior of a term among those of its source.
+    fn log_term(&self, model: &Model, term: Term) -> f64 {
+        let class = |votes: &Votes, defaults: &[f64], index: usize| {
+            votes.probability(index, defaults[index], TERM_PSEUDO_COUNT)
+        };
+        let mut probability = 1.0;
+        if model.has(Kind::Delay) {
+            let DelayClass { index, members } = DelayClass::of(term);
+            probability *= class(&self.delays, &DELAY_CLASSES, index) / members as f64;
+        }
+        if model.has(Kind::Inertia) {
+            probability *= class(&self.leads, &LEAD_CLASSES, lead_class(term));
+        }
+        probability.ln()
+    }
+
+    /// The log prior of one set of sources of each size: that of the size, shared among its sets.
+    fn log_sizes(&self, choices: &Choices<'_>) -> Vec<f64> {
+        let mut log_sets = 0.0;
+        let log_size = |size: usize| {
+            if let Some(chosen @ 1..) = size.checked_sub(choices.required.len()) {
+                let left = (choices.free + 1).saturating_sub(chosen).max(1);
+                log_sets += (left as f64 / chosen as f64).ln();
+            }
+            let probability = self.sizes.probability(size, sources(size), SIZE_PSEUDO_COUNT);
+            probability.ln() - log_sets
+        };
+        (0..=MAX_TERMS).map(log_size).collect()
+    }
+
+    /// The prior over the sets of these terms, and over their weights.
+    pub fn row_prior(&self, model: &Model, terms: &[Term], choices: &Choices<'_>) -> RowPrior {
+        let mut sources: Vec<usize> = terms.iter().map(|term| term.source).collect();
+        sources.sort_unstable();
+        sources.dedup();
+        let bit = |source: &usize| sources.binary_search(source).map_or(0, |k| 1 << k);
+        let column = |&term: &Term| Column {
+            source: bit(&term.source),
+            log_term: self.log_term(model, term),
+        };
+        RowPrior {
+            domain: model.domain(),
+            columns: terms.iter().map(column).collect(),
+            required: choices.required.iter().map(bit).sum(),
+            log_size: self.log_sizes(choices),
+            log_mass: self.log_mass,
+            even: self.even.probability(1, 0.5, EVEN_PSEUDO_COUNT),
+            negative: self.negative.probability(1, NEGATIVE, TERM_PSEUDO_COUNT),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use topoinfer_solvers::Matrix;
+
+    use super::*;
+    use crate::method::joint::tuning::{LEAD_STEPS, LONGEST_DELAY};
+
+    fn model(kind: Kind) -> Model {
+        Model::consensus(&[Matrix::identity(2)], None).with_kinds([kind])
+    }
+
+    #[test]
+    fn the_sets_of_one_size_share_that_size_s_probability() {
+        let terms: Vec<Term> = (0..6).map(Term::plain).collect();
+        let choices = Choices {
+            required: &[2],
+            free: 5,
+        };
+        let prior = SupportPrior::new(&[]).row_prior(&model(Kind::Leak), &terms, &choices);
+        for size in 1..=6 {
+            let sets = (0..64_u128).filter(|set| set.count_ones() as usize == size);
+            let total: f64 = sets.map(|set| prior.log_support(set).exp()).sum();
+            assert!((total - sources(size)).abs() < 1e-12, "{size}: {total}");
+        }
+    }
+
+    #[test]
+    fn the_terms_of_one_source_have_a_total_probability_of_one() {
+        let prior = SupportPrior::new(&[]);
+        let with = |signal: Signal| Term {
+            signal,
+            ..Term::plain(0)
+        };
+        let late = (0..=LONGEST_DELAY).map(|delay| Term::delayed(0, delay));
+        let late = late.chain((0..AVERAGE_KEEPS.len()).map(|k| with(Signal::Average(k))));
+        let early = (0..LEAD_STEPS.len()).map(Signal::Lead).chain([Signal::State]);
+        let cases: [(Kind, Vec<Term>); 2] = [
+            (Kind::Delay, late.collect()),
+            (Kind::Inertia, early.map(with).collect()),
+        ];
+        for (kind, terms) in cases {
+            let each = terms.iter().map(|&term| prior.log_term(&model(kind), term));
+            assert!((each.map(f64::exp).sum::<f64>() - 1.0).abs() < 1e-12);
+        }
+    }
+}

@@ -1,0 +1,320 @@
+//! The search for one node's input in one run: onset, shape and breaks.
+
+use crate::formulation::KnownInput;
+use crate::method::joint::linear::evidence::{Moments, Past, Run, Scale};
+use crate::method::joint::linear::input::{AMPLITUDES, Input, Noise, Shape};
+use crate::method::joint::linear::peak::peak;
+use crate::method::joint::linear::signal;
+use crate::method::joint::prior::inputs::InputPrior;
+use crate::method::joint::tuning::inputs::*;
+
+/// Moves on the lattice, in length and amplitude. The diagonal ones follow ridges on which a longer
+/// and larger input has the slope, or the curvature, that it had before.
+const MOVES: [[i32; 2]; 8] = [
+    [1, 0],
+    [-1, 0],
+    [0, 1],
+    [0, -1],
+    [1, 1],
+    [-1, -1],
+    [1, 2],
+    [-1, -2],
+];
+
+/// An input and its log posterior, up to a constant.
+pub struct Scored {
+    pub score: f64,
+    pub input: Input,
+}
+
+pub struct InputSearch<'a> {
+    pub run: &'a Run<'a>,
+    pub run_index: usize,
+    /// The prior on the weights, and the other runs.
+    pub base: &'a Moments,
+    pub noise: Noise,
+    pub scale: Scale,
+    pub prior: &'a InputPrior,
+    pub known: KnownInput,
+    /// The target less the present weights' part, in noise units; NaN at a gap.
+    pub residuals: &'a [f64],
+}
+
+/// A shape with its breaks, and its best score over all onsets.
+struct Tried {
+    shape: Shape,
+    breaks: Vec<usize>,
+    score: f64,
+}
+
+/// A step at which an input may start or break, and the score if it does.
+#[derive(Clone, Copy)]
+struct Cut {
+    step: usize,
+    score: f64,
+}
+
+/// The onsets to try, and the best few for each shape that was tried.
+struct Onsets {
+    pasts: Vec<Past>,
+    log_priors: Vec<f64>,
+    tried: Vec<Tried>,
+    found: Vec<Scored>,
+}
+
+impl Onsets {
+    fn best(&self) -> &Scored {
+        let better = |best, found| std::cmp::max_by(found, best, by_score);
+        self.found.iter().fold(&self.found[0], better)
+    }
+}
+
+fn by_score(a: &&Scored, b: &&Scored) -> std::cmp::Ordering {
+    a.score.total_cmp(&b.score)
+}
+
+impl InputSearch<'_> {
+    /// Inputs that explain the run well, best first. A `thorough` search also starts far from
+    /// `current`.
+    pub fn run(&self, current: &Input, thorough: bool) -> Vec<Scored> {
+        let pairs = self.run.pairs();
+        let absent = Input::new(pairs, current.shape, &[]);
+        let jumps = signal::jumps(self.residuals, CLEAR_JUMP);
+        let cuts = match self.known {
+            KnownInput::Unknown => self.cuts(current, &jumps),
+            KnownInput::From(step) if step < pairs => vec![step],
+            _ => return vec![self.scored(absent)],
+        };
+        let log_onset = |&cut: &usize| self.prior.log_onset(self.run_index, cut);
+        let mut onsets = Onsets {
+            pasts: self.run.pasts(self.base, &absent, self.noise, &cuts),
+            log_priors: cuts.iter().map(log_onset).collect(),
+            tried: Vec::new(),
+            found: vec![self.scored(current.clone())],
+        };
+        if self.known == KnownInput::Unknown && current.onset < pairs {
+            onsets.found.push(self.scored(absent));
+        }
+        let size = signal::size(&self.residuals[current.onset.min(pairs - 1)..]);
+
+        self.try_smooth(&mut onsets, current, size, thorough);
+        let smooth = onsets.best().input.clone();
+        if !current.breaks.is_empty() {
+            self.climb(&mut onsets, &[current.shape], &current.breaks);
+        }
+        let is_new = |&step: &usize| step > smooth.onset && !current.restarts_at(step);
+        if jumps.iter().any(is_new) && jumps.len() * PAIRS_PER_BREAK <= pairs {
+            let untuned = Shape {
+                frequency: None,
+                ..smooth.shape
+            };
+            self.climb(&mut onsets, &[self.steady(size), untuned], &jumps);
+        }
+        if smooth.onset + SHORTEST_TONE < pairs {
+            self.try_oscillation(&mut onsets, &smooth, current, size);
+        }
+        self.try_other_breaks(&mut onsets, &jumps);
+
+        onsets.found.sort_by(|a, b| by_score(&b, &a));
+        onsets.found.dedup_by(|a, b| a.input == b.input);
+        onsets.found
+    }
+
+    fn score(&self, input: &Input) -> f64 {
+        let moments = self.run.moments(input, self.noise).plus(Some(self.base));
+        moments.log_evidence(self.run.columns.cols(), self.scale)
+            + self.prior.log_input(self.run_index, input)
+    }
+
+    fn scored(&self, input: Input) -> Scored {
+        Scored {
+            score: self.score(&input),
+            input,
+        }
+    }
+
+    /// A constant of about this size.
+    fn steady(&self, size: f64) -> Shape {
+        Shape {
+            length: Shape::longest(self.run.pairs()),
+            ..Shape::near(1.0, size)
+        }
+    }
+
+    fn try_smooth(&self, onsets: &mut Onsets, current: &Input, size: f64, thorough: bool) {
+        let mut starts = Vec::from_iter(self.prior.common_shape());
+        starts.extend((current.shape.frequency.is_none()).then_some(current.shape));
+        if thorough || starts.is_empty() {
+            let lengths = [SHORT_LENGTH, self.run.pairs() as f64 / 2.0];
+            starts.extend(lengths.map(|length| Shape::near(length, size)));
+            starts.push(self.steady(size));
+        }
+        self.climb(onsets, &starts, &[]);
+    }
+
+    fn try_other_breaks(&self, onsets: &mut Onsets, jumps: &[usize]) {
+        let best = onsets.best().input.clone();
+        if best.onset + 1 < self.run.pairs() {
+            let revised = self.revise_breaks(&best, jumps);
+            if revised.breaks != best.breaks {
+                self.climb(onsets, &[best.shape], &revised.breaks);
+            }
+        }
+    }
+
+    /// The steps at which an input may start or break. A long run gets a coarse grid, the steps
+    /// where the residual jumps, and finer steps near the present onset, so rounds go from coarse
+    /// to fine.
+    fn cuts(&self, current: &Input, jumps: &[usize]) -> Vec<usize> {
+        let pairs = self.run.pairs();
+        if pairs <= ALL_CUTS {
+            return (0..pairs).collect();
+        }
+        let grid = (0..pairs).step_by(pairs / (ALL_CUTS / 2));
+        let mut cuts: Vec<usize> = (0..ALL_CUTS / 4).chain(grid).collect();
+        let doubling = (2..).map(|power| 1 << power);
+        let within_grid = doubling.take_while(|&distance| distance * (ALL_CUTS / 4) < pairs);
+        for distance in (0..4).chain(within_grid) {
+            cuts.extend([current.onset.saturating_sub(distance), current.onset + distance]);
+        }
+        cuts.extend(jumps.iter().take(pairs / PAIRS_PER_CUT).chain(&current.breaks));
+        cuts.push(self.prior.common_onset(self.run_index));
+        cuts.retain(|&cut| cut < pairs);
+        cuts.sort_unstable();
+        cuts.dedup();
+        cuts
+    }
+
+    /// The best score of a shape over all onsets.
+    fn try_shape(&self, onsets: &mut Onsets, shape: Shape, breaks: &[usize]) -> f64 {
+        let pairs = self.run.pairs();
+        let shape = Shape {
+            length: shape.length.clamp(0, Shape::longest(pairs)),
+            amplitude: shape.amplitude.clamp(0, AMPLITUDES - 1),
+            ..shape
+        };
+        let is_same = |tried: &&Tried| tried.shape == shape && tried.breaks == breaks;
+        if let Some(tried) = onsets.tried.iter().find(is_same) {
+            return tried.score;
+        }
+        let input = Input::new(0, shape, breaks);
+        let evidence = self.run.scan(&onsets.pasts, &input, self.noise, self.scale);
+        let (log_shape, log_break) = (self.prior.log_shape(shape, pairs), self.prior.log_break());
+        let mut top = [Cut {
+            step: 0,
+            score: f64::NEG_INFINITY,
+        }; 2];
+        for ((past, evidence), log_onset) in onsets.pasts.iter().zip(evidence).zip(&onsets.log_priors) {
+            let later_breaks = breaks.len() - breaks.partition_point(|&step| step <= past.cut);
+            let cut = Cut {
+                step: past.cut,
+                score: evidence + log_onset + log_shape + later_breaks as f64 * log_break,
+            };
+            if cut.score > top[0].score {
+                top = [cut, top[0]];
+            } else if cut.score > top[1].score {
+                top[1] = cut;
+            }
+        }
+        onsets.found.extend(top.iter().take(onsets.pasts.len()).map(|cut| Scored {
+            score: cut.score,
+            input: Input::new(cut.step, shape, breaks),
+        }));
+        onsets.tried.push(Tried {
+            shape,
+            breaks: breaks.to_vec(),
+            score: top[0].score,
+        });
+        top[0].score
+    }
+
+    /// Climbs the lattice from the best of `starts`, repeating a move while it pays.
+    fn climb(&self, onsets: &mut Onsets, starts: &[Shape], breaks: &[usize]) {
+        let scored = (starts.iter()).map(|&shape| (self.try_shape(onsets, shape, breaks), shape));
+        let Some((mut best, mut shape)) = scored.max_by(|a, b| a.0.total_cmp(&b.0)) else {
+            return;
+        };
+        let (mut direction, mut failures) = (0, 0);
+        while failures < MOVES.len() {
+            let [longer, larger] = MOVES[direction % MOVES.len()];
+            let next = Shape {
+                length: shape.length + longer,
+                amplitude: shape.amplitude + larger,
+                ..shape
+            };
+            let score = self.try_shape(onsets, next, breaks);
+            if score > best {
+                (best, shape, failures) = (score, next, 0);
+            } else {
+                (direction, failures) = (direction + 1, failures + 1);
+            }
+        }
+    }
+
+    /// Tries a sinusoid where the smooth input swings to and fro. It pays because a tone has a
+    /// few parameters, where a fast Matérn process absorbs nearly all that the steps say of W.
+    fn try_oscillation(&self, onsets: &mut Onsets, smooth: &Input, current: &Input, size: f64) {
+        let span = (self.run.pairs() - smooth.onset) as f64;
+        let guess = || signal::frequency(&self.residuals[smooth.onset..]);
+        let Some(frequency) = current.shape.frequency.or_else(guess) else {
+            return;
+        };
+        let start = match current.shape.frequency {
+            Some(_) => current.clone(),
+            None => Input::new(smooth.onset, Shape::near(PURE_TONE * span.sqrt(), size), &[]),
+        };
+        let tone = |frequency: f64| Input {
+            shape: Shape {
+                frequency: Some(frequency),
+                ..start.shape
+            },
+            ..start.clone()
+        };
+        let score = |frequency: f64| self.score(&tone(frequency));
+        let frequency = peak(frequency, PHASE_STEP / span, TONE_PARABOLAS, score);
+        let (shape, floor) = (tone(frequency).shape, onsets.best().score - TONE_WINDOW);
+        if frequency * span > LEAST_SWING && self.try_shape(onsets, shape, &start.breaks) > floor {
+            self.climb(onsets, &[shape], &start.breaks);
+        }
+    }
+
+    /// Moves, drops and adds breaks. Given the weights, stretches between breaks are nearly
+    /// independent, so one scan serves them all: every other break is lifted, and each stretch
+    /// takes its best cut if that pays.
+    fn revise_breaks(&self, input: &Input, jumps: &[usize]) -> Input {
+        let (pairs, mut cuts) = (self.run.pairs(), self.cuts(input, jumps));
+        if pairs > ALL_CUTS {
+            let faint = signal::jumps(self.residuals, FAINT_JUMP);
+            cuts.extend(faint.into_iter().take(pairs / PAIRS_PER_CUT));
+            cuts.sort_unstable();
+            cuts.dedup();
+        }
+        cuts.retain(|&cut| cut > input.onset);
+        cuts.push(pairs);
+        let mut revised = input.clone();
+        let parities = [Some(0), Some(1), None].into_iter();
+        for lifted in parities.filter(|&lifted| lifted < Some(input.breaks.len())) {
+            let kept = revised.breaks.iter().enumerate().filter(|(k, _)| Some(k % 2) != lifted);
+            revised.breaks = kept.map(|(_, &step)| step).collect();
+            let added = self.worthwhile_breaks(&revised, &cuts);
+            revised.breaks.extend(added);
+            revised.breaks.sort_unstable();
+        }
+        revised
+    }
+
+    /// The best of `cuts` in each stretch of `input`, where one pays. The last is the run's end.
+    fn worthwhile_breaks(&self, input: &Input, cuts: &[usize]) -> Vec<usize> {
+        let pasts = self.run.pasts(self.base, input, self.noise, cuts);
+        let evidence = self.run.scan(&pasts, input, self.noise, self.scale);
+        let needed = evidence[cuts.len() - 1] - self.prior.log_break();
+        let paying: Vec<Cut> = (cuts.iter().zip(evidence))
+            .map(|(&step, score)| Cut { step, score })
+            .filter(|cut| cut.score > needed)
+            .collect();
+        let stretch = |cut: &Cut| input.breaks.partition_point(|&step| step < cut.step);
+        let stretches = paying.chunk_by(|a, b| stretch(a) == stretch(b));
+        let best = stretches.filter_map(|cuts| cuts.iter().max_by(|a, b| a.score.total_cmp(&b.score)));
+        best.map(|cut| cut.step).collect()
+    }
+}

@@ -1,0 +1,16 @@
+//! The searches of one round: over inputs, noise, terms, and the parameters that rows share.
+
+mod cholesky;
+mod input_search;
+pub mod long_runs;
+pub mod parameters;
+pub mod phase;
+pub mod posterior;
+pub mod qp;
+mod ranking;
+pub mod rough;
+pub mod scan;
+pub mod shortlist;
+pub mod structured;
+pub mod support;
+pub mod task;

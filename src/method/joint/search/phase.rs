@@ -1,0 +1,51 @@
+//! The kinds of round.
+
+use crate::method::joint::model::kinds::Reach;
+use crate::method::joint::tuning::search::{Effort, QUICK, THOROUGH, USUAL};
+
+/// How a round starts its search, and how far it goes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Phase {
+    /// From an input that is flexible and always on.
+    First,
+    /// From the round before, and afresh with every kind of fault allowed.
+    Wide,
+    /// From the round before, and afresh for rows that differ from the rest.
+    Narrow,
+    /// From the round before, with a longer search over sets.
+    Last,
+    /// A quick look at another model. Structured noise stays as it is.
+    Trial { afresh: bool, reach: Reach },
+}
+
+impl Phase {
+    /// A further quick round under the same model.
+    pub const RETRIAL: Self = Self::Trial {
+        afresh: false,
+        reach: Reach::Near,
+    };
+
+    pub fn is_trial(self) -> bool {
+        matches!(self, Self::Trial { .. })
+    }
+
+    pub fn starts_afresh(self) -> bool {
+        matches!(self, Self::First | Self::Wide | Self::Trial { afresh: true, .. })
+    }
+
+    pub fn reach(self) -> Reach {
+        match self {
+            Self::First | Self::Narrow => Reach::Near,
+            Self::Wide | Self::Last => Reach::Far,
+            Self::Trial { reach, .. } => reach,
+        }
+    }
+
+    pub fn effort(self) -> Effort {
+        match self {
+            Self::First | Self::Wide | Self::Narrow => USUAL,
+            Self::Last => THOROUGH,
+            Self::Trial { .. } => QUICK,
+        }
+    }
+}

@@ -1,0 +1,189 @@
+//! Ranks one row's structured hypotheses, with the weights on its likely terms integrated out.
+
+use topoinfer_solvers::Matrix;
+
+use super::input_search::{InputSearch, Scored};
+use super::task::Task;
+use crate::method::joint::linear::evidence::{MAX_COLUMNS, Moments, Run, Scale};
+use crate::method::joint::linear::input::Input;
+use crate::method::joint::model::noise::Structured;
+use crate::method::joint::model::row::Coefficient;
+use crate::method::joint::model::term::{Own, Regressor};
+use crate::method::joint::model::whitening::own_precision;
+use crate::method::joint::tuning::search::{LIKELY, RIVAL_WINDOW, RIVALS, UNRELIABLE};
+use crate::method::joint::tuning::{JITTERS, NOISE_MIXES, WEIGHT_VARIANCE};
+
+/// The most coefficients that are integrated out; any others keep their present values.
+pub const LIKELY_TERMS: usize = MAX_COLUMNS - 2;
+
+const OFFSET: Regressor = Regressor::Own(Own::Offset);
+
+/// Each run's columns, and the prior on their coefficients.
+struct Regression {
+    columns: Vec<Matrix>,
+    prior: Moments,
+}
+
+pub struct Ranking<'a> {
+    task: &'a Task<'a>,
+    /// Without the offset, which is the hypothesis' to choose.
+    coefficients: Vec<Coefficient>,
+    scale: Scale,
+    /// Without and with an offset.
+    regressions: [Regression; 2],
+}
+
+fn likely(coefficients: &[Coefficient]) -> Vec<Regressor> {
+    let mut likely: Vec<&Coefficient> = (coefficients.iter())
+        .filter(|coefficient| coefficient.probability > LIKELY)
+        .collect();
+    // Certain terms are told apart by weight, not by the rounding of their probabilities.
+    let rank = |c: &Coefficient| match c.regressor {
+        Regressor::Own(Own::Common(_)) => LIKELY,
+        _ => c.probability.min(0.99) + 1e-3 * c.mean.abs(),
+    };
+    likely.sort_by(|a, b| rank(b).total_cmp(&rank(a)));
+    likely.iter().take(LIKELY_TERMS).map(|c| c.regressor).collect()
+}
+
+impl<'a> Ranking<'a> {
+    pub fn new(task: &'a Task<'a>, coefficients: &[Coefficient]) -> Self {
+        let design = &task.design;
+        let mut coefficients = coefficients.to_vec();
+        coefficients.retain(|coefficient| coefficient.regressor != OFFSET);
+        let likely = likely(&coefficients);
+        let precision = |regressor: &Regressor| match *regressor {
+            Regressor::Link(_) => design.variance / WEIGHT_VARIANCE,
+            Regressor::Own(own) => own_precision(own, design.variance),
+        };
+        let regression = |offset: bool| {
+            let offset = design.model.own_terms(offset).contains(&Own::Offset);
+            let free = [&likely[..], offset.then_some(OFFSET).as_slice()].concat();
+            let runs = 0..design.states.len();
+            Regression {
+                columns: runs.map(|run| design.columns(run, &free, &coefficients)).collect(),
+                prior: Moments::prior(&free.iter().map(precision).collect::<Vec<_>>()),
+            }
+        };
+        Self {
+            task,
+            scale: Scale {
+                guess: design.variance,
+                samples: design.samples(),
+            },
+            regressions: [false, true].map(regression),
+            coefficients,
+        }
+    }
+
+    fn runs(&self, assumed: &Structured) -> Vec<Run<'_>> {
+        let columns = &self.regressions[usize::from(assumed.offset)].columns;
+        let runs = columns.iter().zip(self.task.design.extra_variance(assumed.jitter));
+        let run = |(columns, extra_variance): (_, &'a Vec<f64>)| Run {
+            columns,
+            extra_variance,
+        };
+        runs.map(run).collect()
+    }
+
+    fn prior(&self, assumed: &Structured) -> Moments {
+        self.regressions[usize::from(assumed.offset)].prior.clone()
+    }
+
+    /// The best hypotheses that can be reached from `assumed`, best first. With several runs the
+    /// combinations are too many, and the data are firmer, so only the best is kept.
+    pub fn improve(&self, mut assumed: Structured, thorough: bool) -> Vec<Structured> {
+        let ranked = self.improve_inputs(&mut assumed, thorough);
+        self.improve_noise(&mut assumed);
+        if assumed.inputs.len() > 1 {
+            return vec![assumed];
+        }
+        // Rivals that differ in kind or onset matter more than neighbours on the lattice.
+        let differ = |a: &Input, b: &Input| {
+            a.onset != b.onset
+                || a.breaks != b.breaks
+                || a.shape.frequency.is_some() != b.shape.frequency.is_some()
+        };
+        let mut rivals: Vec<&Input> = Vec::new();
+        let floor = ranked[0].score - RIVAL_WINDOW;
+        for Scored { input, .. } in ranked.iter().take_while(|scored| scored.score >= floor) {
+            if rivals.len() < RIVALS && rivals.iter().all(|rival| differ(rival, input)) {
+                rivals.push(input);
+            }
+        }
+        let with_input = |input: &Input| Structured {
+            inputs: vec![input.clone()],
+            ..assumed.clone()
+        };
+        let others = rivals.into_iter().skip(1).map(with_input);
+        [assumed.clone()].into_iter().chain(others).collect()
+    }
+
+    /// One run's residuals in noise units; NaN where they cannot be relied on.
+    fn standard_residuals(&self, run: usize, extra_variance: &[f64]) -> Vec<f64> {
+        let residuals = self.task.design.residuals(run, &self.coefficients);
+        let standardise = |(residual, &extra): (f64, &f64)| {
+            let reliable = extra < UNRELIABLE;
+            if reliable { residual / self.scale.guess.sqrt() } else { f64::NAN }
+        };
+        residuals.into_iter().zip(extra_variance).map(standardise).collect()
+    }
+
+    /// Searches each run's input in turn, given the others'; returns the last run's ranking.
+    fn improve_inputs(&self, assumed: &mut Structured, thorough: bool) -> Vec<Scored> {
+        let (task, runs) = (self.task, self.runs(assumed));
+        let noise = task.design.noise(assumed.mix);
+        // Sums from both ends avoid subtracting a run, which would cancel badly.
+        let mut later = vec![self.prior(assumed)];
+        for (run, input) in runs.iter().zip(&assumed.inputs).skip(1).rev() {
+            later.push(run.moments(input, noise).plus(later.last()));
+        }
+        let (mut earlier, mut ranked) = (None, Vec::new());
+        for ((run_index, run), later) in runs.iter().enumerate().zip(later.into_iter().rev()) {
+            let search = InputSearch {
+                run,
+                run_index,
+                base: &later.plus(earlier.as_ref()),
+                noise,
+                scale: self.scale,
+                prior: &task.prior.inputs,
+                known: task.round.knowledge.inputs[task.design.node],
+                residuals: &self.standard_residuals(run_index, run.extra_variance),
+            };
+            ranked = search.run(&assumed.inputs[run_index], thorough);
+            assumed.inputs[run_index] = ranked[0].input.clone();
+            if run_index + 1 < runs.len() {
+                earlier = Some(run.moments(&ranked[0].input, noise).plus(earlier.as_ref()));
+            }
+        }
+        ranked
+    }
+
+    fn score(&self, assumed: &Structured) -> f64 {
+        let (runs, noise) = (self.runs(assumed), self.task.design.noise(assumed.mix));
+        let moments = (runs.iter().zip(&assumed.inputs))
+            .fold(self.prior(assumed), |sum, (run, input)| {
+                run.moments(input, noise).plus(Some(&sum))
+            });
+        moments.log_evidence(runs[0].columns.cols(), self.scale)
+            + self.task.prior.inputs.log_noise(assumed)
+    }
+
+    fn improve_noise(&self, assumed: &mut Structured) {
+        let mut best = self.score(assumed);
+        let mut try_each = |choices: usize, choose: fn(&mut Structured, usize)| {
+            let start = assumed.clone();
+            for choice in 0..choices {
+                let mut other = start.clone();
+                choose(&mut other, choice);
+                let score = (other != start).then(|| self.score(&other));
+                if let Some(score) = score.filter(|&score| score > best + 1e-6) {
+                    (best, *assumed) = (score, other);
+                }
+            }
+        };
+        try_each(JITTERS.len(), |assumed, jitter| assumed.jitter = jitter);
+        try_each(NOISE_MIXES.len(), |assumed, mix| assumed.mix = mix);
+        try_each(2, |assumed, offset| assumed.offset = offset == 1);
+    }
+}

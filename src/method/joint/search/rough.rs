@@ -1,0 +1,122 @@
+//! One round for one row with rough noise: search sets under the present noise, then refit the noise.
+
+use std::sync::Arc;
+
+use super::phase::Phase;
+use super::shortlist::{self, Leads, Shortlist};
+use super::task::{Outcome, Quest, Task};
+use crate::error::Result;
+use crate::method::joint::model::noise::Hypothesis;
+use crate::method::joint::model::rough::{Residuals, Rough};
+use crate::method::joint::model::row::{Coefficient, Leftover, RowFit};
+use crate::method::joint::model::term::Term;
+use crate::method::joint::tuning::rough::{START_STEPS, STARTS};
+use crate::method::joint::tuning::search::{QUICK, SCANNED};
+
+fn residuals<'a>(
+    task: &'a Task<'_>,
+    leftovers: &[Leftover],
+    coefficients: &[Coefficient],
+) -> Residuals<'a> {
+    let pulls = (0..leftovers.len()).map(|run| task.design.pulls(run, coefficients));
+    Residuals {
+        values: leftovers.iter().map(|run| run.residuals.clone()).collect(),
+        extra_variance: task.design.extra_variance(0),
+        pulls: pulls.collect(),
+    }
+}
+
+fn refit_noise(task: &Task<'_>, row: &mut RowFit) {
+    let noise = Rough::fit(
+        residuals(task, &row.leftovers, &row.coefficients),
+        row.hypothesis.rough(),
+        task.round.model.heavy_tails,
+        task.round.least_variance,
+    );
+    row.hypothesis = Hypothesis::Rough(Arc::new(noise));
+}
+
+fn step(task: &Task<'_>, hypothesis: &Hypothesis, quest: &Quest<'_>) -> RowFit {
+    let mut row = task.search(std::slice::from_ref(hypothesis), quest);
+    refit_noise(task, &mut row);
+    row
+}
+
+/// A few quick steps from a first-order autoregression that keeps this much.
+fn sketch(task: &Task<'_>, keep: f64, favourites: &[Term]) -> Result<RowFit> {
+    let increments = residuals(task, &task.design.leftovers(&[]), &[]);
+    let start = Rough::start(keep, increments, task.round.least_variance);
+    let start = Hypothesis::Rough(Arc::new(start));
+    let mut shortlist = Shortlist::new(task);
+    shortlist.extend(favourites.iter().copied());
+    shortlist.complete();
+    if !shortlist::is_exhaustive(task) {
+        shortlist.extend(task.screen(&start, false)?.terms().take(SCANNED));
+    }
+    let quest = |seeds| Quest {
+        shortlist: &shortlist.terms,
+        seeds,
+        effort: QUICK,
+    };
+    let mut row = step(task, &start, &quest(&[]));
+    for _ in 1..START_STEPS {
+        let seeds: &[&[Term]] = &[&row.best];
+        row = step(task, &row.hypothesis, &Quest { seeds, ..quest(&[]) });
+    }
+    Ok(row)
+}
+
+/// The best of several starts. A slow pole of the node and one of its input look alike, so the
+/// noise can hold on to what belongs to the terms.
+fn restart(task: &Task<'_>, previous: Option<&RowFit>) -> Result<RowFit> {
+    let favourites = previous.map_or(Vec::new(), |row| shortlist::favourites(task, row));
+    let mut best = match previous {
+        Some(row) => follow(task, Phase::RETRIAL, row, None),
+        None => sketch(task, STARTS[0], &favourites)?,
+    };
+    for &keep in &STARTS[usize::from(previous.is_none())..] {
+        let rival = sketch(task, keep, &favourites)?;
+        if rival.log_evidence > best.log_evidence {
+            best = rival;
+        }
+    }
+    Ok(best)
+}
+
+fn follow(task: &Task<'_>, phase: Phase, basis: &RowFit, screened: Option<&[Term]>) -> RowFit {
+    let leads = Leads {
+        favourites: &shortlist::favourites(task, basis),
+        screened,
+        basis: Some(basis),
+        reach: phase.reach(),
+    };
+    let quest = Quest {
+        shortlist: &Shortlist::gather(task, &leads),
+        seeds: &[&basis.best],
+        effort: phase.effort(),
+    };
+    step(task, &basis.hypothesis, &quest)
+}
+
+pub fn fit(task: &Task<'_>, phase: Phase, previous: Option<&RowFit>) -> Result<Outcome> {
+    let restarted;
+    let basis = match previous.filter(|_| !phase.starts_afresh()) {
+        Some(row) => row,
+        None => {
+            restarted = restart(task, previous)?;
+            &restarted
+        }
+    };
+    let screen = || task.screen(&basis.hypothesis, true);
+    let screening = (phase == Phase::Last).then(screen).transpose()?;
+    let screened: Option<Vec<Term>> = screening.as_ref().map(|fit| fit.terms().collect());
+    let mut row = follow(task, phase, basis, screened.as_deref());
+    if let Some(screening) = &screening {
+        task.adopt_if_dense(&mut row, screening);
+    }
+    Ok(Outcome {
+        row,
+        parts: Vec::new(),
+        screening,
+    })
+}

@@ -1,0 +1,69 @@
+//! A quick look at every source and delay, by its correlation with a row's residuals.
+
+use topoinfer_solvers::dense;
+
+use super::task::Task;
+use crate::Kind;
+use crate::method::joint::model::kinds::Domain;
+use crate::method::joint::model::row::RowFit;
+use crate::method::joint::model::term::{Regressor, Term, links};
+use crate::method::joint::model::whitening::Whitening;
+use crate::method::joint::tuning::{LONGEST_DELAY, RUN_PER_DELAY};
+
+/// The most promising term of one source.
+pub struct Prospect {
+    pub term: Term,
+    /// The whitened residuals' part along it.
+    pub promise: f64,
+    /// The same for the source's plain term.
+    pub plain: f64,
+}
+
+/// The longest delay that a row may have.
+pub fn longest_delay(task: &Task<'_>) -> usize {
+    let longest_run = task.round.states.iter().map(|states| states.pairs()).max();
+    let possible = (longest_run.unwrap_or(0) / RUN_PER_DELAY).min(LONGEST_DELAY);
+    possible * usize::from(task.round.model.has(Kind::Delay))
+}
+
+/// Adds `Σ_t scores[t] · (series[t − d] − centre)` for each delay d, the longest first.
+fn correlate(sums: &mut [f64], scores: &[f64], series: &[f64], centre: f64) {
+    let held = std::iter::repeat_n(&series[0], sums.len() - 1);
+    let padded: Vec<f64> = held.chain(series).map(|value| value - centre).collect();
+    let terms: Vec<(f64, &[f64])> = scores.iter().copied().zip(padded.windows(sums.len())).collect();
+    dense::add_combination(sums, &terms);
+}
+
+/// Each allowed source's prospect, the best first.
+pub fn prospects(task: &Task<'_>, row: &RowFit) -> Vec<Prospect> {
+    let (design, model, longest) = (&task.design, task.round.model, longest_delay(task));
+    let parts = design.smooth(&row.leftovers, &row.hypothesis);
+    let plain: Vec<Term> = task.allowed.iter().copied().map(Term::plain).collect();
+    let norms = Whitening::new(design, &row.hypothesis, &links(&plain)).norms();
+    let prospect = |(term, norm): (Term, f64)| {
+        let (mut at_once, mut by_delay) = (0.0, vec![0.0; longest + 1]);
+        for (run, part) in parts.iter().enumerate() {
+            at_once += dense::dot(&part.scores, &design.column(run, Some(Regressor::Link(term))));
+            if longest > 0 {
+                let series = &design.states[run].smoothed[term.source];
+                correlate(&mut by_delay, &part.scores, series, model.sensor(term.source).centre);
+            }
+        }
+        // Whitening nearly commutes with a shift, so one norm serves all delays.
+        let (gain, norm) = (model.gain(design.node, term.source), norm.max(f64::MIN_POSITIVE));
+        let promise = |delay: usize| {
+            let part = (at_once + gain * (by_delay[longest - delay] - by_delay[longest])) / norm;
+            if model.domain() == Domain::Signed { part.abs() } else { part }
+        };
+        let delays = (0..=longest).rev();
+        let delay = delays.max_by(|&a, &b| promise(a).total_cmp(&promise(b))).unwrap_or(0);
+        Prospect {
+            term: Term { delay, ..term },
+            promise: promise(delay),
+            plain: at_once / norm,
+        }
+    };
+    let mut prospects: Vec<Prospect> = plain.iter().copied().zip(norms).map(prospect).collect();
+    prospects.sort_by(|a, b| b.promise.total_cmp(&a.promise));
+    prospects
+}

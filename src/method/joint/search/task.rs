@@ -1,0 +1,292 @@
+//! What one row works from in one round, and the steps that both families of noise share.
+
+use topoinfer_solvers::{Matrix, dense};
+
+use super::posterior::{self, Posterior, Searched};
+use super::qp::{Qp, QpFit, Stage};
+use super::support::Search;
+use crate::error::Result;
+use crate::formulation::Knowledge;
+use crate::method::engine::Engine;
+use crate::method::joint::linear::evidence::Scale;
+use crate::method::joint::linear::gram::Marginal;
+use crate::method::joint::linear::smoother::Smoothed;
+use crate::method::joint::model::design::{Design, Place};
+use crate::method::joint::model::dynamics::Model;
+use crate::method::joint::model::noise::Hypothesis;
+use crate::method::joint::model::row::{Coefficient, Influence, InputVote, RowFit};
+use crate::method::joint::model::states::States;
+use crate::method::joint::model::term::{Regressor, Term, links};
+use crate::method::joint::model::whitening::Whitening;
+use crate::method::joint::prior::Hyperprior;
+use crate::method::joint::prior::row::{RowPrior, Set, members};
+use crate::method::joint::prior::supports::Choices;
+use crate::method::joint::tuning::rough::LOG_LAG;
+use crate::method::joint::tuning::search::{Effort, PASSED_ON};
+use crate::method::joint::tuning::{MAX_TERMS, WEIGHT_VARIANCE};
+
+/// What all rows of a round work from. No row sees another's result of the same round, so the
+/// order of rows and the number of threads do not matter.
+pub struct Round<'a> {
+    pub model: &'a Model,
+    pub states: &'a [States],
+    pub prior: Hyperprior,
+    pub knowledge: &'a Knowledge,
+    pub engine: Engine<'a>,
+    pub least_variance: f64,
+}
+
+/// What a round returns for one row.
+pub struct Outcome {
+    pub row: RowFit,
+    /// For each run, what denoises the states; empty if the round does not.
+    pub parts: Vec<Smoothed>,
+    /// The last round's QP over all sources.
+    pub screening: Option<QpFit>,
+}
+
+pub struct Task<'a> {
+    pub round: &'a Round<'a>,
+    pub design: Design<'a>,
+    /// Without this row's own votes.
+    pub prior: Hyperprior,
+    /// The sources that it may have, and those that it must.
+    pub allowed: Vec<usize>,
+    pub required: Vec<usize>,
+}
+
+/// Where and how long to look for sets.
+pub struct Quest<'a> {
+    pub shortlist: &'a [Term],
+    /// Sets to start from.
+    pub seeds: &'a [&'a [Term]],
+    pub effort: Effort,
+}
+
+impl Quest<'_> {
+    fn bits(&self, terms: &[Term]) -> Set {
+        let place = |term: &Term| self.shortlist.iter().position(|listed| listed == term);
+        let places = terms.iter().take(MAX_TERMS).filter_map(place);
+        places.fold(0, |set, place| set | 1 << place)
+    }
+}
+
+impl<'a> Round<'a> {
+    pub fn place(&self, node: usize) -> Place<'a> {
+        Place {
+            model: self.model,
+            states: self.states,
+            node,
+        }
+    }
+
+    pub fn task(&'a self, node: usize, previous: Option<&RowFit>) -> Task<'a> {
+        let allowed: Vec<usize> = (0..self.engine.names.len())
+            .filter(|&j| j != node && self.knowledge.allows(node, j))
+            .collect();
+        let required = allowed.iter().filter(|&&j| self.knowledge.requires(node, j));
+        let prior = self.prior.without(previous);
+        let design = match previous {
+            None => Design::typical(self.place(node), &allowed, prior.variance.max(self.least_variance)),
+            Some(row) => {
+                // Nodes in different units can learn nothing of their noise from each other.
+                let pooled = !self.model.standardises() && row.hypothesis.rough().is_none();
+                let other = if pooled { prior.variance } else { row.variance };
+                let guess = (row.variance * other).sqrt().max(self.least_variance);
+                Design::new(self.place(node), &row.coefficients, guess)
+            }
+        };
+        Task {
+            round: self,
+            design,
+            prior,
+            required: required.copied().collect(),
+            allowed,
+        }
+    }
+}
+
+/// Whether two hypotheses are so alike that their best sets lie near each other.
+fn are_alike(a: &Hypothesis, b: &Hypothesis) -> bool {
+    let both = a.structured().zip(b.structured());
+    both.is_some_and(|(a, b)| a.inputs[0].onset == b.inputs[0].onset && a.offset == b.offset)
+}
+
+impl Task<'_> {
+    pub fn qp(&self, stage: Stage, recorded: bool) -> Qp<'_> {
+        Qp {
+            engine: self.round.engine,
+            recorded,
+            knowledge: self.round.knowledge,
+            design: &self.design,
+            stage,
+        }
+    }
+
+    /// The QP over the plain terms of all sources.
+    pub fn screen(&self, hypothesis: &Hypothesis, recorded: bool) -> Result<QpFit> {
+        let terms: Vec<Term> = self.allowed.iter().copied().map(Term::plain).collect();
+        self.qp(Stage::Screening, recorded).solve(hypothesis, &terms)
+    }
+
+    pub fn row_prior(&self, shortlist: &[Term]) -> RowPrior {
+        let choices = Choices {
+            required: &self.required,
+            free: self.allowed.len() - self.required.len(),
+        };
+        (self.prior.supports).row_prior(self.round.model, shortlist, &choices)
+    }
+
+    fn log_prior(&self, hypothesis: &Hypothesis) -> f64 {
+        match hypothesis {
+            Hypothesis::Structured(structured) => self.prior.inputs.log_hypothesis(structured),
+            Hypothesis::Rough(rough) => LOG_LAG * rough.autoregression.order() as f64,
+        }
+    }
+
+    /// The posterior of the sets of one Gram matrix.
+    pub fn search_gram(&self, gram: &Matrix, scale: Scale, prior: &RowPrior, quest: &Quest<'_>) -> Posterior {
+        let mut search = Search::new(gram, scale, prior, quest.effort);
+        for seed in quest.seeds {
+            search.visit(quest.bits(seed));
+        }
+        search.sweep();
+        search.explore();
+        let searched = Searched {
+            log_weight: 0.0,
+            sets: search.finish(),
+        };
+        posterior::average(&self.design, &[searched], quest.shortlist)
+    }
+
+    /// Searches sets of terms under each hypothesis, and averages over both.
+    pub fn search(&self, hypotheses: &[Hypothesis], quest: &Quest<'_>) -> RowFit {
+        let (prior, variables) = (self.row_prior(quest.shortlist), links(quest.shortlist));
+        let mut seeds: Vec<Set> = quest.seeds.iter().map(|terms| quest.bits(terms)).collect();
+        let (mut searched, mut marginals, mut empty) = (Vec::new(), Vec::new(), Vec::new());
+        for (k, hypothesis) in hypotheses.iter().enumerate() {
+            let whitening = Whitening::new(&self.design, hypothesis, &variables);
+            let grams = whitening.grams(&[whitening.pairs()]);
+            let (marginal, scale) = (whitening.marginal(&grams.grams[0]), self.design.scale(hypothesis));
+            let log_weight = self.log_prior(hypothesis) + scale.log_unit()
+                - 0.5 * (grams.log_determinant + marginal.log_determinant);
+            let mut search = Search::new(&marginal.gram, scale, &prior, quest.effort);
+            seeds.iter().for_each(|&set| _ = search.visit(set));
+            if !hypotheses[..k].iter().any(|earlier| are_alike(earlier, hypothesis)) {
+                search.sweep();
+            }
+            search.explore();
+            empty.push(log_weight + search.empty());
+            let sets = search.finish();
+            if k == 0 {
+                seeds = sets.iter().take(PASSED_ON).map(|found| found.set).collect();
+            }
+            searched.push(Searched { log_weight, sets });
+            marginals.push(marginal);
+        }
+        let posterior = posterior::average(&self.design, &searched, quest.shortlist);
+        let by_share = |a: &usize, b: &usize| posterior.shares[*a].total_cmp(&posterior.shares[*b]);
+        let k = (0..hypotheses.len()).max_by(by_share).unwrap_or(0);
+        let coefficients = self.with_own(&hypotheses[k], &marginals[k], posterior.coefficients);
+        let mut ballot = posterior.ballot;
+        ballot.inputs = input_votes(hypotheses, &posterior.shares);
+        let scale = self.design.scale(&hypotheses[k]);
+        RowFit {
+            leftovers: self.design.leftovers(&coefficients),
+            coefficients,
+            influences: posterior.influences,
+            best: members(searched[k].sets[0].set).map(|k| quest.shortlist[k]).collect(),
+            hypothesis: hypotheses[k].clone(),
+            variance: scale.variance(posterior.squares),
+            samples: scale.samples,
+            log_evidence: posterior.log_evidence,
+            information: posterior.log_evidence - crate::stats::log_sum_exp(&empty),
+            ballot,
+            shortlist: quest.shortlist.to_vec(),
+        }
+    }
+
+    /// Fits the own terms again while the links stay as they are, as on new states.
+    pub fn refit_own(&self, row: &mut RowFit) {
+        let links: Vec<Coefficient> = row.links().map(|(_, link)| *link).collect();
+        let variables: Vec<Regressor> = links.iter().map(|link| link.regressor).collect();
+        let whitening = Whitening::new(&self.design, &row.hypothesis, &variables);
+        row.coefficients = if whitening.own.is_empty() {
+            links
+        } else {
+            self.with_own(&row.hypothesis, &whitening.whole(), links)
+        };
+        row.leftovers = self.design.leftovers(&row.coefficients);
+    }
+
+    /// The `links` that are ever present, and the own terms' coefficients given them.
+    fn with_own(
+        &self,
+        hypothesis: &Hypothesis,
+        marginal: &Marginal,
+        mut links: Vec<Coefficient>,
+    ) -> Vec<Coefficient> {
+        let weights: Vec<f64> = links.iter().map(|link| link.mean).collect();
+        let whitening = Whitening::new(&self.design, hypothesis, &[]);
+        let own = whitening.own.iter().zip(whitening.own_coefficients(marginal, &weights));
+        links.retain(|link| link.probability > 0.0);
+        links.extend(own.map(|(&own, mean)| Coefficient::certain(Regressor::Own(own), mean)));
+        links
+    }
+
+    /// Gives a row the weights of a QP, as one with more terms than the search takes must have.
+    /// Each edge is judged alone, at even odds, against a weight of the row's typical size.
+    pub fn adopt(&self, row: &mut RowFit, fit: &QpFit) {
+        let terms: Vec<Term> = fit.terms().collect();
+        let whitening = Whitening::new(&self.design, &row.hypothesis, &links(&terms));
+        let marginal = whitening.whole();
+        let (size, mut scale) = (terms.len(), self.design.scale(&row.hypothesis));
+        scale.samples = (scale.samples - size as f64).max(0.0);
+        let mut links = fit.support[..size].to_vec();
+        let direction: Vec<f64> = links.iter().map(|link| link.mean).chain([-1.0]).collect();
+        let squares = dense::dot(&direction, &dense::weigh_rows(&marginal.gram, &direction));
+        row.variance = scale.variance(squares);
+        let precision = Matrix::from_fn(size, size, |i, j| {
+            marginal.gram[i][j] / row.variance + f64::from(i == j) / WEIGHT_VARIANCE
+        });
+        let covariance = dense::inverse_positive(&precision);
+        let typical = links.iter().map(|link| link.mean.powi(2)).sum::<f64>() / size as f64;
+        for (k, link) in links.iter_mut().enumerate() {
+            link.variance = covariance.as_ref().map_or(WEIGHT_VARIANCE, |c| c[k][k]);
+            let kept = typical / (typical + link.variance);
+            let fit = kept * link.mean * link.mean / link.variance;
+            let log_odds = 0.5 * (fit + (1.0 - kept).max(1e-300).ln());
+            link.probability = (1.0 / (1.0 + (-log_odds).exp())).max(f64::MIN_POSITIVE);
+        }
+        let influence = |(term, link): (&Term, &Coefficient)| {
+            let gain = self.round.model.gain(self.design.node, term.source);
+            Influence {
+                source: term.source,
+                probability: link.probability,
+                weight: gain * link.mean,
+                variance: gain * gain * link.variance,
+                delay: term.mean_delay(),
+            }
+        };
+        row.influences = terms.iter().zip(&links).map(influence).collect();
+        row.coefficients = self.with_own(&row.hypothesis, &marginal, links);
+        row.leftovers = self.design.leftovers(&row.coefficients);
+        row.best = terms;
+    }
+
+    /// Falls back on the `screening` if the search ran out of room.
+    pub fn adopt_if_dense(&self, row: &mut RowFit, screening: &QpFit) {
+        if row.best_sources() == MAX_TERMS && screening.terms().count() > MAX_TERMS {
+            self.adopt(row, screening);
+        }
+    }
+}
+
+pub fn input_votes(hypotheses: &[Hypothesis], shares: &[f64]) -> Vec<InputVote> {
+    let mut votes = Vec::new();
+    for (hypothesis, &share) in hypotheses.iter().zip(shares) {
+        let inputs = hypothesis.structured().into_iter().flat_map(|noise| &noise.inputs);
+        votes.extend(inputs.cloned().enumerate().map(|(run, input)| InputVote { run, input, share }));
+    }
+    votes
+}
