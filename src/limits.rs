@@ -28,6 +28,8 @@ pub const INPUT_MODEL_ENTRIES: usize = 5_000_000;
 pub const ORDER: usize = 50;
 /// Lags of a regression.
 pub const LAGS: usize = 50;
+/// Steps of delay in a simulation.
+pub const SIMULATED_DELAY: usize = 200;
 /// Values on a path of ρ.
 pub const PATH: usize = 1_000;
 /// Rows in the result of a study or a benchmark.

@@ -8,12 +8,13 @@ use super::setting;
 use crate::data::{ProblemFile, read};
 use crate::error::{Result, require};
 use crate::output::{file, json};
-use crate::{InputKind, Network, OnsetPlan, Simulation};
+use crate::{InputKind, Kind, Network, OnsetPlan, Simulation};
 
 const EXAMPLES: &str = "\
 Examples:
   topoinfer simulate -o paper.json
-  topoinfer simulate --network ring --nodes 20 --runs 3 --input ramp --onset 4..20 --seed 1 -o ring.json";
+  topoinfer simulate --network ring --nodes 20 --runs 3 --input ramp --onset 4..20 -o ring.json
+  topoinfer simulate --dynamics delay,leak --input rough --steps 1500 --seed 1 -o late.json";
 
 #[derive(Args)]
 #[command(after_help = EXAMPLES, allow_negative_numbers = true)]
@@ -39,6 +40,12 @@ pub struct SimulateArgs {
     /// random, ring, star, small-world, or a file with the matrix W (targets as rows)
     #[arg(long, default_value = "random")]
     network: String,
+    /// How the system departs from the paper's model, comma-separated
+    #[arg(long, value_name = "KINDS", value_delimiter = ',')]
+    dynamics: Vec<Kind>,
+    /// Under delay, each edge is late by 0 to this many steps
+    #[arg(long, value_name = "STEPS", default_value_t = Simulation::default().max_delay)]
+    max_delay: usize,
     /// The shape of the inputs
     #[arg(long, value_enum, default_value_t = Simulation::default().input)]
     input: InputKind,
@@ -54,6 +61,9 @@ pub struct SimulateArgs {
     /// The standard deviation of the noise added to the state at each step
     #[arg(long, default_value_t = Simulation::default().process_sigma)]
     process_sigma: f64,
+    /// The share of readings that have a gross error
+    #[arg(long, value_name = "SHARE", default_value_t = Simulation::default().outliers)]
+    outliers: f64,
     /// Write sigma into the problem, so that methods know it
     #[arg(long)]
     reveal_sigma: bool,
@@ -86,11 +96,14 @@ impl SimulateArgs {
             steps: self.steps,
             runs: self.runs,
             network: self.network()?,
+            dynamics: self.dynamics,
+            max_delay: self.max_delay,
             input: self.input,
             onset: self.onset,
             driven: self.driven,
             sigma: self.sigma,
             process_sigma: self.process_sigma,
+            outliers: self.outliers,
             reveal_sigma: self.reveal_sigma,
         };
         if let Some(path) = &self.output {

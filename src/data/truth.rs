@@ -17,6 +17,9 @@ pub struct Truth {
     /// W, with targets as rows.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub weights: Option<Matrix>,
+    /// Laid out as W: the steps by which each edge acts later than the usual one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub delays: Option<Matrix>,
     /// The edges, where their weights are not known.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub edges: Option<Vec<Link>>,
@@ -47,6 +50,9 @@ impl Truth {
         self.weights
             .iter()
             .try_for_each(|weights| check_matrix("weights", weights, n))?;
+        self.delays
+            .iter()
+            .try_for_each(|delays| check_matrix("delays", delays, n))?;
         for name in self
             .edges
             .iter()

@@ -42,6 +42,13 @@ pub enum Kind {
     Continuous,
 }
 
+impl Kind {
+    pub(crate) fn names() -> Vec<String> {
+        let kinds = Self::value_variants().iter();
+        kinds.map(crate::json::name_of).collect()
+    }
+}
+
 /// Which kinds of dynamics `joint` uses.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
@@ -67,7 +74,7 @@ impl Dynamics {
         }
     }
 
-    pub(super) fn check(&self) -> Result<()> {
+    pub(crate) fn check(&self) -> Result<()> {
         let has = |kind: Kind| self.pinned().is_some_and(|kinds| kinds.contains(&kind));
         require!(
             !(has(Kind::Saturation) && has(Kind::Phase)),
@@ -79,11 +86,7 @@ impl Dynamics {
 
 impl<'de> Deserialize<'de> for Dynamics {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
-        let names: Vec<String> = Kind::value_variants()
-            .iter()
-            .map(crate::json::name_of)
-            .collect();
-        let forms = format!("auto, consensus, or a list of {}", names.join(", "));
+        let forms = format!("auto, consensus, or a list of {}", Kind::names().join(", "));
         one_of(deserializer, &forms, |value| match value.as_str() {
             Some("auto") => Some(Self::Auto),
             Some("consensus") => Some(Self::Consensus),

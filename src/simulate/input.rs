@@ -4,14 +4,19 @@ use std::f64::consts::TAU;
 
 use clap::ValueEnum;
 use rand::RngExt;
-use rand_chacha::ChaCha8Rng;
 use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize};
 use topoinfer_solvers::Matrix;
 
-use super::Simulation;
+use super::streams::{Purpose, stream};
+use super::{Simulation, rough};
 use crate::error::{Result, require};
 use crate::settings::one_of;
+
+/// The standard deviation of a rough input.
+const ROUGH_SIZE: f64 = 3.0;
+/// The time constants of rough inputs, in steps.
+const ROUGH_TIME_CONSTANT: std::ops::Range<f64> = 2.0..8.0;
 
 /// The shape of an input. Each node draws a in 10…20, b in 1…10, and c and d in −5…5.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, ValueEnum)]
@@ -30,6 +35,8 @@ pub enum InputKind {
     Pulses,
     /// No input
     None,
+    /// Unending filtered noise, correlated over 2 to 8 steps
+    Rough,
 }
 
 /// When the inputs of a simulation start.
@@ -94,10 +101,12 @@ impl OnsetPlan {
 }
 
 /// The onsets and the T × n inputs of one run.
-pub(super) fn draw(simulation: &Simulation, rng: &mut ChaCha8Rng) -> (Vec<Option<usize>>, Matrix) {
+pub(super) fn draw(simulation: &Simulation, run: usize) -> (Vec<Option<usize>>, Matrix) {
     let (n, steps) = (simulation.node_count(), simulation.steps);
     let mut inputs = Matrix::zeros(steps, n);
     let mut onsets = Vec::new();
+    let mut rng = stream(simulation.seed, Purpose::Inputs, run);
+    let rough = (simulation.input == InputKind::Rough).then(|| rough_inputs(simulation, run));
     for node in 0..n {
         // Every draw is made whether or not it is used, so that variants of a study share them.
         let mut uniform = |low: f64, high: f64| low + (high - low) * rng.random::<f64>();
@@ -125,14 +134,23 @@ pub(super) fn draw(simulation: &Simulation, rng: &mut ChaCha8Rng) -> (Vec<Option
         for step in onset.unwrap_or(steps)..steps {
             let t = step as f64;
             // libm gives the same bits on every platform.
-            inputs[step][node] = match kind {
-                InputKind::Cosine => a * libm::cos(TAU * t * b / steps as f64),
-                InputKind::Decay => a * libm::exp(-b * t) + c,
-                InputKind::Ramp => a * libm::exp(-b * t) + c * t + d,
+            inputs[step][node] = match (kind, &rough) {
+                (_, Some(rough)) => rough[step][node],
+                (InputKind::Cosine, _) => a * libm::cos(TAU * t * b / steps as f64),
+                (InputKind::Decay, _) => a * libm::exp(-b * t) + c,
+                (InputKind::Ramp, _) => a * libm::exp(-b * t) + c * t + d,
                 _ => levels[switches.iter().filter(|&&switch| t >= switch).count()],
             };
         }
         onsets.push(onset);
     }
     (onsets, inputs)
+}
+
+fn rough_inputs(simulation: &Simulation, run: usize) -> Matrix {
+    let mut rng = stream(simulation.seed, Purpose::RoughInputs, run);
+    let time_constants: Vec<f64> = (0..simulation.node_count())
+        .map(|_| rng.random_range(ROUGH_TIME_CONSTANT))
+        .collect();
+    rough::series(simulation.steps, &time_constants, ROUGH_SIZE, &mut rng)
 }

@@ -10,6 +10,7 @@ mod paper;
 mod reading;
 mod reference_cases;
 mod released;
+mod simulated_dynamics;
 mod simulation;
 mod studies;
 mod support;
