@@ -19,8 +19,10 @@ import subprocess
 import tempfile
 import time
 import warnings
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Any, Callable
+from typing import Any
 
 import clarabel
 import cvxpy
@@ -50,7 +52,8 @@ class Topoinfer:
         return np.array(problem.get("runs") or [problem["observations"]])
 
     def result(self, command: str, flags: str) -> Any:
-        words = [self.binary, command, self.problem, "--format", "json", "--threads", "1", *flags.split()]
+        words = [self.binary, command, str(self.problem), "--format", "json", "--threads", "1"]
+        words += flags.split()
         return json.loads(subprocess.run(words, check=True, capture_output=True).stdout)
 
 
@@ -73,17 +76,29 @@ def nnls_after_qr(design: np.ndarray, targets: np.ndarray) -> RowSolver:
 
 def clarabel_on_gram(design: np.ndarray, targets: np.ndarray) -> RowSolver:
     n, scale = design.shape[1], (design**2).mean()
-    hessian, linear = sparse.csc_matrix(np.triu(design.T @ design) / scale), -design.T @ targets / scale
+    hessian, linear = (
+        sparse.csc_matrix(np.triu(design.T @ design) / scale),
+        -design.T @ targets / scale,
+    )
     constraints = sparse.vstack([np.ones((1, n)), -sparse.eye(n)], format="csc")
-    cones, settings = [clarabel.ZeroConeT(1), clarabel.NonnegativeConeT(n)], clarabel.DefaultSettings()
+    cones, settings = (
+        [clarabel.ZeroConeT(1), clarabel.NonnegativeConeT(n)],
+        clarabel.DefaultSettings(),
+    )
     settings.verbose, settings.max_threads = False, 1
     bounds = np.r_[1.0, np.zeros(n)]
-    return lambda i: np.array(clarabel.DefaultSolver(hessian, linear[:, i], constraints, bounds, cones, settings).solve().x)
+    return lambda i: np.array(
+        clarabel.DefaultSolver(hessian, linear[:, i], constraints, bounds, cones, settings)
+        .solve()
+        .x
+    )
 
 
 def cvxpy_with_clarabel(design: np.ndarray, targets: np.ndarray) -> RowSolver:
     weights, target = cvxpy.Variable(design.shape[1], nonneg=True), cvxpy.Parameter(len(design))
-    problem = cvxpy.Problem(cvxpy.Minimize(cvxpy.sum_squares(design @ weights - target)), [cvxpy.sum(weights) == 1])
+    problem = cvxpy.Problem(
+        cvxpy.Minimize(cvxpy.sum_squares(design @ weights - target)), [cvxpy.sum(weights) == 1]
+    )
 
     def solve(i: int) -> np.ndarray:
         target.value = targets[:, i]
@@ -93,11 +108,14 @@ def cvxpy_with_clarabel(design: np.ndarray, targets: np.ndarray) -> RowSolver:
     return solve
 
 
-def time_peer(peer: Peer, design: np.ndarray, targets: np.ndarray, reference: np.ndarray) -> tuple[float, str]:
-    """Seconds for all rows, and a remark on how many were timed and how far they are from topoinfer's."""
+def time_peer(
+    peer: Peer, design: np.ndarray, targets: np.ndarray, reference: np.ndarray
+) -> tuple[float, str]:
+    """Seconds for all rows, and a remark: how many were timed, and how far from topoinfer's."""
     began = time.perf_counter()
     solve_row = peer(design, targets)
-    prepared, rows = time.perf_counter(), []
+    prepared = time.perf_counter()
+    rows: list[np.ndarray] = []
     while len(rows) < len(reference) and time.perf_counter() - prepared < ROW_BUDGET:
         rows.append(solve_row(len(rows)))
     seconds = prepared - began + (time.perf_counter() - prepared) * len(reference) / len(rows)
@@ -108,22 +126,41 @@ def time_peer(peer: Peer, design: np.ndarray, targets: np.ndarray, reference: np
 def simplex(tool: Topoinfer) -> None:
     print("| Nodes × samples | Solver | Seconds | Times faer's | Remark |\n|---|---|---:|---:|---|")
     method = "--method ols --constraint simplex"
-    peers = {"SciPy NNLS after one QR": nnls_after_qr, "Clarabel on the Gram matrix": clarabel_on_gram, "CVXPY": cvxpy_with_clarabel}
+    peers = {
+        "SciPy NNLS after one QR": nnls_after_qr,
+        "Clarabel on the Gram matrix": clarabel_on_gram,
+        "CVXPY": cvxpy_with_clarabel,
+    }
     for nodes, runs in [(50, 4), (200, 12), (1000, 40)]:
         tool.simulate(f"--nodes {nodes} --runs {runs} --input none")
         series = tool.runs()
         level = series[:, :-1].mean(2, keepdims=True)
-        design, targets = (series[:, :-1] - level).reshape(-1, nodes), (series[:, 1:] - level).reshape(-1, nodes)
+        design, targets = (
+            (series[:, :-1] - level).reshape(-1, nodes),
+            (series[:, 1:] - level).reshape(-1, nodes),
+        )
         timings = {}
         for row in tool.result("bench", f"{method} --time-limit {ROW_BUDGET}")["rows"]:
             if measured := row["measurement"]:
                 seconds = sum(measured[f"{part}_seconds"] for part in ("setup", "solve", "certify"))
-                timings[f"`{row['backend']}` backend"] = seconds, f"certificate {max(measured['certificate'].values()):.0e}"
+                timings[f"`{row['backend']}` backend"] = (
+                    seconds,
+                    f"certificate {max(measured['certificate'].values()):.0e}",
+                )
         reference = np.array(tool.result("solve", f"{method} --backend faer")["weights"])
-        timings |= {name: time_peer(peer, design, targets, reference) for name, peer in peers.items()}
+        timings |= {
+            name: time_peer(peer, design, targets, reference) for name, peer in peers.items()
+        }
         for name, (seconds, remark) in sorted(timings.items(), key=lambda timing: timing[1]):
             ratio = seconds / timings["`faer` backend"][0]
-            print(f"| {nodes} × {len(design)} | {name} | {seconds:.3g} | {ratio:.0f} | {remark} |", flush=True)
+            print(
+                f"| {nodes} × {len(design)} | {name} | {seconds:.3g} | {ratio:.0f} | {remark} |",
+                flush=True,
+            )
+
+
+def run_pcmci(frame: DataFrame) -> None:
+    PCMCI(frame, ParCorr()).run_pcmci(tau_min=1, tau_max=1)
 
 
 def pcmci(tool: Topoinfer) -> None:
@@ -132,12 +169,16 @@ def pcmci(tool: Topoinfer) -> None:
         tool.simulate(f"--nodes {nodes} --runs {runs} --input {kind}")
         frame = DataFrame(tool.runs(), analysis_mode="multiple")
         ours = median_seconds(lambda: tool.result("solve", ""), 5)
-        theirs = median_seconds(lambda: PCMCI(frame, ParCorr()).run_pcmci(tau_min=1, tau_max=1), 3)
-        print(f"| {nodes} × {runs} × 50 | {ours:.3f} | {theirs:.2f} | {theirs / ours:.0f} |", flush=True)
+        theirs = median_seconds(partial(run_pcmci, frame), 3)
+        print(
+            f"| {nodes} × {runs} × 50 | {ours:.3f} | {theirs:.2f} | {theirs / ours:.0f} |",
+            flush=True,
+        )
 
 
 def scale(tool: Topoinfer) -> None:
-    print("| Method | Simulation | Seconds | Peak MB | NMSE | F-score |\n|---|---|---:|---:|---:|---:|")
+    print("| Method | Simulation | Seconds | Peak MB | NMSE | F-score |")
+    print("|---|---|---:|---:|---:|---:|")
     for method, simulation in [
         ("joint", "--nodes 1000 --runs 10 --input mixed"),
         ("joint", "--nodes 20 --steps 1000"),
@@ -149,18 +190,25 @@ def scale(tool: Topoinfer) -> None:
         tool.simulate(simulation)
         result, usage = tool.problem.with_name("result.json"), tool.problem.with_name("usage")
         # GNU time, because a child's own peak would include this interpreter's.
-        timed = ["time", "-f", "%e %M", "-o", usage, tool.binary, "solve", tool.problem, "-o", result]
-        subprocess.run([*timed, "--threads", str(os.cpu_count()), "--method", *method.split()], check=True, capture_output=True)
-        (seconds, kilobytes), metrics = map(float, usage.read_text().split()), json.loads(result.read_text())["metrics"]
+        words = ["time", "-f", "%e %M", "-o", str(usage), tool.binary, "solve", str(tool.problem)]
+        words += ["-o", str(result), "--threads", str(os.cpu_count()), "--method", *method.split()]
+        subprocess.run(words, check=True, capture_output=True)
+        seconds, kilobytes = map(float, usage.read_text().split())
+        metrics = json.loads(result.read_text())["metrics"]
+        cost = f"{seconds:.3g} | {kilobytes / 1024:.0f}"
         accuracy = f"{metrics['nmse']:.2g} | {metrics['f_score']:.2f}"
-        print(f"| `{method}` | `{simulation}` | {seconds:.3g} | {kilobytes / 1024:.0f} | {accuracy} |", flush=True)
+        print(f"| `{method}` | `{simulation}` | {cost} | {accuracy} |", flush=True)
 
 
 def main() -> None:
     parts = {part.__name__: part for part in (simplex, pcmci, scale)}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("binary")
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}; the default is all")
+    parser.add_argument(
+        "parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}; the default is all"
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"there is no part {unknown.pop()}; use {', '.join(parts)}")
