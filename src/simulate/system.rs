@@ -24,9 +24,10 @@ use crate::Kind;
 /// them.
 pub const RADIANS_PER_UNIT: f64 = 0.01;
 
-/// Scales the links under `inertia`, where stronger ones would swing up, and under `phase`, where
-/// they would lock the angles and so hide the network.
-const WEAK_PACE: f64 = 0.1;
+/// Scales the links under `inertia`, where stronger ones would swing up.
+const INERTIA_PACE: f64 = 0.1;
+/// Scales the links under `phase`, where stronger ones would lock the angles and hide the network.
+const PHASE_PACE: f64 = 0.2;
 /// Scales the links under `continuous`, so that second neighbours show within one step.
 const CONTINUOUS_PACE: f64 = 1.5;
 /// The share of its self weight that a node loses under `leak`.
@@ -34,7 +35,7 @@ const LEAK: Range<f64> = 0.1..0.3;
 /// The share of its velocity that a node keeps under `inertia`.
 const MOMENTUM: Range<f64> = 0.55..0.75;
 /// The natural frequencies under `phase`, in radians a step.
-const FREQUENCY: Range<f64> = 0.05..0.55;
+const FREQUENCY: Range<f64> = 0.1..1.5;
 /// A node's gain on the disturbance under `common`.
 const EXPOSURE: Range<f64> = 0.2..1.8;
 /// The `s` of `saturation`, near the usual difference between two nodes under rough inputs.
@@ -110,8 +111,10 @@ impl System {
         };
         system.draw_signs_and_delays(simulation, &mut stream(seed, Purpose::Links, 0));
         system.settle_self_weights(simulation);
-        if simulation.has(Kind::Inertia) || simulation.has(Kind::Phase) {
-            system.set_pace(WEAK_PACE);
+        if simulation.has(Kind::Inertia) {
+            system.set_pace(INERTIA_PACE);
+        } else if simulation.has(Kind::Phase) {
+            system.set_pace(PHASE_PACE);
         } else if simulation.has(Kind::Continuous) {
             system.set_pace(CONTINUOUS_PACE);
         }

@@ -124,7 +124,7 @@ fn phases_are_wrapped_and_follow_kuramoto() {
         let draw = draw(dynamics);
         assert!(draw.y.values().iter().all(|&y| -PI < y && y <= PI));
         let frequencies = constants(|t, i| wrapped(draw.change(t, i) - draw.pull(t, i, f64::sin)));
-        assert!(frequencies.iter().all(|rate| (0.05..0.55).contains(rate)));
+        assert!(frequencies.iter().all(|rate| (0.1..1.5).contains(rate)));
     }
 }
 
@@ -225,4 +225,15 @@ fn flags_give_what_keys_give_and_bad_ones_are_refused() {
     folder.refuses("simulate --outliers 2", &["outliers", "0 to 1"]);
     folder.write("p.json", r#"{"simulate": {"dynamics": "auto"}}"#);
     folder.refuses("solve p.json", &["simulate.dynamics", "delay, inertia"]);
+}
+
+#[test]
+fn a_released_seed_gives_its_bits_with_process_noise_and_in_later_runs() {
+    let problem = simulate(json!({
+        "nodes": 3, "runs": 2, "input": "pulses", "network": "small-world", "process_sigma": 2,
+        "seed": 8, "network_seed": 3
+    }));
+    // As the first release wrote them.
+    let last = [228.76434036640484, 193.29080193335187, 227.24618137252853];
+    assert_eq!(problem.observations().runs()[1][50], last);
 }
