@@ -22,14 +22,15 @@
 //! # Ok::<(), topoinfer::Error>(())
 //! ```
 //!
-//! [`Study`] and [`Bench`] do what `topoinfer compare` and `topoinfer bench` do, and [`Export`] writes
-//! any result as the command line does.
+//! [`Study`] and [`Bench`] do what `topoinfer compare` and `topoinfer bench` do, and [`Export`]
+//! writes any result as the command line does.
 #![deny(missing_docs)]
 #![forbid(unsafe_code)]
 
 mod cli;
 mod data;
 mod error;
+mod findings;
 mod formulation;
 mod json;
 mod limits;
@@ -48,7 +49,7 @@ mod warning;
 
 #[doc(hidden)]
 pub use cli::run as run_command_line;
-pub use data::{DecimalMark, EmptyRows, Observations, Problem, ReadOptions, Truth};
+pub use data::{DecimalMark, EmptyRows, Observations, Problem, ReadOptions, TimeStep, Truth};
 pub use error::{Error, Result};
 pub use formulation::{Constraint, Regularizer, Schedule};
 pub use metrics::Metrics;

@@ -1,4 +1,5 @@
-//! The largest input that is accepted. Each limit is checked before the memory that it guards is taken.
+//! The largest input that is accepted. Each limit is checked before the memory that it guards is
+//! taken.
 
 use crate::error::{Result, require};
 

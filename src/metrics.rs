@@ -1,4 +1,4 @@
-//! The paper's measures of accuracy.
+//! Measures of accuracy: the paper's, and average precision.
 
 use std::collections::HashSet;
 
@@ -9,7 +9,8 @@ use topoinfer_solvers::dense;
 use crate::data::Truth;
 use crate::{Solution, stats};
 
-/// How far a solution is from the truth. A measure is absent where the truth or the method lacks what it needs.
+/// How far a solution is from the truth. A measure is absent where the truth or the method lacks
+/// what it needs.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Metrics {
@@ -19,6 +20,9 @@ pub struct Metrics {
     pub eier: Option<f64>,
     /// 2·true / (2·true + false + missed), on the reported edges.
     pub f_score: Option<f64>,
+    /// The area under the curve of precision against recall, with pairs ranked by `edge_score`.
+    #[serde(default)]
+    pub average_precision: Option<f64>,
     /// Σ‖û − u‖² / Σ‖u‖².
     pub input_error: Option<f64>,
     /// The share of nodes and runs whose onset is found exactly.
@@ -41,6 +45,7 @@ impl Metrics {
             metrics.eier =
                 Some(found.symmetric_difference(&actual).count() as f64 / (n * (n - 1)) as f64);
             metrics.f_score = Some(overlap(&found, &actual));
+            metrics.average_precision = average_precision(ranked_pairs(solution, &actual));
         }
         metrics
     }
@@ -66,6 +71,36 @@ pub(crate) fn overlap(a: &Links<'_>, b: &Links<'_>) -> f64 {
     }
 }
 
+/// A pair of different nodes.
+struct RankedPair {
+    score: f64,
+    is_edge: bool,
+}
+
+fn ranked_pairs(solution: &Solution, actual: &Links<'_>) -> Vec<RankedPair> {
+    let names = &solution.nodes;
+    let pairs = (0..names.len()).flat_map(|i| (0..names.len()).map(move |j| (i, j)));
+    let ranked = |(i, j): (usize, usize)| RankedPair {
+        score: solution.edge_score[i][j],
+        is_edge: actual.contains(&(names[j].as_str(), names[i].as_str())),
+    };
+    pairs.filter(|(i, j)| i != j).map(ranked).collect()
+}
+
+/// The mean, over the true edges, of the precision among the pairs that score at least as high.
+/// Ties enter together, so the order of the nodes does not matter. `None` without a true edge.
+fn average_precision(mut pairs: Vec<RankedPair>) -> Option<f64> {
+    pairs.sort_unstable_by(|a, b| b.score.total_cmp(&a.score));
+    let (mut listed, mut found, mut sum) = (0, 0, 0.0);
+    for tie in pairs.chunk_by(|a, b| a.score == b.score) {
+        let edges = tie.iter().filter(|pair| pair.is_edge).count();
+        listed += tie.len();
+        found += edges;
+        sum += edges as f64 * found as f64 / listed as f64;
+    }
+    (found > 0).then(|| sum / found as f64)
+}
+
 fn input_error(solution: &Solution, truth: &Truth) -> Option<f64> {
     let (mut error, mut size) = (0.0, 0.0);
     for (run, actual) in solution.runs.iter().zip(truth.inputs.as_ref()?) {
@@ -87,4 +122,29 @@ fn detection_accuracy(solution: &Solution, truth: &Truth) -> Option<f64> {
         );
     }
     stats::mean(hits)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn of(pairs: &[(f64, bool)]) -> Option<f64> {
+        let pair = |&(score, is_edge): &(f64, bool)| RankedPair { score, is_edge };
+        average_precision(pairs.iter().map(pair).collect())
+    }
+
+    #[test]
+    fn tied_pairs_enter_together() {
+        // The precisions are 1/1 for the first edge, and 3/4 for both of the tied ones.
+        let pairs = [
+            (1.0, true),
+            (2.0, true),
+            (1.0, true),
+            (1.0, false),
+            (0.0, false),
+        ];
+        assert_eq!(of(&pairs), Some(2.5 / 3.0));
+        assert_eq!(of(&[(0.0, true), (-0.0, false)]), Some(0.5));
+        assert_eq!(of(&[(1.0, false)]), None);
+    }
 }

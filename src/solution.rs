@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use topoinfer_solvers::{Certificate, Matrix};
 
-use crate::{Kind, Metrics, Result, Settings, Warning, json};
+use crate::{Kind, Metrics, Result, Settings, TimeStep, Warning, json};
 
 /// An estimated network, and how it was found.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -19,6 +19,12 @@ pub struct Solution {
     /// The kinds of dynamics in use; none for the paper's model.
     #[serde(default)]
     pub dynamics: Vec<Kind>,
+    /// The dynamics and the noise in words, for a person; none for the paper's model.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub findings: Option<String>,
+    /// The time from one step to the next, if the data have times.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub time_step: Option<TimeStep>,
     /// W: `weights[i][j]` is the influence of source `j` on target `i`.
     pub weights: Matrix,
     /// The reported network, without self-loops.
@@ -46,6 +52,15 @@ impl Solution {
     pub fn from_json(source: &str) -> Result<Self> {
         json::parse_file(source)
     }
+
+    /// Gives the edges their weights and delays in units of time too.
+    pub(crate) fn set_time_step(&mut self, step: TimeStep) {
+        for edge in &mut self.edges {
+            edge.rate = Some(edge.weight / step.length);
+            edge.delay_time = edge.delay.map(|delay| delay * step.length);
+        }
+        self.time_step = Some(step);
+    }
 }
 
 /// `source` influences `target`.
@@ -64,9 +79,15 @@ pub struct Edge {
     /// The standard error of the weight.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub std_error: Option<f64>,
-    /// The steps by which the edge acts later than the usual one.
+    /// The steps by which the edge acts later than the usual one; absent for none.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub delay: Option<f64>,
+    /// The weight per unit of time, if the data have times.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub rate: Option<f64>,
+    /// The delay in units of time, if there is one and the data have times.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub delay_time: Option<f64>,
 }
 
 /// Standard deviations, in the data's units.

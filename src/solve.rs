@@ -5,9 +5,9 @@ use topoinfer_solvers::Matrix;
 use crate::data::{Observations, Problem, checks};
 use crate::error::{Error, Result};
 use crate::formulation::Knowledge;
-use crate::method::{Context, Estimate};
+use crate::method::{Context, Estimate, false_discovery};
 use crate::solution::{Edge, Solution};
-use crate::{Metrics, Observer, Settings, Warning, json, stats, text};
+use crate::{Kind, Method, Metrics, Observer, Settings, Warning, json, stats, text};
 
 /// The size above which a weight is an edge, on networks that mix at the paper's pace.
 const DEFAULT_THRESHOLD: f64 = 0.05;
@@ -21,7 +21,8 @@ impl Problem {
     /// Estimates the network with `changes` on top of the problem's settings, as flags are on the
     /// command line. Pass `&()` as the observer to watch nothing.
     ///
-    /// Work runs on the current [rayon](https://docs.rs/rayon) pool; the answer does not depend on its size.
+    /// Work runs on the current [rayon](https://docs.rs/rayon) pool; the answer does not depend on
+    /// its size.
     pub fn solve_with(&self, changes: &Settings, observer: &dyn Observer) -> Result<Solution> {
         changes.check()?;
         let mut solution = estimate(
@@ -33,6 +34,10 @@ impl Problem {
             .warnings
             .splice(0..0, self.warnings.iter().cloned());
         solution.notes.clone_from(&self.notes);
+        if let Some(step) = &self.time_step {
+            solution.set_time_step(step.clone());
+        }
+        solution.findings = solution.describe_dynamics();
         solution.metrics = self
             .truth
             .as_ref()
@@ -77,23 +82,23 @@ pub(crate) fn estimate(
     }
     let edges = report_edges(&estimate, &knowledge, data.nodes(), &mut settings);
     if edges.is_empty() {
-        let message = "no pair of nodes qualifies as an edge; see edge_score in the JSON result for the nearest, \
-                       or record a run that starts further from consensus";
+        let message = "no pair of nodes qualifies as an edge; see edge_score in the JSON result \
+                       for the nearest, or record a run that starts further from consensus";
         warnings.push(Warning::new("no-edges", message));
     }
-    let negative = (0..data.nodes().len()).filter(|&i| {
-        estimate.weights[i]
-            .iter()
-            .any(|&weight| weight < -DEFAULT_THRESHOLD)
-    });
-    warnings.extend(Warning::about("negative-weights", data.nodes(), negative, |nodes| {
-        format!("the rows of {nodes} have clearly negative weights, which a row-stochastic W cannot; use --constraint simplex")
-    }));
+    if !matches!(settings.method(), Method::Joint | Method::Granger) {
+        warnings.extend(negative_weights(&estimate.weights, data.nodes()));
+    }
+    if allows_mixed_units(settings.method(), &estimate.dynamics) {
+        warnings.retain(|warning| warning.code != "different-scales");
+    }
     Ok(Solution {
         format_version: json::FORMAT_VERSION,
         method: settings,
         nodes: data.nodes().to_vec(),
         dynamics: estimate.dynamics,
+        findings: None,
+        time_step: None,
         weights: estimate.weights,
         edges,
         edge_score: estimate.edge_score,
@@ -107,6 +112,22 @@ pub(crate) fn estimate(
     })
 }
 
+/// Whether the answer is as good with each node in a unit of its own.
+fn allows_mixed_units(method: Method, dynamics: &[Kind]) -> bool {
+    method == Method::Granger || dynamics.contains(&Kind::Leak) || dynamics.contains(&Kind::Signed)
+}
+
+fn negative_weights(weights: &Matrix, names: &[String]) -> Option<Warning> {
+    let is_negative = |&i: &usize| weights[i].iter().any(|&weight| weight < -DEFAULT_THRESHOLD);
+    let rows = (0..names.len()).filter(is_negative);
+    Warning::about("negative-weights", names, rows, |nodes| {
+        format!(
+            "the rows of {nodes} have clearly negative weights, which a row-stochastic W cannot; \
+             use --constraint simplex"
+        )
+    })
+}
+
 /// The pairs that pass the method's cut-off or are required, by target and then by source.
 fn report_edges(
     estimate: &Estimate,
@@ -114,8 +135,20 @@ fn report_edges(
     names: &[String],
     settings: &mut Settings,
 ) -> Vec<Edge> {
+    let pairs = (0..names.len())
+        .flat_map(|i| (0..names.len()).map(move |j| (i, j)))
+        .filter(|(i, j)| i != j);
     let (evidence, cut_off) = match &estimate.edge_probability {
         Some(probability) => (probability, *settings.min_probability.get_or_insert(0.5)),
+        None if settings.method() == Method::Granger => {
+            let tested = pairs.clone().filter(|&(i, j)| knowledge.allows(i, j));
+            let scores = tested.map(|(i, j)| estimate.edge_score[i][j]).collect();
+            let rate = settings
+                .false_discovery_rate
+                .get_or_insert(false_discovery::DEFAULT_RATE);
+            let least = false_discovery::least_score(scores, *rate);
+            (&estimate.edge_score, least.next_down())
+        }
         None => (
             &estimate.edge_score,
             *settings
@@ -123,9 +156,7 @@ fn report_edges(
                 .get_or_insert_with(|| default_threshold(&estimate.edge_score)),
         ),
     };
-    let pairs = (0..names.len()).flat_map(|i| (0..names.len()).map(move |j| (i, j)));
-    let reported =
-        pairs.filter(|&(i, j)| i != j && (evidence[i][j] > cut_off || knowledge.requires(i, j)));
+    let reported = pairs.filter(|&(i, j)| evidence[i][j] > cut_off || knowledge.requires(i, j));
     let edge = |(i, j): (usize, usize)| Edge {
         source: names[j].clone(),
         target: names[i].clone(),
@@ -134,13 +165,20 @@ fn report_edges(
             .edge_probability
             .as_ref()
             .map(|probability| probability[i][j]),
-        delay: estimate.delays.as_ref().map(|delays| delays[i][j]),
+        delay: estimate
+            .delays
+            .as_ref()
+            .map(|delays| delays[i][j])
+            .filter(|&delay| delay > 0.0),
+        rate: None,
+        delay_time: None,
         std_error: estimate.std_errors.as_ref().map(|errors| errors[i][j]),
     };
     reported.map(edge).collect()
 }
 
-/// Fast sampling shrinks all weights, so the threshold is at most a quarter of what a typical row gives to others.
+/// Fast sampling shrinks all weights, so the threshold is at most a quarter of what a typical row
+/// gives to others.
 fn default_threshold(strengths: &Matrix) -> f64 {
     let given_away = strengths
         .iter_rows()

@@ -70,6 +70,16 @@ pub fn significant(value: f64, digits: usize) -> String {
     }
 }
 
+/// A number with at most three significant digits, and no zeros after the last of them.
+pub fn short_number(value: f64) -> String {
+    let digits = significant(value, 3);
+    if digits.contains('.') && !digits.contains('e') {
+        digits.trim_end_matches('0').trim_end_matches('.').into()
+    } else {
+        digits
+    }
+}
+
 /// A duration in the unit that suits it.
 pub fn duration(seconds: f64) -> String {
     if seconds < 1.0 {

@@ -30,10 +30,12 @@ pub struct MethodArgs {
     /// The penalty on each row of W [default: the method's own]
     #[arg(long)]
     regularizer: Option<Regularizer>,
-    /// The penalty's strength: a number, a path such as 0.1,1,10, or auto [default: 4σ² for l1, else auto]
+    /// The penalty's strength: a number, a path such as 0.1,1,10, or auto [default: 4σ² for l1,
+    /// else auto]
     #[arg(long, value_parser = setting::<Rho>)]
     rho: Option<Rho>,
-    /// Weights on the steps: 1/t, uniform, linear, power:P, exponential:R, or a list [default: 1/t in Φ1b]
+    /// Weights on the steps: 1/t, uniform, linear, power:P, exponential:R, or a list [default: 1/t
+    /// in Φ1b]
     #[arg(long, value_parser = setting::<Schedule>, allow_hyphen_values = true)]
     schedule: Option<Schedule>,
     /// When inputs start: second-order, first-order, or a known step counted from 0
@@ -57,7 +59,7 @@ pub struct MethodArgs {
     /// The weight on the second differences of phi0's smooth input [default: 100]
     #[arg(long)]
     smoothness: Option<f64>,
-    /// How many past steps ols and group-lasso regress on [default: 1]
+    /// How many past steps ols, group-lasso and granger regress on [default: 1; granger: by BIC]
     #[arg(long)]
     lags: Option<usize>,
     /// The size above which a weight is an edge [default: 0.05, or less if all weights are small]
@@ -66,14 +68,21 @@ pub struct MethodArgs {
     /// The probability above which joint reports an edge [default: 0.5]
     #[arg(long, value_name = "P")]
     min_probability: Option<f64>,
+    /// The expected share of false edges among those that granger reports [default: 0.05]
+    #[arg(long, value_name = "SHARE")]
+    false_discovery_rate: Option<f64>,
     /// The solver [default: auto]
-    #[arg(long, value_parser = PossibleValuesParser::new(BackendChoice::names()).try_map(|name| name.parse::<BackendChoice>()))]
+    #[arg(long, value_parser = backend_parser())]
     backend: Option<BackendChoice>,
     /// Any key of a problem file's `method`, such as final.constraint=simplex; may be repeated
     #[arg(long, value_name = "KEY=VALUE")]
     set: Vec<String>,
     #[command(flatten)]
     pub knowledge: KnowledgeArgs,
+}
+
+fn backend_parser() -> impl TypedValueParser<Value = BackendChoice> {
+    PossibleValuesParser::new(BackendChoice::names()).try_map(|name| name.parse::<BackendChoice>())
 }
 
 impl MethodArgs {
@@ -94,6 +103,7 @@ impl MethodArgs {
             lags: self.lags,
             threshold: self.threshold,
             min_probability: self.min_probability,
+            false_discovery_rate: self.false_discovery_rate,
             dynamics: self.dynamics.clone(),
             undirected: self.undirected.then_some(true),
             backend: self.backend,

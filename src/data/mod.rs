@@ -6,6 +6,7 @@ mod path_or;
 mod problem;
 mod problem_file;
 pub mod read;
+mod time_step;
 mod truth;
 
 pub use observations::Observations;
@@ -14,4 +15,5 @@ pub use path_or::PathOr;
 pub use problem::Problem;
 pub use problem_file::ProblemFile;
 pub use read::{DecimalMark, EmptyRows, ReadOptions};
+pub use time_step::TimeStep;
 pub use truth::Truth;

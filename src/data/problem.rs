@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::{Observations, Truth};
+use super::{Observations, TimeStep, Truth};
 use crate::error::Result;
 use crate::{Settings, Warning};
 
@@ -12,6 +12,8 @@ pub struct Problem {
     pub(crate) observations: Observations,
     pub(crate) settings: Settings,
     pub(crate) truth: Option<Truth>,
+    /// The time from one step to the next, if the files have times.
+    pub(crate) time_step: Option<TimeStep>,
     /// Doubts that came up while reading.
     pub(crate) warnings: Vec<Warning>,
     /// How the files were read.
@@ -27,6 +29,7 @@ impl Problem {
             observations,
             settings: Settings::default(),
             truth: None,
+            time_step: None,
             warnings: Vec::new(),
             notes: Vec::new(),
             files: Vec::new(),

@@ -66,7 +66,8 @@ impl Truth {
             let fits = onsets.len() == runs.len() && onsets.iter().all(|run| run.len() == n);
             require!(
                 fits,
-                "truth.onsets does not fit the data; give a list of {n} onsets for each of the {} runs",
+                "truth.onsets does not fit the data; give a list of {n} onsets for each of the {} \
+                 runs",
                 runs.len()
             );
         }

@@ -10,6 +10,6 @@ mod schedule;
 pub use constraint::Constraint;
 pub use input_model::{InputBasis, chebyshev};
 pub use knowledge::{Knowledge, KnownInput};
-pub use regression::{Block, Formulation, Regression};
+pub use regression::{Block, Formulation, Regression, Sample, lag_label};
 pub use regularizer::Regularizer;
 pub use schedule::Schedule;

@@ -37,7 +37,8 @@ pub struct Regression<'a> {
     pub series: &'a [Matrix],
     pub names: &'a [String],
     pub knowledge: &'a Knowledge,
-    /// For each run and node, the first step with an input. Samples stop there unless `inputs` models it.
+    /// For each run and node, the first step with an input. Samples stop there unless `inputs`
+    /// models it.
     pub onsets: Option<&'a [Vec<usize>]>,
     pub inputs: Option<InputBasis>,
 }
@@ -48,6 +49,14 @@ pub struct Block {
     pub nodes: Vec<usize>,
     pub samples: Vec<Sample>,
     pub penalised: bool,
+}
+
+/// The label of the weight on a node's value `lag` steps before step `t`.
+pub fn lag_label(name: &str, lag: usize) -> String {
+    match lag {
+        0 => format!("{name}[t]"),
+        _ => format!("{name}[t-{lag}]"),
+    }
 }
 
 impl Regression<'_> {
@@ -176,6 +185,8 @@ impl Regression<'_> {
             .zip(targets)
             .map(|(&node, target)| self.row(formulation, node, target));
         let mut model = Model::new(design, rows.collect::<Result<_>>()?);
+        let labels_at = |lag: usize| self.names.iter().map(move |name| lag_label(name, lag));
+        model.labels = (0..lags).flat_map(labels_at).collect();
         model.loss = formulation.loss;
         model.sums_to_one = formulation.constraint.sums_to_one();
         if let Some(basis) = self.inputs {
@@ -268,7 +279,8 @@ impl Regression<'_> {
         model.latent = (!entries.is_empty()).then(|| latent.to_csc());
     }
 
-    /// Writes the input that a row's latent variables describe into the column of `node`, for each run.
+    /// Writes the input that a row's latent variables describe into the column of `node`, for each
+    /// run.
     pub fn write_input(&self, block: &Block, node: usize, latent: &[f64], inputs: &mut [Matrix]) {
         let Some(basis) = self.inputs else { return };
         for ((span, variables), input) in self.input_layout(basis, block).into_iter().zip(inputs) {

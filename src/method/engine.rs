@@ -72,7 +72,8 @@ impl Engine<'_> {
         }
     }
 
-    /// Solves a model, and counts its rows as progress. An answer that cannot be trusted is an error.
+    /// Solves a model, and counts its rows as progress. An answer that cannot be trusted is an
+    /// error.
     pub fn solve(&self, job: &Job<'_>) -> Result<Vec<Solved>> {
         let advance = |rows: usize| self.observer.advance(rows);
         let mut options = Options::default();
@@ -253,5 +254,21 @@ mod tests {
             ("faer", "clarabel", true)
         );
         assert!((rows[1].answer.x[1] - 2.0).abs() < 1e-7);
+    }
+
+    #[test]
+    fn an_answer_a_little_off_its_optimum_gets_a_warning() {
+        let model = Model::new(Matrix::identity(2), vec![Row::new(vec![1.0, 2.0], 2)]);
+        let codes_at = |error: f64| {
+            let mut row = run(&Faer, &model, &Options::default()).unwrap().remove(0);
+            row.answer.x[0] += error;
+            row.verdict = certify(&model, &[row.answer.clone()])[0];
+            let (mut tally, mut warnings) = (Tally::start("stage"), Vec::new());
+            tally.add(&row);
+            tally.finish(Matrix::identity(2), &mut warnings);
+            Vec::from_iter(warnings.into_iter().map(|warning| warning.code))
+        };
+        assert_eq!(codes_at(1e-4), ["inaccurate-solve"]);
+        assert!(codes_at(0.0).is_empty());
     }
 }

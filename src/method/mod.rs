@@ -4,6 +4,7 @@ mod baselines;
 mod detection;
 mod engine;
 mod fit;
+mod granger;
 mod joint;
 mod noise;
 mod phi0;
@@ -19,6 +20,7 @@ use crate::settings::{Kind, Method, Rho, Settings};
 use crate::solution::{NoiseLevels, RunEstimate, Stage};
 use crate::{Observer, Warning};
 use engine::Engine;
+pub use granger::false_discovery;
 
 /// The degree of an input polynomial, unless one is given.
 const DEFAULT_ORDER: usize = 5;
@@ -96,6 +98,7 @@ impl<'a> Context<'a> {
             Method::Ols => baselines::least_squares(self, Regularizer::None),
             Method::GroupLasso => baselines::least_squares(self, Regularizer::Group),
             Method::Spice => baselines::spice(self),
+            Method::Granger => granger::estimate(self),
         }
     }
 

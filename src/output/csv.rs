@@ -2,10 +2,11 @@
 
 use std::io::{Result, Write};
 
-use super::study_tables;
+use super::{edge_fields, study_tables};
 use crate::{BenchResult, Comparison, Solution, json};
 
-/// Text that a spreadsheet would run as a formula gets a leading apostrophe, which readers here remove.
+/// Text that a spreadsheet would run as a formula gets a leading apostrophe, which readers here
+/// remove.
 fn text(name: &str) -> String {
     if name
         .trim_start_matches('\'')
@@ -50,21 +51,31 @@ fn words(line: &str) -> Vec<String> {
     line.split(' ').map(Into::into).collect()
 }
 
+/// A CSV has no place for what holds of all edges, so that is repeated in the last columns.
 pub fn edges(out: &mut dyn Write, solution: &Solution) -> Result<()> {
+    let fields = edge_fields::fields(solution);
+    let mut header = words("source target");
+    header.extend(fields.iter().map(|field| field.key.into()));
+    let mut shared = Vec::new();
+    if let Some(unit) = solution
+        .time_step
+        .iter()
+        .find_map(|step| step.unit.as_ref())
+    {
+        header.push("time_unit".into());
+        shared.push(text(unit));
+    }
+    if !solution.dynamics.is_empty() {
+        header.push("dynamics".into());
+        shared.push(edge_fields::kinds(solution));
+    }
     let row = |edge: &crate::Edge| {
-        vec![
-            text(&edge.source),
-            text(&edge.target),
-            number(edge.weight),
-            number(edge.probability),
-            number(edge.std_error),
-        ]
+        let mut cells = vec![text(&edge.source), text(&edge.target)];
+        cells.extend(fields.iter().map(|field| number((field.of)(edge))));
+        cells.extend_from_slice(&shared);
+        cells
     };
-    write(
-        out,
-        words("source target weight probability std_error"),
-        solution.edges.iter().map(row),
-    )
+    write(out, header, solution.edges.iter().map(row))
 }
 
 /// W, with a corner that says which way it reads.
@@ -146,7 +157,8 @@ pub fn comparison(out: &mut dyn Write, comparison: &Comparison) -> Result<()> {
 
 pub fn bench(out: &mut dyn Write, result: &BenchResult) -> Result<()> {
     let header = words(
-        "problem model nodes samples backend skipped status iterations setup_seconds solve_seconds certify_seconds \
+        "problem model nodes samples backend skipped status iterations setup_seconds \
+         solve_seconds certify_seconds \
          certificate objective objective_distance success_1e-3 success_1e-6 success_1e-9",
     );
     let width = header.len();

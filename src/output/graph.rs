@@ -3,9 +3,48 @@
 use std::collections::HashMap;
 use std::io::{Result, Write};
 
+use super::edge_fields::{self, Field};
 use super::markup::escape;
 use super::solution_tables::is_doubtful;
-use crate::{Solution, text};
+use crate::{Edge, Solution, text};
+
+/// Something that holds of the whole graph.
+struct Attribute {
+    key: &'static str,
+    /// Its type in GraphML.
+    kind: &'static str,
+    value: String,
+}
+
+fn graph_attributes(solution: &Solution) -> Vec<Attribute> {
+    let attribute = |key, kind, value: Option<String>| {
+        let value = value.filter(|value| !value.is_empty())?;
+        Some(Attribute { key, kind, value })
+    };
+    let step = solution.time_step.as_ref();
+    let attributes = [
+        attribute("dynamics", "string", Some(edge_fields::kinds(solution))),
+        attribute("findings", "string", solution.describe_dynamics()),
+        attribute(
+            "time_step",
+            "double",
+            step.map(|step| format!("{:?}", step.length)),
+        ),
+        attribute(
+            "time_unit",
+            "string",
+            step.and_then(|step| step.unit.clone()),
+        ),
+    ];
+    attributes.into_iter().flatten().collect()
+}
+
+fn declare(out: &mut dyn Write, key: &str, domain: &str, kind: &str) -> Result<()> {
+    writeln!(
+        out,
+        r#"  <key id="{key}" for="{domain}" attr.name="{key}" attr.type="{kind}"/>"#
+    )
+}
 
 pub fn graphml(out: &mut dyn Write, solution: &Solution) -> Result<()> {
     writeln!(out, r#"<?xml version="1.0" encoding="UTF-8"?>"#)?;
@@ -13,18 +52,18 @@ pub fn graphml(out: &mut dyn Write, solution: &Solution) -> Result<()> {
         out,
         r#"<graphml xmlns="http://graphml.graphdrawing.org/xmlns">"#
     )?;
-    for (key, domain) in [
-        ("self_weight", "node"),
-        ("weight", "edge"),
-        ("probability", "edge"),
-        ("std_error", "edge"),
-    ] {
-        writeln!(
-            out,
-            r#"  <key id="{key}" for="{domain}" attr.name="{key}" attr.type="double"/>"#
-        )?;
+    let (attributes, fields) = (graph_attributes(solution), edge_fields::fields(solution));
+    for Attribute { key, kind, .. } in &attributes {
+        declare(out, key, "graph", kind)?;
+    }
+    declare(out, "self_weight", "node", "double")?;
+    for field in &fields {
+        declare(out, field.key, "edge", "double")?;
     }
     writeln!(out, r#"  <graph edgedefault="directed">"#)?;
+    for Attribute { key, value, .. } in &attributes {
+        writeln!(out, r#"    <data key="{key}">{}</data>"#, escape(value))?;
+    }
     for (i, name) in solution.nodes.iter().enumerate() {
         writeln!(
             out,
@@ -40,14 +79,10 @@ pub fn graphml(out: &mut dyn Write, solution: &Solution) -> Result<()> {
             escape(&edge.source),
             escape(&edge.target)
         )?;
-        for (key, value) in [
-            ("weight", Some(edge.weight)),
-            ("probability", edge.probability),
-            ("std_error", edge.std_error),
-        ] {
-            value
-                .into_iter()
-                .try_for_each(|value| write!(out, r#"<data key="{key}">{value:?}</data>"#))?;
+        for Field { key, of } in &fields {
+            if let Some(value) = of(edge) {
+                write!(out, r#"<data key="{key}">{value:?}</data>"#)?;
+            }
         }
         writeln!(out, "</edge>")?;
     }
@@ -69,6 +104,11 @@ pub fn dot(out: &mut dyn Write, solution: &Solution) -> Result<()> {
         .map(|name| (name.as_str(), quote(name)))
         .collect();
     writeln!(out, "digraph network {{")?;
+    for Attribute { key, value, .. } in graph_attributes(solution) {
+        // As the graph's label, the findings are drawn under it.
+        let key = if key == "findings" { "label" } else { key };
+        writeln!(out, "  {key}={};", quote(&value))?;
+    }
     // Graphviz reads entities in a label, so its ampersands need one of their own.
     solution.nodes.iter().try_for_each(|name| {
         writeln!(
@@ -78,23 +118,38 @@ pub fn dot(out: &mut dyn Write, solution: &Solution) -> Result<()> {
             quote(&name.replace('&', "&amp;"))
         )
     })?;
+    let fields = edge_fields::fields(solution);
     for edge in &solution.edges {
-        // `weight` means something else to Graphviz, and must be a whole number there.
-        let (source, target, label) = (
-            &quoted[edge.source.as_str()],
-            &quoted[edge.target.as_str()],
-            text::significant(edge.weight, 3),
-        );
-        let style = if is_doubtful(edge) {
-            ", style=dashed"
-        } else {
-            ""
-        };
+        let (source, target) = (&quoted[edge.source.as_str()], &quoted[edge.target.as_str()]);
         writeln!(
             out,
-            "  {source} -> {target} [label=\"{label}\", influence=\"{:?}\"{style}];",
-            edge.weight
+            "  {source} -> {target} [{}];",
+            dot_attributes(edge, &fields)
         )?;
     }
     writeln!(out, "}}")
+}
+
+fn dot_attributes(edge: &Edge, fields: &[Field]) -> String {
+    let mut label = text::significant(edge.weight, 3);
+    if let Some(delay) = edge.delay {
+        label += &format!(", delay {}", text::short_number(delay));
+    }
+    let mut attributes = vec![format!("label=\"{label}\"")];
+    for field in fields {
+        // `weight` means something else to Graphviz, and must be a whole number there.
+        let key = if field.key == "weight" {
+            "influence"
+        } else {
+            field.key
+        };
+        attributes.extend((field.of)(edge).map(|value| format!("{key}=\"{value:?}\"")));
+    }
+    if is_doubtful(edge) {
+        attributes.push("style=dashed".into());
+    }
+    if edge.weight < 0.0 {
+        attributes.push("arrowhead=tee, color=\"#cc79a7\"".into());
+    }
+    attributes.join(", ")
 }

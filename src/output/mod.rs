@@ -1,6 +1,7 @@
 //! Results as text, files and pages. Nothing here reads the command line.
 
 mod csv;
+mod edge_fields;
 pub mod export;
 pub mod file;
 mod graph;
@@ -12,3 +13,5 @@ mod solution_tables;
 mod study_tables;
 mod table;
 pub mod terminal;
+#[cfg(test)]
+mod tests;

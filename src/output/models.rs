@@ -19,6 +19,8 @@ struct SavedModel<'a> {
     target: &'a str,
     /// How many of the first variables are weights.
     weights: usize,
+    /// What each of them is the weight of.
+    labels: &'a [String],
     #[serde(flatten)]
     form: StandardForm,
 }
@@ -77,6 +79,7 @@ impl<'a> ModelFolder<'a> {
                 stage,
                 target: &self.names[node],
                 weights: model.design.cols(),
+                labels: &model.labels,
                 form: model.standard_form(k),
             };
             file::write(&self.path.join(name + ".json"), |out| {

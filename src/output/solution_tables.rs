@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use super::edge_fields::has_delays;
 use super::table::Table;
 use crate::data::Observations;
-use crate::text::{self, count, excerpt, significant};
-use crate::{Edge, Metrics, Solution, json};
+use crate::text::{self, count, excerpt, short_number, significant};
+use crate::{Edge, Method, Metrics, Solution, TimeStep, json};
 
 /// An edge that is less probable than this is marked as doubtful.
 pub const SURE: f64 = 0.9;
@@ -34,12 +35,27 @@ pub fn headline(solution: &Solution, data: &Observations) -> String {
             .map(|sigma| format!(", σ = {}", significant(sigma, 2)))
             .unwrap_or_default(),
     };
-    format!("{method} on {size}{noise}")
+    let step = solution
+        .time_step
+        .as_ref()
+        .map(|step| format!(" of {step}"));
+    format!("{method} on {size}{}{noise}", step.unwrap_or_default())
+}
+
+/// The dynamics that were found, unless they are the paper's.
+pub fn findings(solution: &Solution) -> Option<String> {
+    Some(format!("Dynamics: {}.", solution.describe_dynamics()?))
 }
 
 /// How many edges there are, and by which rule.
 pub fn edge_heading(solution: &Solution) -> String {
-    let rule = match (solution.method.min_probability, solution.method.threshold) {
+    let settings = &solution.method;
+    let rule = match (settings.min_probability, settings.threshold) {
+        _ if settings.method() == Method::Granger => format!(
+            "F-tests on {}, at a false discovery rate of {}",
+            count(settings.lags.unwrap_or(1), "lag"),
+            settings.false_discovery_rate.unwrap_or_default()
+        ),
         (Some(probability), _) => format!("probability above {probability}"),
         (_, threshold) => format!(
             "weight above {} in size",
@@ -54,28 +70,36 @@ pub fn is_doubtful(edge: &Edge) -> bool {
         .is_some_and(|probability| probability < SURE)
 }
 
-pub fn edges(edges: &[Edge]) -> Table {
+/// Some of the solution's edges.
+pub fn edges(solution: &Solution, edges: &[Edge]) -> Table {
+    let (delayed, step) = (has_delays(solution), solution.time_step.as_ref());
+    let cell = |value: Option<f64>, show: fn(f64) -> String| value.map(show).unwrap_or_default();
     let row = |edge: &Edge| {
+        let delay = delayed.then(|| edge.delay.unwrap_or(0.0));
+        let delay_time = (delayed && step.is_some()).then(|| edge.delay_time.unwrap_or(0.0));
         vec![
             format!("{} → {}", excerpt(&edge.source), excerpt(&edge.target)),
             significant(edge.weight, 3),
-            edge.std_error
-                .map(|error| significant(error, 2))
-                .unwrap_or_default(),
-            edge.probability
-                .map(|probability| format!("{probability:.2}"))
-                .unwrap_or_default(),
-            if is_doubtful(edge) {
-                "doubtful".into()
-            } else {
-                String::new()
-            },
+            cell(edge.std_error, |error| significant(error, 2)),
+            cell(edge.rate, |rate| significant(rate, 3)),
+            cell(delay, short_number),
+            cell(delay_time, short_number),
+            cell(edge.probability, |probability| format!("{probability:.2}")),
+            if is_doubtful(edge) { "doubtful" } else { "" }.into(),
         ]
     };
-    Table::new(
-        &["source → target", "weight", "std error", "probability", ""],
-        edges.iter().map(row),
-    )
+    let unit = step.map_or("", TimeStep::unit_name);
+    let header = [
+        "source → target",
+        "weight",
+        "std error",
+        &format!("per {unit}"),
+        "delay (steps)",
+        &format!("delay ({unit})"),
+        "probability",
+        "",
+    ];
+    Table::new(&header, edges.iter().map(row))
 }
 
 pub fn weights(solution: &Solution) -> Table {
@@ -176,12 +200,20 @@ pub fn metrics(metrics: &Metrics) -> Table {
         metrics.nmse,
         metrics.eier,
         metrics.f_score,
+        metrics.average_precision,
         metrics.input_error,
         metrics.detection_accuracy,
     ];
     let row = values.map(|value| value.map(|value| significant(value, 3)).unwrap_or_default());
     Table::new(
-        &["NMSE", "EIER", "F-score", "input error", "onsets exact"],
+        &[
+            "NMSE",
+            "EIER",
+            "F-score",
+            "avg precision",
+            "input error",
+            "onsets exact",
+        ],
         [row.to_vec()],
     )
 }

@@ -36,14 +36,20 @@ pub fn legend(comparison: &Comparison) -> String {
     {
         0 | 1 => format!("One trial a row.{ranking}{stability}"),
         trials => format!(
-            "Median ± half the interquartile range of {trials} trials; Δ is the paired median difference from the best, with its 95% interval.{ranking}{stability}"
+            "Median ± half the interquartile range of {trials} trials; Δ is the paired median \
+             difference from the best, with its 95% interval.{ranking}{stability}"
         ),
     }
 }
 
 /// The rows of one scenario.
 pub fn comparison(rows: &[ComparisonRow], ranked_by: Option<Measure>) -> Table {
-    let measures = measures(rows);
+    let mut measures = Vec::from_iter(measures(rows));
+    // Average precision reads best beside the F-score.
+    measures.sort_by_key(|&measure| match measure {
+        Measure::AveragePrecision => Measure::FScore,
+        _ => measure,
+    });
     let mut header = vec!["variant".to_owned(), "rank".into()];
     header.extend(measures.iter().map(|&measure| {
         if measure == Measure::Seconds {
@@ -121,7 +127,8 @@ pub fn problems(result: &BenchResult) -> impl Iterator<Item = (String, &[BenchRo
 /// How to read the tables of a benchmark.
 pub fn bench_legend(result: &BenchResult) -> String {
     format!(
-        "Median times for all rows of W, on {}. Success is the share of rows certified at 1e-3, 1e-6 and 1e-9.",
+        "Median times for all rows of W, on {}. Success is the share of rows certified at 1e-3, \
+         1e-6 and 1e-9.",
         text::count(result.threads, "thread")
     )
 }

@@ -17,12 +17,15 @@ pub fn solution(out: &mut dyn Write, solution: &Solution, data: &Observations) -
         .notes
         .iter()
         .try_for_each(|note| writeln!(out, "{note}"))?;
+    if let Some(findings) = tables::findings(solution) {
+        writeln!(out, "{findings}")?;
+    }
     writeln!(out, "\n{}", tables::edge_heading(solution))?;
     let (shown, hidden) = solution
         .edges
         .split_at(solution.edges.len().min(EDGES_SHOWN));
     if !shown.is_empty() {
-        writeln!(out, "{}", tables::edges(shown))?;
+        writeln!(out, "{}", tables::edges(solution, shown))?;
     }
     if !hidden.is_empty() {
         writeln!(

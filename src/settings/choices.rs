@@ -31,6 +31,8 @@ pub enum Method {
     GroupLasso,
     /// The square-root lasso, which needs no tuning
     Spice,
+    /// F-tests on a vector autoregression
+    Granger,
 }
 
 /// What `phi0` assumes of the inputs.

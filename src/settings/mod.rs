@@ -73,6 +73,9 @@ pub struct Settings {
     /// `joint` reports a pair as an edge when its probability is above this.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub min_probability: Option<f64>,
+    /// The expected share of false edges among those that `granger` reports.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub false_discovery_rate: Option<f64>,
     /// The kinds of dynamics that `joint` uses.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub dynamics: Option<Dynamics>,
@@ -130,7 +133,8 @@ impl Settings {
         self.name.unwrap_or_default()
     }
 
-    /// These settings with `changes` on top. If the method changes, only what applies to the new one is kept.
+    /// These settings with `changes` on top. If the method changes, only what applies to the new
+    /// one is kept.
     pub(crate) fn overridden(&self, changes: &Self) -> Result<Self> {
         let mut kept = self.clone();
         if let Some(method) = changes.name.filter(|&method| method != self.method()) {
@@ -171,6 +175,12 @@ impl Settings {
             (0.0..1.0).contains(&probability),
             "min_probability is {probability}; give a number from 0 to below 1"
         );
+        if let Some(rate) = self.false_discovery_rate {
+            require!(
+                rate > 0.0 && rate < 1.0,
+                "false_discovery_rate is {rate}; give a number between 0 and 1"
+            );
+        }
         require!(
             self.order <= Some(limits::ORDER),
             "order is above the limit of {}; use a lower degree",

@@ -11,6 +11,7 @@ impl Settings {
         let lagged = matches!(method, Method::Ols | Method::GroupLasso);
         let penalised = detects || lagged;
         let joint = method == Method::Joint;
+        let granger = method == Method::Granger;
         let mut dropped = Vec::new();
         let mut note = |key: &'static str, was_set: bool| dropped.extend(was_set.then_some(key));
         note(
@@ -44,18 +45,28 @@ impl Settings {
                 .take_if(|_| method != Method::Phi0)
                 .is_some(),
         );
-        note("lags", self.lags.take_if(|_| !lagged).is_some());
+        note("lags", self.lags.take_if(|_| !lagged && !granger).is_some());
+        note(
+            "false_discovery_rate",
+            self.false_discovery_rate.take_if(|_| !granger).is_some(),
+        );
         note(
             "min_probability",
             self.min_probability.take_if(|_| !joint).is_some(),
         );
         note("dynamics", self.dynamics.take_if(|_| !joint).is_some());
         note("undirected", self.undirected.take_if(|_| !joint).is_some());
-        note("threshold", self.threshold.take_if(|_| joint).is_some());
+        note(
+            "threshold",
+            self.threshold.take_if(|_| joint || granger).is_some(),
+        );
         note(
             "constraint",
             self.constraint
-                .take_if(|constraint| joint && *constraint != Constraint::Simplex)
+                .take_if(|constraint| {
+                    joint && *constraint != Constraint::Simplex
+                        || granger && *constraint != Constraint::None
+                })
                 .is_some(),
         );
         note("initial", self.initial.take_if(|_| !staged).is_some());
@@ -68,6 +79,13 @@ impl Settings {
             note(
                 "known.onsets",
                 !std::mem::take(&mut known.onsets).is_empty(),
+            );
+        }
+        if let Some(known) = self.known.as_mut().filter(|_| granger) {
+            // The F-test holds for weights that are free.
+            note(
+                "known.bounds",
+                !std::mem::take(&mut known.bounds).is_empty(),
             );
         }
         dropped

@@ -13,6 +13,7 @@ use super::trial::Trial;
 use crate::{PathPoint, Result, Settings, Warning, json, stats};
 
 /// What a study measures.
+// The order is that of the columns in CSV, so a new measure goes last.
 #[derive(
     Clone,
     Copy,
@@ -46,6 +47,8 @@ pub enum Measure {
     Stability,
     /// The time of one solve on one thread
     Seconds,
+    /// How well the edge scores rank the true edges first
+    AveragePrecision,
 }
 
 impl Measure {
@@ -53,7 +56,7 @@ impl Measure {
     fn loss(self, value: f64) -> f64 {
         if matches!(
             self,
-            Self::FScore | Self::DetectionAccuracy | Self::Stability
+            Self::FScore | Self::AveragePrecision | Self::DetectionAccuracy | Self::Stability
         ) {
             -value
         } else {
@@ -66,6 +69,7 @@ impl Measure {
             Self::Nmse => "NMSE",
             Self::Eier => "EIER",
             Self::FScore => "F-score",
+            Self::AveragePrecision => "avg precision",
             Self::InputError => "input error",
             Self::DetectionAccuracy => "onsets exact",
             Self::HeldOutError => "held-out error",
@@ -291,8 +295,8 @@ impl ComparisonRow {
     }
 }
 
-/// Ranks the rows of one scenario and sets their differences from the best; returns the measure used.
-/// Without a truth, a row's places by prediction and by stability are added.
+/// Ranks the rows of one scenario and sets their differences from the best; returns the measure
+/// used. Without a truth, a row's places by prediction and by stability are added.
 pub(super) fn rank(rows: &mut [ComparisonRow], wanted: Option<Measure>) -> Option<Measure> {
     let available = |measure: &Measure| rows.iter().any(|row| row.measures.contains_key(measure));
     let measure = wanted

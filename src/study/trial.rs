@@ -12,7 +12,8 @@ use crate::method::residuals;
 use crate::metrics::overlap;
 use crate::{Observations, PathPoint, Problem, Settings, Solution, Warning, solve, stats};
 
-/// Held-out residuals lose their mean over blocks of this many steps, which stands in for the unknown input.
+/// Held-out residuals lose their mean over blocks of this many steps, which stands in for the
+/// unknown input.
 const INPUT_BLOCK: usize = 16;
 
 /// What one trial gave.
@@ -47,6 +48,7 @@ impl Trial {
             (Measure::Nmse, metrics.nmse),
             (Measure::Eier, metrics.eier),
             (Measure::FScore, metrics.f_score),
+            (Measure::AveragePrecision, metrics.average_precision),
             (Measure::InputError, metrics.input_error),
             (Measure::DetectionAccuracy, metrics.detection_accuracy),
             (Measure::Seconds, Some(seconds)),

@@ -93,32 +93,57 @@ fn contents() -> impl Strategy<Value = Vec<u8>> {
     ]
 }
 
+/// A few steps of a few nodes, full of ties, gaps and extremes.
+fn awkward_rows() -> impl Strategy<Value = Vec<Vec<Option<f64>>>> {
+    (2..5_usize).prop_flat_map(|n| {
+        let numbers = [0.0, 1.0, 1.0, -2.5, 1e-9, 3e7].map(Some);
+        let value = prop::sample::select([&[None], &numbers[..]].concat());
+        prop::collection::vec(prop::collection::vec(value, n), 3..9)
+    })
+}
+
 proptest! {
-    #![proptest_config(Config { cases: 1500, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+    #![proptest_config(Config {
+        cases: 1500, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default()
+    })]
 
     #[test]
     fn readers_answer_or_explain(bytes in contents(), flag in 0..5_usize) {
         let folder = Folder::new();
         folder.write("data", &bytes);
         folder.write("good", "a,b\n1,9\n2,7\n3,6\n");
-        let options = [json!({}), json!({"transpose": true}), json!({"long": true}), json!({"header": true}), json!({"truth": folder.path("data")})];
+        let options = [
+            json!({}),
+            json!({"transpose": true}),
+            json!({"long": true}),
+            json!({"header": true}),
+            json!({"truth": folder.path("data")}),
+        ];
         let options: ReadOptions = serde_json::from_value(options[flag].clone()).unwrap();
         let paths = [folder.path(if flag == 4 { "good" } else { "data" })];
-        prop_assert_eq!(Study::read(&paths, &options).is_ok(), Problem::read(&paths, &options).is_ok());
-        match Problem::read(&paths, &options).and_then(|problem| problem.solve()) {
-            Ok(solution) => prop_assert!(solution.weights.values().iter().all(|weight| weight.is_finite())),
+        let problem = Problem::read(&paths, &options);
+        prop_assert_eq!(Study::read(&paths, &options).is_ok(), problem.is_ok());
+        match problem.and_then(|problem| problem.solve()) {
+            Ok(solution) => prop_assert!(solution.weights.values().iter().all(|w| w.is_finite())),
             Err(error) => prop_assert!(error.to_string().len() > 10),
         }
     }
 
     #[test]
     fn methods_answer_or_explain(
-        rows in (2..5_usize).prop_flat_map(|n| prop::collection::vec(prop::collection::vec(prop::sample::select(vec![None, Some(0.0), Some(1.0), Some(1.0), Some(-2.5), Some(1e-9), Some(3e7)]), n), 3..9)),
-        name in prop::sample::select(vec!["joint", "joint", "two-stage", "phi0", "one-step", "ols", "group-lasso", "spice"]),
+        rows in awkward_rows(),
+        name in prop::sample::select(vec![
+            "joint", "joint", "two-stage", "phi0", "one-step", "ols", "group-lasso", "spice",
+            "granger",
+        ]),
     ) {
-        match Problem::from_json(&json!({"observations": rows, "method": {"name": name}}).to_string()).and_then(|problem| problem.solve()) {
+        let file = json!({"observations": rows, "method": {"name": name}});
+        match Problem::from_json(&file.to_string()).and_then(|problem| problem.solve()) {
             // NaN would be written as null, which a number cannot be read from.
-            Ok(solution) => prop_assert_eq!(topoinfer::Solution::from_json(&json!(solution).to_string()).map(|read| read.edges), Ok(solution.edges)),
+            Ok(solution) => {
+                let read = topoinfer::Solution::from_json(&json!(solution).to_string());
+                prop_assert_eq!(read.map(|read| read.edges), Ok(solution.edges));
+            }
             Err(error) => prop_assert!(error.to_string().contains(';')),
         }
     }

@@ -3,6 +3,7 @@
 mod any_bytes;
 mod bad_input;
 mod formulations;
+mod granger;
 mod joint;
 mod knowledge;
 mod limits;
@@ -14,4 +15,6 @@ mod simulated_dynamics;
 mod simulation;
 mod studies;
 mod support;
+mod times;
+mod warnings;
 mod writing;

@@ -544,7 +544,7 @@ fn trouble_in_the_data_names_the_node() {
                     &problem,
                     |t, j, value| if j == 3 { change(t, value) } else { value },
                 ),
-                json!({"name": name}),
+                json!({"name": name, "dynamics": "consensus"}),
             );
             assert_mentions(warning(&solution, code).unwrap(), &["n4"]);
         }
@@ -625,9 +625,10 @@ fn workbooks() {
 #[test]
 fn a_truth_beside_the_data() {
     let folder = Folder::new();
-    let problem = simulate(
-        json!({"network": [[1.0, 0.0, 0.0], [0.3, 0.7, 0.0], [0.0, 0.4, 0.6]], "sigma": 0, "input": "none", "steps": 15}),
-    );
+    let problem = simulate(json!({
+        "network": [[1.0, 0.0, 0.0], [0.3, 0.7, 0.0], [0.0, 0.4, 0.6]],
+        "sigma": 0, "input": "none", "steps": 15
+    }));
     let rows: String = problem.observations().runs()[0]
         .iter_rows()
         .map(|row| format!("{},{},{}\n", row[0], row[1], row[2]))

@@ -169,10 +169,44 @@ fn the_accuracy_tables() {
 }
 
 #[test]
+fn the_study_of_dynamics_scores_every_method_on_every_kind() {
+    let small: [(&str, &[&str]); 2] = [("simulate.nodes", &["4"]), ("simulate.steps", &["80"])];
+    let comparison = shipped_study("dynamics", 1, &small).run(&()).unwrap();
+    assert_eq!(comparison.rows.len(), 11 * 4);
+    for row in comparison
+        .rows
+        .iter()
+        .filter(|row| row.variant != "Algorithm 1")
+    {
+        let precision = row.measures[&Measure::AveragePrecision].median;
+        assert!(precision > 0.0 && precision <= 1.0, "{}", row.label);
+    }
+}
+
+#[test]
+fn average_precision_ranks_upwards_and_follows_the_released_columns() {
+    let folder = Folder::new();
+    let result = folder.json(
+        "compare @/problems/quickstart.json --vary method=ols,spice --trials 3 \
+         --rank-by average_precision -o r.csv --report r.html",
+    );
+    let precision = |rank: usize| {
+        let mut rows = result["rows"].as_array().unwrap().iter();
+        let row = rows.find(|row| row["rank"] == rank).unwrap();
+        row["measures"]["average_precision"]["median"].as_f64()
+    };
+    assert!(precision(1) > precision(2));
+    let columns = "seconds_difference_high,average_precision_median";
+    assert_mentions(&folder.read("r.csv"), &[columns]);
+    assert_mentions(&folder.read("r.html"), &["average-precision.svg"]);
+}
+
+#[test]
 fn one_problem_and_a_flag_are_a_study() {
     let folder = Folder::new();
     let result = folder.json(
-        "compare @/problems/quickstart.json --vary schedule=1/t,uniform --onset 7 --trials 2 -o r.csv --report r.html",
+        "compare @/problems/quickstart.json --vary schedule=1/t,uniform --onset 7 --trials 2 -o \
+         r.csv --report r.html",
     );
     let labels: Vec<&Value> = result["rows"]
         .as_array()
@@ -188,7 +222,10 @@ fn one_problem_and_a_flag_are_a_study() {
     );
     assert_mentions(&folder.read("r.html"), &["<svg", "schedule=uniform"]);
     assert_mentions(
-        &folder.succeeds("compare @/problems/quickstart.json --vary simulate.nodes=4,6,8 --trials 1 --figures svg"),
+        &folder.succeeds(
+            "compare @/problems/quickstart.json --vary simulate.nodes=4,6,8 --trials \
+                          1 --figures svg",
+        ),
         &["nodes=6", "NMSE"],
     );
     assert_mentions(&folder.read("svg/seconds.svg"), &["nodes"]);
@@ -230,7 +267,10 @@ fn failed_trials_are_counted_and_do_not_end_the_study() {
     );
     assert_eq!(output.code, 0);
     assert_mentions(&output.stdout, &["2 of 2", "backend=clarabel"]);
-    assert_mentions(&output.stderr, &["2 trials failed", "second-order cones"]);
+    assert_mentions(
+        &output.stderr,
+        &["failed-trials", "2 trials failed", "second-order cones"],
+    );
 }
 
 #[test]
@@ -247,6 +287,7 @@ fn an_interrupted_study_keeps_what_it_finished() {
         study.run(&()).unwrap(),
     );
     assert!(partial.interrupted && !whole.interrupted);
+    assert_eq!(partial.warnings.last().unwrap().code, "interrupted");
     assert_eq!(partial.rows.iter().map(|row| row.trials).sum::<usize>(), 20);
     assert_eq!(
         partial.rows[0].measures[&Measure::Nmse].values[0],
@@ -258,7 +299,8 @@ fn an_interrupted_study_keeps_what_it_finished() {
 fn a_study_goes_on_from_its_journal() {
     let folder = Folder::new();
     let line = "compare @/problems/quickstart.json --method ols --trials 2 -o r.json";
-    // A folder in the figure's place stops the command after its trials, with the journal still there.
+    // A folder in the figure's place stops the command after its trials, with the journal still
+    // there.
     std::fs::create_dir_all(folder.path("svg/nmse.svg")).unwrap();
     assert_eq!(folder.run(&format!("{line} --figures svg")).code, 2);
     let times = |result: Value| result["rows"][0]["measures"]["seconds"]["values"].clone();

@@ -12,7 +12,10 @@ const NAMES: [&str; 3] = ["=1+1", "<script>x</script>", "say \"hi\" & \\"];
 /// The first name leads, the second follows it, and the third follows the second.
 fn chain() -> Folder {
     let folder = Folder::new();
-    let simulation = json!({"network": [[1.0, 0.0, 0.0], [0.25, 0.75, 0.0], [0.0, 0.5, 0.5]], "sigma": 0.01, "steps": 20, "input": "none"});
+    let simulation = json!({
+        "network": [[1.0, 0.0, 0.0], [0.25, 0.75, 0.0], [0.0, 0.5, 0.5]],
+        "sigma": 0.01, "steps": 20, "input": "none"
+    });
     folder.write(
         "p.json",
         json!({"nodes": NAMES, "simulate": simulation}).to_string(),
@@ -149,5 +152,35 @@ fn schemas_completions_and_help() {
             &folder.succeeds(&format!("{command} --help")),
             &["Examples:"],
         );
+    }
+}
+
+#[test]
+fn saved_models_say_what_each_weight_belongs_to() {
+    let folder = Folder::new();
+    folder.succeeds("simulate --nodes 2 -o p.json");
+    let (one_lag, two_lags) = (
+        json!(["n1[t]", "n2[t]"]),
+        json!(["n1[t]", "n2[t]", "n1[t-1]", "n2[t-1]"]),
+    );
+    for (k, (method, labels)) in [
+        ("two-stage", &one_lag),
+        ("phi0 --inputs polynomial", &one_lag),
+        ("spice", &one_lag),
+        ("ols --lags 2", &two_lags),
+        ("granger --lags 2", &two_lags),
+    ]
+    .into_iter()
+    .enumerate()
+    {
+        let result = folder.json(&format!(
+            "solve p.json --method {method} --save-models m{k}"
+        ));
+        for stage in result["stages"].as_array().unwrap() {
+            let name = stage["name"].as_str().unwrap();
+            let model = read_json(folder.path(&format!("m{k}/{name}-2.json")));
+            assert_eq!(&model["labels"], labels, "{name}");
+            assert_eq!(model["weights"], labels.as_array().unwrap().len());
+        }
     }
 }

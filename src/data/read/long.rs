@@ -56,10 +56,8 @@ pub fn pivot(
         .collect();
     let mut recording = Recording::default();
     for rows in runs {
-        let mut timed: Vec<(f64, usize)> = steps::times(table, times, rows)?
-            .into_iter()
-            .zip(rows.iter().copied())
-            .collect();
+        let steps::Times { values, clock } = steps::times(table, times, rows)?;
+        let mut timed: Vec<(f64, usize)> = values.into_iter().zip(rows.iter().copied()).collect();
         timed.sort_by(|a, b| a.0.total_cmp(&b.0));
         let moments = || timed.chunk_by(|a, b| a.0 == b.0);
         limits::check_data(names.len(), moments().count(), 1)?;
@@ -85,13 +83,20 @@ pub fn pivot(
                     .collect::<Vec<_>>(),
             );
         }
+        let mut interval = None;
         if !options.ignore_time {
             let (moments, rows): (Vec<f64>, Vec<usize>) = moments().map(|moment| moment[0]).unzip();
             values = steps::spread_out(table, times[0], &rows, &moments, values, remarks)?;
+            interval = steps::Times {
+                values: moments,
+                clock,
+            }
+            .interval();
         }
         recording.append(Recording {
             names: names.clone(),
             runs: vec![values],
+            intervals: vec![interval],
         })?;
     }
     Ok(recording)

@@ -19,6 +19,7 @@ mod recording;
 mod sheet;
 mod steps;
 mod table;
+mod time_step;
 
 use std::path::{Path, PathBuf};
 
@@ -135,7 +136,9 @@ pub fn open(paths: &[PathBuf], options: &ReadOptions) -> Result<Opened> {
     let place = text::list(&paths.iter().map(|path| shown(path)).collect::<Vec<_>>());
     check_orientation(&all, options, &mut said).map_err(|error| error.at(&place))?;
     let observations = Observations::new(all.names, all.runs).map_err(|error| error.at(&place))?;
+    let time_step = time_step::shared(&all.intervals, &mut said);
     let problem = Problem {
+        time_step,
         warnings: said.warnings,
         notes: said.notes,
         files: paths.to_vec(),
@@ -155,7 +158,8 @@ fn check_orientation(
     );
     if options.transpose.is_none() && nodes > 2 * steps && steps > 1 {
         let question = format!(
-            "there are {nodes} nodes but only {steps} steps; is each row a node? If so give --transpose, and if not --transpose=false"
+            "there are {nodes} nodes but only {steps} steps; is each row a node? If so give \
+             --transpose, and if not --transpose=false"
         );
         require!(nodes < SLOW_NODES, "{question}");
         remarks.warn("orientation", question);

@@ -9,6 +9,7 @@ use super::grid::Grid;
 use super::number::{self, Kind};
 use super::options::{EmptyRows, ReadOptions};
 use super::table::Table;
+use super::time_step::Interval;
 use super::{Remarks, long, steps};
 use crate::error::{Result, bad_input, require};
 use crate::{limits, stats, text};
@@ -18,6 +19,8 @@ use crate::{limits, stats, text};
 pub struct Recording {
     pub names: Vec<String>,
     pub runs: Vec<Matrix>,
+    /// For each run, the length of its steps, if it has times.
+    pub intervals: Vec<Option<Interval>>,
 }
 
 impl Recording {
@@ -64,20 +67,24 @@ impl Recording {
                         table.value(row, column).map(|read| *value = read)
                     })?;
             }
-            let values = match timed {
-                true => steps::spread_out(
+            let times = timed
+                .then(|| steps::times(&table, &roles.times, &rows))
+                .transpose()?;
+            let values = match &times {
+                Some(times) => steps::spread_out(
                     &table,
                     roles.times[0],
                     &rows,
-                    &steps::times(&table, &roles.times, &rows)?,
+                    &times.values,
                     values,
                     remarks,
                 )?,
-                false => settle_empty_rows(&table, &rows, values, options.empty_rows, remarks),
+                None => settle_empty_rows(&table, &rows, values, options.empty_rows, remarks),
             };
             recording.append(Self {
                 names: names.clone(),
                 runs: vec![values],
+                intervals: vec![times.and_then(|times| times.interval())],
             })?;
         }
         Ok(recording)
@@ -87,6 +94,7 @@ impl Recording {
     pub fn append(&mut self, other: Self) -> Result<()> {
         let steps = self.runs.iter().chain(&other.runs).map(Matrix::rows).sum();
         limits::check_data(other.names.len(), steps, self.runs.len() + other.runs.len())?;
+        self.intervals.extend(other.intervals);
         if self.runs.is_empty() || self.names == other.names {
             self.names = other.names;
             self.runs.extend(other.runs);
@@ -119,7 +127,8 @@ impl Recording {
     }
 }
 
-/// The rows of each run. Rows with no value at all are kept only where no times say whether they are steps.
+/// The rows of each run. Rows with no value at all are kept only where no times say whether they
+/// are steps.
 fn split_runs(table: &Table, run_column: Option<usize>, timed: bool) -> Result<Vec<Vec<usize>>> {
     let (mut runs, mut index, mut current) = (Vec::<Vec<usize>>::new(), HashMap::new(), 0);
     for &row in table
@@ -210,7 +219,8 @@ fn node_columns(
             column == columns[0] && numeric.len() > table.rows.len() && options.transpose.is_none();
         require!(
             !looks_transposed,
-            "{} holds names, and there are more columns than rows; is each row a node? If so give --transpose",
+            "{} holds names, and there are more columns than rows; is each row a node? If so give \
+             --transpose",
             table.title(column)
         );
         let titles = text::list(
@@ -221,7 +231,10 @@ fn node_columns(
         );
         remarks.warn(
             "text-column",
-            format!("{titles}: text is not a node, and was left out; see --columns, --run-column and --long"),
+            format!(
+                "{titles}: text is not a node, and was left out; see --columns, --run-column \
+                     and --long"
+            ),
         );
     }
     Ok(options
@@ -231,8 +244,8 @@ fn node_columns(
         .unzip())
 }
 
-/// Keeps an empty row as a gap, or drops it. Unless the user says which, a lone one is dropped if the
-/// values go on across it as they do on either side.
+/// Keeps an empty row as a gap, or drops it. Unless the user says which, a lone one is dropped if
+/// the values go on across it as they do on either side.
 fn settle_empty_rows(
     table: &Table,
     rows: &[usize],
@@ -277,7 +290,8 @@ fn settle_empty_rows(
         );
         let (count, place) = (text::count(empty, "row"), table.grid.row_name(first));
         let message = format!(
-            "{count} of empty cells, first at {place}: {dropped} skipped and {} taken for missing steps; give --empty-rows skip or gap to decide",
+            "{count} of empty cells, first at {place}: {dropped} skipped and {} taken for missing \
+             steps; give --empty-rows skip or gap to decide",
             empty - dropped
         );
         remarks.warn("empty-rows", message);

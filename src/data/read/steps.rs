@@ -4,6 +4,7 @@ use topoinfer_solvers::Matrix;
 
 use super::number::Kind;
 use super::table::Table;
+use super::time_step::{Clock, Interval};
 use super::{Remarks, dates};
 use crate::error::Result;
 use crate::{limits, stats, text};
@@ -15,8 +16,39 @@ const SHORT_GAP: usize = 10;
 
 const REMEDY: &str = "or give --ignore-time to take the rows as they come";
 
+/// The times of some rows.
+pub struct Times {
+    pub values: Vec<f64>,
+    pub clock: Clock,
+}
+
+impl Times {
+    /// The length of a step, if the times rise.
+    pub fn interval(&self) -> Option<Interval> {
+        let intervals = intervals(&self.values);
+        let usual = usual_step(&intervals)?;
+        // The mean undoes the rounding of the times, as when 1/30 s is logged as 33 or 34 ms.
+        let is_single = |interval: &f64| (interval / usual).round() == 1.0;
+        Some(Interval {
+            length: stats::mean(intervals.into_iter().filter(is_single))?,
+            clock: self.clock,
+        })
+    }
+}
+
+fn intervals(times: &[f64]) -> Vec<f64> {
+    times.windows(2).map(|pair| pair[1] - pair[0]).collect()
+}
+
+fn usual_step(intervals: &[f64]) -> Option<f64> {
+    // A low quantile finds the step even where most intervals are gaps.
+    let short = stats::quantile(intervals.iter().copied(), 0.2)?;
+    let single = intervals.iter().filter(|&&interval| interval < 1.6 * short);
+    Some(stats::median(single.copied()).unwrap_or(short))
+}
+
 /// The time of each of `rows`. Dates and times of day in two columns are joined.
-pub fn times(table: &Table, columns: &[usize], rows: &[usize]) -> Result<Vec<f64>> {
+pub fn times(table: &Table, columns: &[usize], rows: &[usize]) -> Result<Times> {
     let (grid, column) = (&table.grid, columns[0]);
     let is_clock = |&&other: &&usize| {
         table.kinds[other] == Kind::Date && grid.cell(rows[0], other).contains(':')
@@ -45,10 +77,14 @@ pub fn times(table: &Table, columns: &[usize], rows: &[usize]) -> Result<Vec<f64
     {
         let read = dates::seconds(&rows.iter().map(cell).collect::<Vec<String>>());
         if read.is_ok() || table.kinds[column] != Kind::Number {
-            return read.map_err(|position| not_a_time(rows[position]));
+            return Ok(Times {
+                values: read.map_err(|position| not_a_time(rows[position]))?,
+                clock: Clock::Calendar,
+            });
         }
     }
-    rows.iter()
+    let values = rows
+        .iter()
         .map(|&row| {
             table
                 .value(row, column)
@@ -56,10 +92,15 @@ pub fn times(table: &Table, columns: &[usize], rows: &[usize]) -> Result<Vec<f64
                 .filter(|time| !time.is_nan())
                 .ok_or_else(|| not_a_time(row))
         })
-        .collect()
+        .collect::<Result<_>>()?;
+    Ok(Times {
+        values,
+        clock: Clock::named(table.name(column)),
+    })
 }
 
-/// `values` with a row of NaN for each skipped step. `rows` are the table's rows that the times came from.
+/// `values` with a row of NaN for each skipped step. `rows` are the table's rows that the times
+/// came from.
 pub fn spread_out(
     table: &Table,
     column: usize,
@@ -68,7 +109,7 @@ pub fn spread_out(
     values: Matrix,
     remarks: &mut Remarks,
 ) -> Result<Matrix> {
-    let intervals: Vec<f64> = times.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    let intervals = intervals(times);
     if let Some(k) = intervals.iter().position(|&interval| interval <= 0.0) {
         let fault = if intervals[k] == 0.0 {
             "repeats the time before it"
@@ -81,17 +122,9 @@ pub fn spread_out(
             &format!("{fault}; sort the rows, name a --run-column, {REMEDY}"),
         ));
     }
-    // A low quantile finds the step even where most intervals are gaps.
-    let Some(short) = stats::quantile(intervals.iter().copied(), 0.2) else {
+    let Some(step) = usual_step(&intervals) else {
         return Ok(values);
     };
-    let step = stats::median(
-        intervals
-            .iter()
-            .copied()
-            .filter(|&interval| interval < 1.6 * short),
-    )
-    .unwrap_or(short);
     let uneven: Vec<usize> = (0..intervals.len())
         .filter(|&k| {
             (intervals[k] / step - (intervals[k] / step).round().max(1.0)).abs()
@@ -104,7 +137,8 @@ pub fn spread_out(
             table.grid.row_name(rows[first + 1]),
         );
         let message = format!(
-            "the times are uneven in {count}, first at {place}; each was rounded to whole steps, which blurs the weights; resample to an even rate"
+            "the times are uneven in {count}, first at {place}; each was rounded to whole steps, \
+             which blurs the weights; resample to an even rate"
         );
         remarks.warn("uneven-time", message);
     }
@@ -125,7 +159,8 @@ pub fn spread_out(
     if skipped > 4 * times.len() + 1000 {
         gaps.iter_mut().for_each(|gap| *gap = SHORT_GAP.min(*gap));
         note += &format!(
-            " Longer ones count as {SHORT_GAP} steps, so later steps are numbered lower than their times."
+            " Longer ones count as {SHORT_GAP} steps, so later steps are numbered lower than \
+             their times."
         );
     }
     remarks.notes.push(note);

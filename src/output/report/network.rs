@@ -151,13 +151,15 @@ pub fn draw(solution: &Solution) -> Result<(String, String)> {
         Ok(())
     })?;
     let mut caption =
-        "An arrow runs from the node that influences to the node that is influenced; its width shows the weight."
+        "An arrow runs from the node that influences to the node that is influenced; its width \
+         shows the weight."
             .to_owned();
     if edges.iter().any(|edge| is_doubtful(edge.0)) {
         caption += &format!(" Dashed orange edges are doubtful (probability below {SURE}).");
     }
     if edges.iter().any(|edge| edge.0.weight < 0.0) {
-        caption += " Pink edges have negative weights.";
+        caption += " An edge that ends in a bar has a negative weight, and is pink unless it is \
+                    doubtful.";
     }
     if n < solution.nodes.len() || edges.len() < solution.edges.len() {
         caption += &format!(
@@ -168,7 +170,8 @@ pub fn draw(solution: &Solution) -> Result<(String, String)> {
     Ok((svg, caption))
 }
 
-/// An arc from rim to rim. It bends so that it misses other nodes and, if there is one, the edge back.
+/// An arc from rim to rim. It bends so that it misses other nodes and, if there is one, the edge
+/// back.
 fn curve(nodes: &[Node], source: usize, target: usize, has_reverse: bool) -> Vec<Position> {
     let (from, to) = (nodes[source].centre, nodes[target].centre);
     let at = |bend: f64, t: f64| {
@@ -218,6 +221,7 @@ fn arrow(area: &Area<'_>, edge: &Edge, curve: &[Position], width: f64) -> Drawn 
         3 * usize::from(edge.weight < 0.0)
     });
     let (tip, head) = (curve[PIECES], 12.0 + 2.4 * width);
+    let is_negative = edge.weight < 0.0;
     let shaft = curve
         .iter()
         .rposition(|&point| distance(point, tip) >= head)
@@ -228,10 +232,11 @@ fn arrow(area: &Area<'_>, edge: &Edge, curve: &[Position], width: f64) -> Drawn 
         head * (tip.1 - curve[shaft].1) / length,
     );
     let base = (tip.0 - along, tip.1 - across);
+    let bar = (tip.0 - 0.3 * along, tip.1 - 0.3 * across);
     let line: Vec<(i32, i32)> = curve[..=shaft]
         .iter()
         .copied()
-        .chain([base])
+        .chain([if is_negative { bar } else { base }])
         .map(pixel)
         .collect();
     let style = ink.stroke_width(width.round().max(1.0) as u32);
@@ -241,6 +246,14 @@ fn arrow(area: &Area<'_>, edge: &Edge, curve: &[Position], width: f64) -> Drawn 
             .try_for_each(|dash| area.draw(&PathElement::new(dash, style)))?,
         false => area.draw(&PathElement::new(line, style))?,
     }
+    if is_negative {
+        // The usual sign of inhibition, which also shows where the colour says "doubtful".
+        let ends = [0.6, -0.6].map(|side| pixel((bar.0 + side * across, bar.1 - side * along)));
+        return area.draw(&PathElement::new(
+            ends,
+            ink.stroke_width((0.3 * head) as u32),
+        ));
+    }
     let corners = [
         tip,
         (base.0 + 0.42 * across, base.1 - 0.42 * along),
@@ -249,7 +262,8 @@ fn arrow(area: &Area<'_>, edge: &Edge, curve: &[Position], width: f64) -> Drawn 
     area.draw(&Polygon::new(corners.map(pixel), ink))
 }
 
-/// The point near the middle of curve `own` that is furthest from nodes, other curves and the labels so far.
+/// The point near the middle of curve `own` that is furthest from nodes, other curves and the
+/// labels so far.
 fn clearest_spot(
     own: usize,
     curves: &[Vec<Position>],

@@ -12,6 +12,9 @@ pub fn solution(solution: &Solution, problem: &Problem) -> Result<Page> {
     let (data, names) = (&problem.observations, &solution.nodes);
     let mut page = Page::new(&tables::headline(solution, data));
     solution.notes.iter().for_each(|note| page.paragraph(note));
+    if let Some(findings) = tables::findings(solution) {
+        page.paragraph(&findings);
+    }
     page.warnings(&solution.warnings);
     solution
         .metrics
@@ -36,6 +39,7 @@ pub fn solution(solution: &Solution, problem: &Problem) -> Result<Page> {
         heat_map::draw(names, &solution.weights, truth)?,
     );
     page.table(&tables::edges(
+        solution,
         &solution.edges[..solution.edges.len().min(EDGES_LISTED)],
     ));
     if solution.edges.len() > EDGES_LISTED {

@@ -1,0 +1,122 @@
+//! Finds the length of a step and its unit from the time column.
+
+use super::Remarks;
+use crate::data::TimeStep;
+use crate::stats;
+
+/// Runs whose steps differ by more than this ratio do not share one.
+const SAME_STEP: f64 = 1.1;
+
+/// Units of fixed length.
+struct Unit {
+    symbol: &'static str,
+    seconds: f64,
+    /// What else a header may call it.
+    words: &'static [&'static str],
+}
+
+const fn unit(symbol: &'static str, seconds: f64, words: &'static [&'static str]) -> Unit {
+    Unit {
+        symbol,
+        seconds,
+        words,
+    }
+}
+
+/// From the shortest to the longest.
+const UNITS: [Unit; 7] = [
+    unit("ns", 1e-9, &["nanoseconds"]),
+    unit("µs", 1e-6, &["us", "μs", "microseconds"]),
+    unit("ms", 1e-3, &["msec", "millis", "milliseconds"]),
+    unit("s", 1.0, &["sec", "secs", "second", "seconds"]),
+    unit("min", 60.0, &["mins", "minute", "minutes"]),
+    unit("h", 3600.0, &["hr", "hrs", "hour", "hours"]),
+    unit("d", 86_400.0, &["day", "days"]),
+];
+
+/// What the numbers of a time column count.
+#[derive(Clone, Copy)]
+pub enum Clock {
+    /// Dates or times of day, read as seconds.
+    Calendar,
+    /// Plain numbers, with the unit that the header names.
+    Numbers(Option<&'static str>),
+}
+
+impl Clock {
+    /// Of a numeric column with a name such as `time (ms)`, `t_s` or `hours`.
+    pub fn named(name: &str) -> Self {
+        let name = name.to_lowercase();
+        let last_word = name
+            .rsplit(|c: char| !c.is_alphabetic())
+            .find(|word| !word.is_empty())
+            .unwrap_or_default();
+        let is_meant = |unit: &&Unit| unit.symbol == last_word || unit.words.contains(&last_word);
+        Self::Numbers(UNITS.iter().find(is_meant).map(|unit| unit.symbol))
+    }
+
+    fn seconds(self) -> Option<f64> {
+        match self {
+            Self::Calendar => Some(1.0),
+            Self::Numbers(symbol) => {
+                let unit = UNITS.iter().find(|unit| Some(unit.symbol) == symbol)?;
+                Some(unit.seconds)
+            }
+        }
+    }
+}
+
+/// The step of one run.
+#[derive(Clone, Copy)]
+pub struct Interval {
+    pub length: f64,
+    pub clock: Clock,
+}
+
+impl Interval {
+    /// The length in the numbers of `clock`; unchanged if either unit is unknown.
+    fn on(self, clock: Clock) -> f64 {
+        let units = self.clock.seconds().zip(clock.seconds());
+        self.length * units.map_or(1.0, |(own, other)| own / other)
+    }
+
+    fn time_step(self) -> TimeStep {
+        // Differences of times carry the rounding errors of the times themselves.
+        let rounded = |length: f64| format!("{length:.5e}").parse().unwrap_or(length);
+        let (length, unit) = match self.clock {
+            Clock::Numbers(unit) => (self.length, unit),
+            Clock::Calendar => {
+                // The longest unit that fits into a step, and seconds for any shorter step.
+                let fits = |unit: &&Unit| unit.seconds <= rounded(self.length).max(1.0);
+                let unit = UNITS.iter().rfind(fits).unwrap_or(&UNITS[0]);
+                (self.length / unit.seconds, Some(unit.symbol))
+            }
+        };
+        TimeStep {
+            length: rounded(length),
+            unit: unit.map(Into::into),
+        }
+    }
+}
+
+/// The step that all runs share, given that of each. There is none if a run has no times, or if
+/// the times only count the rows.
+pub fn shared(intervals: &[Option<Interval>], remarks: &mut Remarks) -> Option<TimeStep> {
+    let intervals: Vec<Interval> = intervals.iter().copied().collect::<Option<_>>()?;
+    let clock = intervals.first()?.clock;
+    let lengths = || intervals.iter().map(|interval| interval.on(clock));
+    let step = |length: f64| Interval { length, clock }.time_step();
+    let (shortest, longest) = stats::extent(lengths())?;
+    if longest > SAME_STEP * shortest {
+        let message = format!(
+            "the runs have steps from {} to {}, but one W holds for one length of step; resample \
+             them to one rate, or solve them apart",
+            step(shortest),
+            step(longest)
+        );
+        remarks.warn("different-steps", message);
+        return None;
+    }
+    Some(step(stats::median(lengths())?))
+        .filter(|step| step.length.is_normal() && (step.unit.is_some() || step.length != 1.0))
+}
