@@ -3,6 +3,7 @@
 mod any_bytes;
 mod bad_input;
 mod formulations;
+mod granger;
 mod joint;
 mod knowledge;
 mod limits;
@@ -10,7 +11,10 @@ mod paper;
 mod reading;
 mod reference_cases;
 mod released;
+mod simulated_dynamics;
 mod simulation;
 mod studies;
 mod support;
+mod times;
+mod warnings;
 mod writing;
