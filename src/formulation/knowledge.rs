@@ -59,6 +59,9 @@ impl Knowledge {
             return Ok(knowledge);
         };
         knowledge.add_edges(known, data)?;
+        if settings.undirected == Some(true) {
+            knowledge.mirror(data.nodes())?;
+        }
         for (name, &step) in &known.onsets {
             require!(
                 !known.undriven.contains(name),
@@ -123,6 +126,31 @@ impl Knowledge {
         })
     }
 
+    /// Makes what is said of an edge's presence hold for its reverse. A bound on a weight does not.
+    fn mirror(&mut self, names: &[String]) -> Result<()> {
+        let named = self.named.clone();
+        for (target, sources) in named.iter().enumerate() {
+            for (&source, &(min, max)) in sources.iter().filter(|(source, _)| **source != target) {
+                let reverse = self.named[source].entry(target).or_insert(OPEN);
+                if min > 0.0 || max < 0.0 {
+                    require!(
+                        *reverse != CLOSED,
+                        "known: {} → {} is required and its reverse is forbidden, but the network \
+                         is undirected; remove one of the three statements",
+                        names[source],
+                        names[target]
+                    );
+                    if *reverse == OPEN && min > 0.0 {
+                        reverse.0 = REQUIRED_WEIGHT;
+                    }
+                } else if (min, max) == CLOSED && *reverse == OPEN {
+                    *reverse = CLOSED;
+                }
+            }
+        }
+        Ok(())
+    }
+
     /// The least and greatest weight of `source` on `target`, before any constraint.
     pub fn bounds(&self, target: usize, source: usize) -> (f64, f64) {
         let ruled_out = source != target && (self.only_named || self.unseen[source]);
@@ -168,7 +196,8 @@ impl Knowledge {
             .all(|(lower, upper)| lower <= upper);
         require!(
             ordered,
-            "known.bounds: a weight on {name} must be negative, which the simplex forbids; widen its bounds"
+            "known.bounds: a weight on {name} must be negative, which the simplex forbids; \
+             widen its bounds, or give joint --dynamics signed"
         );
         let reaches_one =
             lower.iter().sum::<f64>() <= 1.0 + 1e-12 && upper.iter().sum::<f64>() >= 1.0 - 1e-12;

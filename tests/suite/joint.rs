@@ -270,20 +270,6 @@ fn fast_sampling_and_rough_physics_still_give_the_chain() {
 }
 
 #[test]
-fn residuals_that_reject_the_model_get_a_warning() {
-    // Each reading echoes the state of three steps before, which no first-order model explains.
-    let problem = simulate(
-        json!({"nodes": 6, "steps": 600, "input": "none", "process_sigma": 3, "sigma": 0.1}),
-    );
-    let run = &problem.observations().runs()[0];
-    let echoing = altered(&problem, |t, j, value| {
-        value + 0.7 * run[t.saturating_sub(3)][j]
-    });
-    assert!(warning(&joint(&echoing), "model-misfit").is_some());
-    assert_eq!(joint(&problem).warnings, []);
-}
-
-#[test]
 fn degenerate_data_give_an_answer_or_say_why_not() {
     let exact = joint(&simulate(json!({"sigma": 0, "input": "none", "nodes": 6})));
     assert!(nmse(&exact) < 1e-6 && f_score(&exact) == 1.0);

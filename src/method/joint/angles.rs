@@ -33,7 +33,8 @@ fn steps(runs: &[Matrix], node: usize) -> impl Iterator<Item = f64> {
 fn are_wrapped(runs: &[Matrix], turn: f64) -> bool {
     let values = runs.iter().flat_map(|run| run.values().iter().copied());
     let (low, high) = stats::extent(values).unwrap_or_default();
-    let within = |start: f64| low >= (start - OVERSHOOT) * turn && high <= (start + 1.0 + OVERSHOOT) * turn;
+    let within =
+        |start: f64| low >= (start - OVERSHOOT) * turn && high <= (start + 1.0 + OVERSHOOT) * turn;
     if !within(0.0) && !within(-0.5) {
         return false;
     }
@@ -51,11 +52,18 @@ fn are_wrapped(runs: &[Matrix], turn: f64) -> bool {
 /// Each node starts within half a turn of the nodes' mean direction, and then takes the short way.
 fn unwrap(run: &mut Matrix, turn: f64) {
     let first = |node: usize| run.iter_rows().map(|step| step[node]).find(|v| !v.is_nan());
-    let radians: Vec<f64> = (0..run.cols()).filter_map(first).map(|v| v * TAU / turn).collect();
+    let radians: Vec<f64> = (0..run.cols())
+        .filter_map(first)
+        .map(|v| v * TAU / turn)
+        .collect();
     let sum = |part: fn(f64) -> f64| radians.iter().copied().map(part).sum::<f64>();
     let mut last = vec![sum(f64::sin).atan2(sum(f64::cos)) * turn / TAU; run.cols()];
     for t in 0..run.rows() {
-        for (value, last) in run[t].iter_mut().zip(&mut last).filter(|(v, _)| !v.is_nan()) {
+        for (value, last) in run[t]
+            .iter_mut()
+            .zip(&mut last)
+            .filter(|(v, _)| !v.is_nan())
+        {
             *value -= turn * ((*value - *last) / turn).round();
             *last = *value;
         }
@@ -64,7 +72,9 @@ fn unwrap(run: &mut Matrix, turn: f64) {
 
 /// Unwraps the runs if they are angles in radians or degrees; returns the turn if they are.
 pub fn unwrap_if_wrapped(runs: &mut Cow<'_, [Matrix]>) -> Option<f64> {
-    let turn = [TAU, 360.0].into_iter().find(|&turn| are_wrapped(runs, turn))?;
+    let turn = [TAU, 360.0]
+        .into_iter()
+        .find(|&turn| are_wrapped(runs, turn))?;
     runs.to_mut().iter_mut().for_each(|run| unwrap(run, turn));
     Some(turn)
 }

@@ -34,18 +34,42 @@ pub struct Fit {
     pub states: Vec<States>,
     /// One for each node; none before the first round.
     pub rows: Vec<Arc<RowFit>>,
+    /// The rounds since the kinds last changed.
+    pub rounds: usize,
 }
 
 /// What does not change during an estimate.
 pub struct Estimator<'a> {
     pub engine: Engine<'a>,
     pub knowledge: &'a Knowledge,
-    /// A guess at the noise variance of a pair, and the least that is believed.
+    /// A guess at the noise variance of a pair.
     pub first_variance: f64,
-    pub least_variance: f64,
     /// The least and greatest value of the data.
     pub extent: Range<f64>,
     pub all_nodes: Vec<usize>,
+}
+
+impl Fit {
+    /// The same rows, as a start for another model.
+    pub fn with_model(&self, model: Model) -> Self {
+        let mut states = self.states.clone();
+        if !model.has(Kind::Continuous) {
+            states
+                .iter_mut()
+                .for_each(|states| states.step_shift = None);
+        }
+        Self {
+            rounds: if model.kinds() == self.model.kinds() {
+                self.rounds
+            } else {
+                0
+            },
+            model,
+            family: self.family,
+            states,
+            rows: self.rows.clone(),
+        }
+    }
 }
 
 impl Family {
@@ -65,7 +89,9 @@ impl Family {
 
 impl<'a> Estimator<'a> {
     pub fn begin(&self, task: &str, rounds: usize) {
-        self.engine.observer.begin(task, rounds * self.all_nodes.len());
+        self.engine
+            .observer
+            .begin(task, rounds * self.all_nodes.len());
     }
 
     /// Runs `work` for each of the nodes in parallel, and counts progress. The first node's error
@@ -85,8 +111,12 @@ impl<'a> Estimator<'a> {
         Fit {
             model: model.with_kinds([]),
             family,
-            states: runs.iter().map(|run| States::new(run, &self.extent)).collect(),
+            states: runs
+                .iter()
+                .map(|run| States::new(run, &self.extent))
+                .collect(),
             rows: Vec::new(),
+            rounds: 0,
         }
     }
 
@@ -98,7 +128,6 @@ impl<'a> Estimator<'a> {
             prior: Hyperprior::new(&fit.states, voters, self.first_variance),
             knowledge: self.knowledge,
             engine: self.engine,
-            least_variance: self.least_variance,
         }
     }
 
@@ -111,13 +140,17 @@ impl<'a> Estimator<'a> {
     /// Fits the rows of the `active` nodes once more; returns the QPs of a last round.
     pub fn advance(&self, fit: &mut Fit, phase: Phase, active: &[usize]) -> Result<Vec<QpFit>> {
         if !fit.rows.is_empty() {
+            update::derive(&fit.model, &mut fit.states, &fit.rows, active);
+        }
+        // Terms that were chosen under another model would pull the parameters towards that one.
+        if fit.rounds >= 2 {
             let sample = Sample {
                 rows: &fit.rows,
                 active,
             };
-            update::derive(&fit.model, &mut fit.states, &fit.rows, active);
             sample.refine(&mut fit.model, &mut fit.states);
         }
+        fit.rounds += 1;
         let round = self.round_of(fit, active);
         let outcomes = self.for_each(active, |node| {
             let previous = fit.rows.get(node).map(Arc::as_ref);
@@ -152,7 +185,9 @@ impl<'a> Estimator<'a> {
         let longest = runs.iter().map(Matrix::rows).max().unwrap_or(0);
         let phases: &[Phase] = match family {
             Family::Rough => &[Phase::First, Phase::Narrow],
-            Family::Structured if longest <= LONG_RUN => &[Phase::First, Phase::Wide, Phase::Narrow],
+            Family::Structured if longest <= LONG_RUN => {
+                &[Phase::First, Phase::Wide, Phase::Narrow]
+            }
             Family::Structured => {
                 fit.rows = self.on_windows(runs, model)?;
                 self.settle(&mut fit, runs)?;
@@ -216,15 +251,19 @@ impl<'a> Estimator<'a> {
     }
 
     /// A fit under another model, after the quick rounds that its new kinds need.
-    pub fn switch(&self, from: &Fit, model: Model, active: &[usize]) -> Result<Fit> {
+    /// It stops early once the fit no longer `promises` anything.
+    pub fn switch(
+        &self,
+        from: &Fit,
+        model: Model,
+        active: &[usize],
+        promises: impl Fn(&Fit) -> bool,
+    ) -> Result<Fit> {
         let kinds = from.model.kinds().iter().chain(model.kinds());
         let changed: Vec<Traits> = (kinds.filter(|&&kind| from.model.has(kind) != model.has(kind)))
             .map(|&kind| kinds::traits(kind))
             .collect();
-        let mut fit = Fit {
-            model,
-            ..from.clone()
-        };
+        let mut fit = from.with_model(model);
         if fit.model.has(Kind::Saturation) && !from.model.has(Kind::Saturation) {
             update::derive(&fit.model, &mut fit.states, &fit.rows, active);
             let sample = Sample {
@@ -239,7 +278,15 @@ impl<'a> Estimator<'a> {
             reach: if widens { Reach::Far } else { Reach::Near },
         };
         self.advance(&mut fit, first, active)?;
-        for _ in 1..changed.iter().map(|traits| traits.rounds).max().unwrap_or(2) {
+        for _ in 1..changed
+            .iter()
+            .map(|traits| traits.rounds)
+            .max()
+            .unwrap_or(1)
+        {
+            if !promises(&fit) {
+                break;
+            }
             self.advance(&mut fit, Phase::RETRIAL, active)?;
         }
         Ok(fit)
@@ -248,7 +295,10 @@ impl<'a> Estimator<'a> {
 
 /// Leaves long rests out, unless process noise keeps exciting the network.
 fn mark_rests(fit: &mut Fit, runs: &[Matrix]) {
-    let noises = fit.rows.iter().filter_map(|row| row.hypothesis.structured());
+    let noises = fit
+        .rows
+        .iter()
+        .filter_map(|row| row.hypothesis.structured());
     if 2 * noises.filter(|noise| noise.mix <= RAW_MIX + 1).count() <= fit.rows.len() {
         return;
     }

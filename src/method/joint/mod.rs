@@ -2,20 +2,19 @@
 //! for. `docs/joint.md` states the model, and `docs/architecture.md` maps the folders.
 
 mod angles;
-mod choice;
+mod answer;
+mod choose;
 mod diagnose;
 mod fit;
 mod linear;
 mod model;
 mod prior;
-mod probability;
-mod report;
 mod search;
-mod selection;
 mod sensor_faults;
 mod tuning;
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use topoinfer_solvers::Matrix;
 
@@ -23,12 +22,11 @@ use super::{Context, Estimate};
 use crate::error::{Result, require};
 use crate::formulation::Constraint;
 use crate::{Dynamics, json, stats};
-use choice::Freedom;
+use answer::Request;
+use choose::Freedom;
 use fit::Estimator;
 use model::dynamics::Model;
 use model::kinds::{self, Domain};
-use report::Findings;
-use search::phase::Phase;
 use tuning::PAIR_VARIANCE;
 
 /// The least noise that is believed, as a share of the widest spread between nodes. Below it, Gram
@@ -40,64 +38,73 @@ const NOISE_FREE: f64 = 1e4;
 
 pub fn estimate(context: &mut Context<'_>) -> Result<Estimate> {
     let dynamics = context.settings.dynamics.clone().unwrap_or_default();
-    let freedom = freedom(&dynamics, context.settings.constraint)?;
+    let freedom = freedom(&dynamics, context)?;
     let mut runs = Cow::Borrowed(context.data.runs());
     check_pairs(&runs)?;
     let turn = angles::unwrap_if_wrapped(&mut runs);
     let sigma = first_sigma(context);
-    let estimator = estimator(context, &runs, sigma);
-    if estimator.first_variance > NOISE_FREE * estimator.least_variance {
-        sensor_faults::mask(&mut runs, context.data.nodes(), sigma, &mut context.warnings);
+    let least_variance = least_variance(&runs);
+    let first_variance = (PAIR_VARIANCE * sigma * sigma).max(least_variance);
+    if first_variance > NOISE_FREE * least_variance {
+        sensor_faults::mask(
+            &mut runs,
+            context.data.nodes(),
+            sigma,
+            &mut context.warnings,
+        );
     }
+    let estimator = Estimator {
+        engine: context.engine,
+        knowledge: context.knowledge,
+        first_variance,
+        extent: extent(&runs),
+        all_nodes: (0..runs[0].cols()).collect(),
+    };
 
-    let mut fit = estimator.choose(&runs, &Model::consensus(&runs, turn), &freedom)?;
-    estimator.begin("joint", 1);
-    let screenings = estimator.advance(&mut fit, Phase::Last, &estimator.all_nodes)?;
-    let round = estimator.round_of(&fit, &estimator.all_nodes);
-
-    let beliefs = probability::beliefs(&estimator, &fit, &round)?;
-    let undirected = context.settings.undirected == Some(true);
-    let probability = probability::probabilities(&beliefs, context.knowledge, undirected);
-
-    let cut_off = *context.settings.min_probability.get_or_insert(0.5);
-    estimator.begin("selection", 1);
-    let selected = estimator.for_each(&estimator.all_nodes, |node| {
-        let (row, mut reported) = (&fit.rows[node], estimator.all_nodes.clone());
-        let is_required = |j: usize| estimator.knowledge.requires(node, j);
-        reported.retain(|&j| j != node && (probability[node][j] > cut_off || is_required(j)));
-        selection::select(round.task(node, Some(row)), row, reported, &screenings[node])
-    })?;
+    let model = Model::consensus(&runs, turn, least_variance);
+    let fit = choose::best_fit(&estimator, &runs, &model, &freedom)?;
 
     let on_simplex = fit.model.domain() == Domain::Simplex;
     context.settings.constraint = on_simplex.then_some(Constraint::Simplex);
-    let findings = Findings {
-        fit: &fit,
-        round: &round,
-        beliefs,
-        probability,
-        screenings,
-        selected,
+    let request = Request {
+        undirected: context.settings.undirected == Some(true),
+        min_probability: *context.settings.min_probability.get_or_insert(0.5),
+        pinned: freedom.pinned.is_some(),
         sigma,
     };
-    Ok(findings.estimate(&mut context.warnings))
+    answer::estimate(&estimator, fit, &request, &mut context.warnings)
 }
 
-fn freedom(dynamics: &Dynamics, constraint: Option<Constraint>) -> Result<Freedom<'_>> {
-    let pinned = dynamics.pinned();
-    let domain = constraint.map_or(Domain::Signed, |_| Domain::Simplex);
-    for kind in pinned.unwrap_or_default() {
-        require!(
-            kinds::traits(*kind).domain <= domain,
-            "dynamics: {} takes the rows off the simplex; leave out either it or the constraint",
-            json::name_of(kind)
-        );
+/// Refuses kinds and bounds that cannot hold together.
+fn freedom<'a>(dynamics: &'a Dynamics, context: &Context<'_>) -> Result<Freedom<'a>> {
+    let (pinned, names) = (dynamics.pinned(), context.data.nodes());
+    let domain = (context.settings.constraint).map_or(Domain::Signed, |_| Domain::Simplex);
+    let mut kinds = pinned.unwrap_or_default().iter();
+    match kinds.find(|&&kind| kinds::traits(kind).domain != Domain::Simplex) {
+        Some(kind) => {
+            require!(
+                domain != Domain::Simplex,
+                "dynamics: {} takes the rows off the simplex; leave out either it or the constraint",
+                json::name_of(kind)
+            );
+        }
+        None => {
+            for node in (0..names.len()).filter(|&node| context.knowledge.limits_row(node)) {
+                (context.knowledge).row_bounds(node, Constraint::Simplex, names)?;
+            }
+        }
     }
     Ok(Freedom { pinned, domain })
 }
 
 fn check_pairs(runs: &[Matrix]) -> Result<()> {
     let has_pair = |run: &Matrix| {
-        (1..run.rows()).any(|t| run[t].iter().zip(&run[t - 1]).any(|(a, b)| !(a + b).is_nan()))
+        (1..run.rows()).any(|t| {
+            run[t]
+                .iter()
+                .zip(&run[t - 1])
+                .any(|(a, b)| !(a + b).is_nan())
+        })
     };
     require!(
         runs.iter().any(has_pair),
@@ -114,18 +121,16 @@ fn first_sigma(context: &mut Context<'_>) -> f64 {
     given.clamp(roughness / 5.0, 3.0 * roughness)
 }
 
-fn estimator<'a>(context: &Context<'a>, runs: &[Matrix], sigma: f64) -> Estimator<'a> {
+fn extent(runs: &[Matrix]) -> Range<f64> {
     let values = runs.iter().flat_map(|run| run.values().iter().copied());
     let (low, high) = stats::extent(values).unwrap_or_default();
-    let steps = runs.iter().flat_map(Matrix::iter_rows);
+    low..high
+}
+
+fn least_variance(runs: &[Matrix]) -> f64 {
+    let (extent, steps) = (extent(runs), runs.iter().flat_map(Matrix::iter_rows));
     let spread = (steps.map(|step| stats::range(step.iter().copied()))).fold(0.0, f64::max);
-    let least_variance = (LEAST_NOISE * spread).max(f64::EPSILON * (high - low)).powi(2);
-    Estimator {
-        engine: context.engine,
-        knowledge: context.knowledge,
-        first_variance: (PAIR_VARIANCE * sigma * sigma).max(least_variance),
-        least_variance,
-        extent: low..high,
-        all_nodes: (0..runs[0].cols()).collect(),
-    }
+    (LEAST_NOISE * spread)
+        .max(f64::EPSILON * (extent.end - extent.start))
+        .powi(2)
 }

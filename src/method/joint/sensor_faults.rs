@@ -74,7 +74,12 @@ fn faulty_steps(series: &[f64], sigma: f64) -> Vec<usize> {
 }
 
 /// Marks faulty readings as missing. `sigma` is the typical noise.
-pub fn mask(runs: &mut Cow<'_, [Matrix]>, names: &[String], sigma: f64, warnings: &mut Vec<Warning>) {
+pub fn mask(
+    runs: &mut Cow<'_, [Matrix]>,
+    names: &[String],
+    sigma: f64,
+    warnings: &mut Vec<Warning>,
+) {
     let mut counts = vec![0; names.len()];
     for k in 0..runs.len() {
         for (node, count) in counts.iter_mut().enumerate() {

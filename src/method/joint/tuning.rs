@@ -2,12 +2,6 @@
 //!
 //! They were chosen on simulations. A number that only guards arithmetic stays where it is used.
 
-pub fn knob(name: &str, default: f64) -> f64 {
-    static KNOBS: std::sync::OnceLock<std::collections::HashMap<String, f64>> = std::sync::OnceLock::new();
-    let knobs = KNOBS.get_or_init(|| std::env::vars().filter_map(|(k, v)| Some((k.strip_prefix("K_")?.to_string(), v.parse().ok()?))).collect());
-    knobs.get(name).copied().unwrap_or(default)
-}
-
 /// The largest set of terms that is searched. A row that needs more keeps the QP's weights.
 pub const MAX_TERMS: usize = 20;
 /// The variance of the Gaussian that keeps weights finite where the data say nothing.
@@ -100,8 +94,9 @@ pub mod prior {
     pub const EVEN_PSEUDO_COUNT: f64 = 3.0;
 
     /// The three averages, and then delays of 0, 1, 2, up to 4, up to 8, and so on.
-    pub const DELAY_CLASSES: [f64; 11] =
-        [0.06, 0.06, 0.05, 0.3, 0.15, 0.1, 0.1, 0.08, 0.05, 0.03, 0.02];
+    pub const DELAY_CLASSES: [f64; 11] = [
+        0.06, 0.06, 0.05, 0.3, 0.15, 0.1, 0.1, 0.08, 0.05, 0.03, 0.02,
+    ];
     /// No extrapolation, and then each of `LEAD_STEPS`.
     pub const LEAD_CLASSES: [f64; 4] = [0.4, 0.2, 0.2, 0.2];
     pub const NEGATIVE: f64 = 0.3;
@@ -139,6 +134,11 @@ pub mod search {
         children: 4,
         expansions: 8,
         neighbours: 12,
+    };
+    pub const IN_A_BAG: Effort = Effort {
+        beam: 2,
+        children: 3,
+        ..USUAL
     };
     pub const THOROUGH: Effort = Effort {
         expansions: 24,
@@ -226,11 +226,18 @@ pub mod long_runs {
 pub mod rough {
     /// Fewer pairs than this cannot pay for an autoregression.
     pub const LEAST_PAIRS: usize = 120;
+    /// How far behind structured noise it may be, for each pair, and still be chosen. It is the
+    /// sturdier of the two once kinds of dynamics come in.
+    pub const ADVANTAGE: f64 = 0.04;
     pub const MOST_LAGS: usize = 10;
     /// The variance of one Gauss–Newton step in a coefficient. It damps the step.
     pub const LAG_STEP_VARIANCE: f64 = 0.01;
     /// The log ratio of that step's spread to the coefficient's own, which the evidence must pay.
     pub const LOG_LAG: f64 = -1.6;
+    /// A gap of up to this many readings does not cut the history. What a pair in it adds to the
+    /// variance, in units of the noise.
+    pub const BRIDGED_GAP: usize = 3;
+    pub const BRIDGE_VARIANCE: f64 = 0.7;
     /// What a start keeps at each step, and the steps that it is followed for.
     pub const STARTS: [f64; 2] = [0.85, 0.0];
     pub const START_STEPS: usize = 3;
@@ -238,6 +245,9 @@ pub mod rough {
     pub const JITTERS: [f64; 4] = [0.3, 1.5, 10.0, 100.0];
     /// The degrees of freedom that Student errors may have.
     pub const TAILS: [f64; 2] = [10.0, 4.0];
+    /// Of this share of the errors, the largest, so many must follow the pull to count as events.
+    pub const OUTLYING: f64 = 0.07;
+    pub const LEANING: f64 = 0.68;
 }
 
 /// The choice of the kinds of dynamics, and their parameters.
@@ -248,20 +258,77 @@ pub mod dynamics {
     /// The most rows on which kinds are tried, and on which the families of noise are compared.
     pub const TRIAL_ROWS: usize = 16;
     pub const FAMILY_ROWS: usize = 5;
+    /// The prior log odds against a kind.
+    pub const LOG_ODDS_AGAINST: f64 = 6.0;
+    /// The most pairs, and the most information, that a row counts for when kinds are compared.
+    pub const TELLING_PAIRS: f64 = 800.0;
+    pub const TELLING_INFORMATION: f64 = 100.0;
+    /// A trial stops when it loses this much a row, unless it is down to this share of the edges.
+    pub const UNPROMISING: f64 = 3.0;
+    pub const FEWER_EDGES: f64 = 0.85;
+    /// A kind that loses this much a row is not tried again.
+    pub const HOPELESS: f64 = 15.0;
+    /// What a row pays for an edge, and for a kind, where its evidence counts little.
+    pub const EDGE_PRICE: f64 = 4.0;
+    pub const KIND_PRICE: f64 = 1.5;
+    /// The most that a row gains from terms that are made of the others' residuals.
+    pub const OVERLAPPING_EVIDENCE: f64 = 10.0;
+    /// The nodes that it takes to tell a common disturbance from an edge.
+    pub const NODES_OF_A_FACTOR: usize = 5;
+    /// The most correlation between nodes that it may leave.
+    pub const LOCAL_CORRELATION: f64 = 0.09;
     /// The knees that are tried, relative to the typical difference along a link.
     pub const KNEES: [f64; 6] = [2.0, 1.0, 0.5, 0.2, 0.08, 0.03];
+    /// The share of a row from which a term helps to fit the parameters. Smaller ones may only
+    /// mend a wrong value.
+    pub const MAIN_TERM: f64 = 0.15;
     /// The step in the knee's logarithm, and in the substep.
     pub const KNEE_STEP: f64 = 0.3;
     pub const SUBSTEP_STEP: f64 = 0.05;
     pub const LONGEST_SUBSTEP: f64 = 0.5;
+    /// The least sum of weights at which second neighbours show within a step.
+    pub const FAST_ROW: f64 = 0.25;
     /// A sum of weights that noise does not explain.
     pub const FAR_OFF_THE_SIMPLEX: f64 = 1.3;
 }
 
 /// The probabilities of a model that fits only roughly.
 pub mod bagging {
+    /// The most that a row's links may tell, and the sources up to which that holds.
+    pub const MOST_INFORMATION: f64 = 80.0;
+    pub const USUAL_SOURCES: f64 = 3.0;
+    /// The blocks of a record, the bags that are made of them, and the least blocks in a bag.
     pub const BLOCKS: usize = 16;
     pub const BAGS: usize = 8;
-    /// Fewer pairs than this cannot be cut into blocks that each say something.
-    pub const LEAST_PAIRS: f64 = 160.0;
+    pub const LEAST_BLOCKS: usize = 4;
+    /// The plain model's largest share, and the information at which it has half of that.
+    pub const PLAIN_SHARE: f64 = 0.6;
+    pub const PLAIN_HALF: f64 = 200.0;
+    /// What heavy tails count as there. They too show a system that is not as modelled.
+    pub const TAILS_INFORMATION: f64 = 100.0;
+    /// The most that a row's links may tell in one of its blocks.
+    pub const PLAIN_INFORMATION: f64 = 30.0;
+    /// The doubt that a model which is only nearly right always leaves.
+    pub const RESIDUAL_DOUBT: f64 = 0.004;
+    /// The telling pairs that a bag must hold, and the pairs in a block of the plain model.
+    pub const PAIRS_IN_A_BAG: f64 = 60.0;
+    pub const PAIRS_IN_A_BLOCK: f64 = 30.0;
+}
+
+/// The tests of the residuals, and the warnings.
+pub mod misfit {
+    pub const LAGS: usize = 8;
+    /// Beside a weight of this many standard errors, what is left is too small to matter.
+    pub const NEARLY_EXACT: f64 = 3000.0;
+    /// The tests gain no power beyond this many samples, or any trifle would fail a long record.
+    pub const FULL_POWER: f64 = 3000.0;
+    /// What one row may add to the rows' mean score.
+    pub const SCORES: std::ops::Range<f64> = -1.0..4.0;
+    /// The standard errors by which that mean fails a test, and the least mean that does.
+    pub const CHANCE: f64 = 4.0;
+    pub const LEAST_FAILURE: f64 = 1.4;
+    /// A row is in doubt when this many of its edges are expected to be called wrongly.
+    pub const EXPECTED_MISTAKES: f64 = 0.5;
+    /// A network is, when its misfit brings this many such mistakes for each edge.
+    pub const MISTAKES_PER_EDGE: f64 = 0.2;
 }

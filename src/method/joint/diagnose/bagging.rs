@@ -11,8 +11,7 @@ use crate::method::joint::model::whitening::Whitening;
 use crate::method::joint::search::shortlist::{self, Shortlist};
 use crate::method::joint::search::task::{Quest, Task};
 use crate::method::joint::tuning::bagging::*;
-use crate::method::joint::tuning::knob;
-use crate::method::joint::tuning::search::Effort;
+use crate::method::joint::tuning::search::IN_A_BAG;
 
 /// The Gram matrix of some pairs.
 struct Block {
@@ -25,12 +24,20 @@ fn contenders(task: &Task<'_>, row: &RowFit, witnesses: &[Witness]) -> Vec<Term>
     let signed = task.round.model.domain() == Domain::Signed;
     let strength = |witness: &Witness| if signed { witness.z.abs() } else { witness.z };
     let mut ranked = witnesses.to_vec();
-    ranked.retain(|witness| task.round.model.nearest(witness.term) == witness.term);
     ranked.sort_by(|a, b| strength(b).total_cmp(&strength(a)));
     let mut shortlist = Shortlist::new(task);
-    shortlist.extend(row.best.iter().copied().chain(shortlist::favourites(task, row)));
+    shortlist.extend(
+        row.best
+            .iter()
+            .copied()
+            .chain(shortlist::favourites(task, row)),
+    );
     for witness in ranked {
-        if shortlist.terms.iter().all(|term| term.source != witness.term.source) {
+        if shortlist
+            .terms
+            .iter()
+            .all(|term| term.source != witness.term.source)
+        {
             shortlist.extend([witness.term]);
         }
     }
@@ -40,7 +47,7 @@ fn contenders(task: &Task<'_>, row: &RowFit, witnesses: &[Witness]) -> Vec<Term>
 }
 
 /// Where blocks end that hold equal shares of the `weights`.
-fn ends(weights: &[f64], count: usize) -> Vec<usize> {
+pub fn ends(weights: &[f64], count: usize) -> Vec<usize> {
     let (total, mut passed) = (weights.iter().sum::<f64>(), 0.0);
     let mut ends = Vec::new();
     for (t, weight) in weights.iter().enumerate() {
@@ -53,44 +60,85 @@ fn ends(weights: &[f64], count: usize) -> Vec<usize> {
     ends
 }
 
-/// What each pair counts in a block: half for being there, half for what its links tell.
-fn pair_weights(task: &Task<'_>, row: &RowFit) -> Vec<f64> {
-    let design = &task.design;
-    let pull = |(run, leftover): (usize, &Leftover)| {
-        let fitted = design.fitted(run, row.links().map(|(_, link)| link));
-        let with_gaps = fitted.iter().zip(&leftover.residuals).map(|(v, gap)| v + 0.0 * gap);
-        Leftover {
-            residuals: with_gaps.collect(),
-            common: Vec::new(),
+/// How much each pair tells of a row's links.
+struct Leverage {
+    /// The squares of the whitened pull, with a mean of 1 over the usable pairs.
+    squares: Vec<f64>,
+    /// The number of Gaussian pairs whose squares would be as even. A transient has few.
+    pairs: f64,
+}
+
+impl Leverage {
+    fn new(task: &Task<'_>, row: &RowFit) -> Self {
+        let design = &task.design;
+        let pull = |(run, leftover): (usize, &Leftover)| {
+            let fitted = design.fitted(run, row.links().map(|(_, link)| link));
+            let pairs = fitted.into_iter().zip(&leftover.residuals);
+            Leftover {
+                residuals: pairs
+                    .map(|(pull, &r)| if r.is_nan() { r } else { pull })
+                    .collect(),
+                common: Vec::new(),
+            }
+        };
+        let pulls: Vec<Leftover> = row.leftovers.iter().enumerate().map(pull).collect();
+        let parts = design.smooth(&pulls, &row.hypothesis);
+        let white: Vec<f64> = parts
+            .into_iter()
+            .flat_map(|part| part.innovations)
+            .collect();
+        let mean = (dense::dot(&white, &white) / row.samples).max(f64::MIN_POSITIVE);
+        let squares: Vec<f64> = white.iter().map(|pull| pull * pull / mean).collect();
+        let kurtosis = dense::dot(&squares, &squares) / row.samples;
+        Self {
+            squares,
+            pairs: row.samples * 3.0 / kurtosis.max(3.0),
         }
-    };
-    let pulls: Vec<Leftover> = row.leftovers.iter().enumerate().map(pull).collect();
-    let parts = design.smooth(&pulls, &row.hypothesis);
-    let white: Vec<f64> = parts.into_iter().flat_map(|part| part.innovations).collect();
-    let mean = (dense::dot(&white, &white) / row.samples).max(f64::MIN_POSITIVE);
-    let weight = |(usable, pull): (bool, f64)| f64::from(usable) + knob("INFO", 1.0) * pull * pull / mean;
-    design.usable().zip(white).map(weight).collect()
+    }
 }
 
 /// Whether a bag of `size` blocks holds a block. Every other bag is unbroken, and the rest are
-/// spread over the record. All blocks are in equally many bags.
+/// spread over the record. All blocks are in about equally many bags.
 fn holds(bag: usize, block: usize, size: usize) -> bool {
     let start = bag * BLOCKS / BAGS;
-    let place = if bag % 2 == 0 || knob("SPREAD", 1.0) == 0.0 { block } else { block % 4 * 4 + block / 4 + 2 };
+    let place = if bag % 2 == 0 {
+        block
+    } else {
+        block % 4 * 4 + block / 4 + 2
+    };
     (place + BLOCKS - start) % BLOCKS < size
 }
 
-/// The posterior in each bag, where a bag holds the share `1/overdispersion` of the information.
+/// By how much a row's likelihood overstates what its record tells, if the model is only nearly
+/// right. An error of the model grows with what the links explain, while noise does not:
+/// `λ = 1 + information/K`, so that a record never counts for more than K nats. A row of many even
+/// sources gets more.
+fn overdispersion(row: &RowFit) -> f64 {
+    let squares: f64 = row.links().map(|(_, link)| link.mean.powi(2)).sum();
+    let sources = row.mass().powi(2) / squares.max(f64::MIN_POSITIVE);
+    let most = MOST_INFORMATION * (sources / USUAL_SOURCES).max(1.0);
+    1.0 + row.information.max(0.0) / most
+}
+
+/// The posterior in each bag (Huggins and Miller's bagged posterior). A bag holds the share `1/λ` of
+/// the information, where λ is at least the `scatter` of the terms that the rows lack. As far as its
+/// blocks are more than that share, its likelihood is tempered.
 pub fn posteriors(
     task: &Task<'_>,
     row: &RowFit,
     witnesses: &[Witness],
-    overdispersion: f64,
+    scatter: f64,
 ) -> Vec<Vec<Influence>> {
+    let (overdispersion, leverage) = (overdispersion(row).max(scatter), Leverage::new(task, row));
     let terms = contenders(task, row, witnesses);
     let whitening = Whitening::new(&task.design, &row.hypothesis, &links(&terms));
-    let ends = ends(&pair_weights(task, row), BLOCKS);
     let usable: Vec<bool> = task.design.usable().collect();
+    // A pair counts half for being there, and half for what it tells.
+    let pairs = usable.iter().zip(&leverage.squares);
+    let weights: Vec<f64> = pairs
+        .map(|(&usable, square)| f64::from(usable) + square)
+        .collect();
+    let ends = ends(&weights, BLOCKS);
     let starts = [0].into_iter().chain(ends.iter().copied());
     let block = |((gram, start), &end): ((Matrix, usize), &usize)| Block {
         gram,
@@ -99,20 +147,22 @@ pub fn posteriors(
     let grams = whitening.grams(&ends).grams.into_iter();
     let blocks: Vec<Block> = grams.zip(starts).zip(&ends).map(block).collect();
 
-    let mut size = ((BLOCKS as f64 / overdispersion).ceil() as usize).clamp(knob("MINBAG", 4.0) as usize, BLOCKS);
-    if row.samples < LEAST_PAIRS {
-        size = BLOCKS;
-    }
-    let weight = (BLOCKS as f64 / (size as f64 * overdispersion)).powf(knob("TEMPER", 1.0)).min(1.0);
+    let share = (1.0 / overdispersion).max(PAIRS_IN_A_BAG / leverage.pairs);
+    let size = ((share * BLOCKS as f64).ceil() as usize).clamp(LEAST_BLOCKS, BLOCKS);
+    let weight = (BLOCKS as f64 / (size as f64 * overdispersion)).min(1.0);
     let (prior, width) = (task.row_prior(&terms), blocks[0].gram.rows());
     let quest = Quest {
         shortlist: &terms,
         seeds: &[&row.best],
-        effort: Effort { beam: 2, children: 3, expansions: 8, neighbours: 12 },
+        effort: IN_A_BAG,
     };
     let in_bag = |bag: usize| {
         let (mut gram, mut samples) = (Matrix::zeros(width, width), 0.0);
-        for (_, block) in blocks.iter().enumerate().filter(|(k, _)| holds(bag, *k, size)) {
+        for (_, block) in blocks
+            .iter()
+            .enumerate()
+            .filter(|(k, _)| holds(bag, *k, size))
+        {
             dense::add_combination(gram.values_mut(), &[(weight, block.gram.values())]);
             samples += weight * block.samples;
         }
@@ -123,5 +173,32 @@ pub fn posteriors(
         let gram = whitening.marginal(&gram).gram;
         task.search_gram(&gram, scale, &prior, &quest).influences
     };
-    (0..if size == BLOCKS { 1 } else { BAGS }).map(in_bag).collect()
+    (0..if size == BLOCKS { 1 } else { BAGS })
+        .map(in_bag)
+        .collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn blocks_end_at_the_quantiles_of_the_weights() {
+        assert_eq!(ends(&[1.0; 12], 4), [3, 6, 9, 12]);
+        assert_eq!(ends(&[6.0, 3.0, 1.0, 0.0, 1.0, 1.0], 4), [1, 1, 2, 6]);
+    }
+
+    #[test]
+    fn bags_have_their_size_and_use_the_blocks_evenly() {
+        for size in LEAST_BLOCKS..=BLOCKS {
+            for bag in 0..BAGS {
+                assert_eq!((0..BLOCKS).filter(|&k| holds(bag, k, size)).count(), size);
+            }
+            for block in 0..BLOCKS {
+                let bags = (0..BAGS).filter(|&bag| holds(bag, block, size)).count();
+                assert!((bags * BLOCKS).abs_diff(size * BAGS) < 2 * BLOCKS);
+                assert!(size % 4 != 0 || bags * BLOCKS == size * BAGS);
+            }
+        }
+    }
 }

@@ -2,4 +2,5 @@
 
 pub mod bagging;
 pub mod misfit;
+pub mod plain;
 pub mod witnesses;

@@ -1,14 +1,12 @@
-//! The terms that a row does not have, as witnesses of how far its test statistics scatter.
+//! The sources that a row does not have, and how near they came.
 
 use crate::method::joint::linear::gram;
 use crate::method::joint::model::kinds::Domain;
 use crate::method::joint::model::row::RowFit;
 use crate::method::joint::model::term::{Term, links};
 use crate::method::joint::model::whitening::Whitening;
-use crate::method::joint::search::shortlist::{self, distinct};
-use crate::method::joint::search::scan;
 use crate::method::joint::search::task::Task;
-use crate::method::joint::tuning::{WEIGHT_VARIANCE, knob};
+use crate::method::joint::tuning::WEIGHT_VARIANCE;
 
 /// A term, and its t statistic if it were added to the row's likeliest set.
 #[derive(Clone, Copy)]
@@ -19,17 +17,8 @@ pub struct Witness {
 
 pub fn witnesses(task: &Task<'_>, row: &RowFit) -> Vec<Witness> {
     let is_absent = |term: &Term| row.best.iter().all(|best| best.source != term.source);
-    let mut absent: Vec<Term> = row.shortlist.iter().copied().filter(is_absent).collect();
-    if !shortlist::is_exhaustive(task) {
-        let mut prospects = scan::prospects(task, row);
-        prospects.sort_by(|a, b| a.plain.total_cmp(&b.plain));
-        absent.extend(prospects.iter().take(8).map(|p| Term::plain(p.term.source)).filter(is_absent));
-    }
-    if task.round.model.domain() == Domain::Signed {
-        let late: Vec<Term> = absent.iter().filter(|t| t.is_plain()).map(|t| Term::delayed(t.source, 1)).collect();
-        absent.extend(late);
-    }
-    let terms = distinct(row.best.iter().copied().chain(absent), usize::MAX);
+    let absent = row.shortlist.iter().copied().filter(is_absent);
+    let terms: Vec<Term> = row.best.iter().copied().chain(absent).collect();
     let marginal = Whitening::new(&task.design, &row.hypothesis, &links(&terms)).whole();
     let scale = task.design.scale(&row.hypothesis);
     let members: Vec<usize> = (0..row.best.len()).collect();
@@ -39,13 +28,22 @@ pub fn witnesses(task: &Task<'_>, row: &RowFit) -> Vec<Witness> {
         term,
         z: gain / deviation,
     };
-    terms.iter().zip(partial.gains).skip(members.len()).map(witness).collect()
+    terms
+        .iter()
+        .zip(partial.gains)
+        .skip(members.len())
+        .map(witness)
+        .collect()
 }
 
-pub fn overdispersion(task: &Task<'_>, witnesses: &[Witness]) -> Option<f64> {
-    let signed = task.round.model.domain() == Domain::Signed;
-    let squares = || witnesses.iter().filter(|w| signed || w.z < 0.0).map(|w| w.z * w.z);
-    let tests = (witnesses.len().max(task.allowed.len()) as f64 * if signed { 1.0 } else { 0.5 }).max(1.0);
-    let most = squares().reduce(f64::max)? / (1.0 + 1.6 * tests.ln());
-    Some(if knob("WMAX", 1.0) > 0.0 { most } else { crate::stats::mean(squares())? })
+/// The square of the most negative statistic, over what chance gives so many. No edge can have
+/// taken up such an effect, so it shows the size of those that false edges do take up.
+pub fn scatter(task: &Task<'_>, witnesses: &[Witness]) -> Option<f64> {
+    if task.round.model.domain() == Domain::Signed {
+        return None;
+    }
+    let lowest = witnesses.iter().map(|witness| witness.z).reduce(f64::min)?;
+    let tests = (0.5 * witnesses.len() as f64).max(1.0);
+    // The mean of the largest of m χ² values with one degree of freedom, for m up to some hundred.
+    Some(lowest.min(0.0).powi(2) / (1.0 + 1.4 * tests.ln()))
 }

@@ -25,7 +25,11 @@ pub struct Autoregression {
 pub fn histories(series: &[f64], most: usize) -> impl Iterator<Item = usize> {
     series.iter().scan(0, move |known, value| {
         let history = *known;
-        *known = if value.is_nan() { 0 } else { most.min(history + 1) };
+        *known = if value.is_nan() {
+            0
+        } else {
+            most.min(history + 1)
+        };
         Some(history)
     })
 }
@@ -49,7 +53,7 @@ impl LagProducts {
         for (series, weights) in runs.iter().zip(weights) {
             let mut full_weights = vec![0.0; series.len()];
             for (t, history) in histories(series, most).enumerate() {
-                if series[t].is_nan() {
+                if series[t].is_nan() || weights[t] == 0.0 {
                     continue;
                 }
                 products[history].count += 1.0;

@@ -29,8 +29,7 @@ impl Scale {
 
     /// Relative to [`Self::log_unit`], which is the same for all fits with one scale.
     pub fn log_likelihood(self, squares: f64) -> f64 {
-        -0.5 * (VARIANCE_PSEUDO_COUNT + self.samples)
-            * (self.variance(squares) / self.guess).ln()
+        -0.5 * (VARIANCE_PSEUDO_COUNT + self.samples) * (self.variance(squares) / self.guess).ln()
     }
 
     /// What makes the likelihoods of different scales comparable.

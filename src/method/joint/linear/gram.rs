@@ -104,9 +104,8 @@ pub fn partial(gram: &Matrix, members: &[usize], ridge: f64) -> Partial {
         let pivot = (row[member].max(1e-14 * gram[member][member]) + ridge).sqrt();
         eliminated.push(row.iter().map(|entry| entry / pivot).collect());
     }
-    let left = |i: usize, j: usize| {
-        gram[i][j] - eliminated.iter().map(|row| row[i] * row[j]).sum::<f64>()
-    };
+    let left =
+        |i: usize, j: usize| gram[i][j] - eliminated.iter().map(|row| row[i] * row[j]).sum::<f64>();
     let gain = |j: usize| left(j, last) / (left(j, j).max(1e-14 * gram[j][j]) + ridge).sqrt();
     Partial {
         squares: left(last, last),

@@ -144,5 +144,4 @@ impl Gaussian {
             log_probability += self.cut(self.mean[j], self.variance(j));
         }
     }
-
 }

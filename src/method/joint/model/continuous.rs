@@ -48,7 +48,10 @@ pub fn step_shift(rows: &[Arc<RowFit>], increments: &Matrix, substep: f64) -> Ma
             let prompt = row.influences.iter().filter(|edge| edge.delay < 0.5);
             let terms: Vec<(f64, &[f64])> = prompt
                 .map(|edge| (slowing * edge.weight, &shift[edge.source]))
-                .chain([(-slowing * rate, &shift[node]), (coefficient, &increments[node])])
+                .chain([
+                    (-slowing * rate, &shift[node]),
+                    (coefficient, &increments[node]),
+                ])
                 .collect();
             dense::add_combination(&mut next[node], &terms);
         }

@@ -9,7 +9,7 @@ use super::noise::Hypothesis;
 use super::regressors::Regressors;
 use super::row::{Coefficient, Leftover, outflow};
 use super::states::States;
-use super::term::{Own, Regressor, Term};
+use super::term::{Regressor, Term};
 use crate::Kind;
 use crate::method::joint::linear::autoregression::zero_at_gap;
 use crate::method::joint::linear::evidence::Scale;
@@ -210,12 +210,10 @@ impl<'a> Design<'a> {
     }
 
     pub fn leftovers(&self, coefficients: &[Coefficient]) -> Vec<Leftover> {
-        let is_common = |c: &&Coefficient| matches!(c.regressor, Regressor::Own(Own::Common(_)));
-        let leftover = |(run, extra): (usize, &Vec<f64>)| {
+        let is_common = |c: &&Coefficient| c.regressor.is_common();
+        let leftover = |(run, states): (usize, &States)| {
             let mut residuals = self.residuals(run, coefficients);
-            for (residual, _) in residuals.iter_mut().zip(extra).filter(|(_, v)| v.is_infinite()) {
-                *residual = f64::NAN;
-            }
+            (states.breaks(self.node)).for_each(|pairs| residuals[pairs].fill(f64::NAN));
             let common = (self.model.has(Kind::Common))
                 .then(|| self.fitted(run, coefficients.iter().filter(is_common)));
             Leftover {
@@ -223,8 +221,7 @@ impl<'a> Design<'a> {
                 common: common.unwrap_or_default(),
             }
         };
-        let runs = self.extra_variance(0).iter().enumerate();
-        runs.map(leftover).collect()
+        self.states.iter().enumerate().map(leftover).collect()
     }
 
     /// One run with a column for each of `free`, and then the target less the other `coefficients`.
@@ -234,7 +231,9 @@ impl<'a> Design<'a> {
             .map(|&regressor| self.column(run, Some(regressor)))
             .chain([self.residuals(run, fixed)])
             .collect();
-        Matrix::from_fn(self.states[run].pairs(), columns.len(), |t, k| columns[k][t])
+        Matrix::from_fn(self.states[run].pairs(), columns.len(), |t, k| {
+            columns[k][t]
+        })
     }
 
     /// Each run's input and noise.

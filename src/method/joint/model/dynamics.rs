@@ -20,23 +20,27 @@ pub struct Sensor {
 pub struct Model {
     /// Ascending.
     kinds: Vec<Kind>,
-    /// Whether rough noise may have Student tails.
-    pub heavy_tails: bool,
     /// The difference at which a saturating pull levels off, for a node of the typical spread.
     pub knee: f64,
     /// The share of a step that one update of the nodes takes; zero if time is truly continuous.
     pub substep: f64,
     /// One full turn, where states are angles.
     pub turn: f64,
+    /// The least noise variance that is believed.
+    pub least_variance: f64,
     sensors: Arc<[Sensor]>,
     typical_spread: f64,
 }
 
 impl Model {
     /// The paper's model, for these runs.
-    pub fn consensus(runs: &[Matrix], turn: Option<f64>) -> Self {
+    pub fn consensus(runs: &[Matrix], turn: Option<f64>, least_variance: f64) -> Self {
         let sensor = |node: usize| {
-            let readings = || runs.iter().flat_map(Matrix::iter_rows).map(|step| step[node]);
+            let readings = || {
+                runs.iter()
+                    .flat_map(Matrix::iter_rows)
+                    .map(|step| step[node])
+            };
             let centre = stats::mean(readings()).unwrap_or(0.0);
             let variance = stats::mean(readings().map(|value| (value - centre).powi(2)));
             Sensor {
@@ -53,10 +57,10 @@ impl Model {
         }
         Self {
             kinds: Vec::new(),
-            heavy_tails: false,
             knee: typical_spread,
             substep: 0.0,
             turn: turn.unwrap_or(TAU),
+            least_variance,
             sensors: sensors.into(),
             typical_spread,
         }

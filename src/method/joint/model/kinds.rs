@@ -1,8 +1,13 @@
-//! What each kind of dynamics adds to a row. The search reads this table and knows no kind by name.
+//! What each kind of dynamics adds to a row. The searches work from this table.
 
+use std::sync::Arc;
+
+use super::common;
+use super::row::RowFit;
 use super::term::{Own, Signal, Term};
-use crate::Kind;
+use crate::method::joint::tuning::dynamics::{FAST_ROW, LOCAL_CORRELATION, NODES_OF_A_FACTOR};
 use crate::method::joint::tuning::{AVERAGE_KEEPS, DELAY_GRID, LEAD_STEPS};
+use crate::{Kind, stats};
 
 /// Where a row's weights may lie. A later domain holds the earlier ones.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -32,6 +37,13 @@ pub struct Traits {
     pub excludes: &'static [Kind],
     /// Whether its own terms can trade places with the noise, so that a search must start afresh.
     pub restarts: bool,
+    /// Whether its terms are made of the other rows' residuals at the same step. The rows'
+    /// likelihoods then overlap, and their sum overstates the evidence.
+    pub reads_residuals: bool,
+    /// Whether it is worth a trial, given all rows and the nodes that are tried.
+    pub is_plausible: fn(&[Arc<RowFit>], &[usize]) -> bool,
+    /// What it must earn, relative to other kinds.
+    pub price: f64,
     /// The rounds that it takes to settle. More are needed where rows feed each other's columns.
     pub rounds: usize,
 }
@@ -43,6 +55,9 @@ const PLAIN: Traits = Traits {
     implies: None,
     excludes: &[],
     restarts: false,
+    reads_residuals: false,
+    is_plausible: |_, _| true,
+    price: 1.0,
     rounds: 2,
 };
 
@@ -72,6 +87,8 @@ pub fn traits(kind: Kind) -> Traits {
         Kind::Signed => Traits {
             domain: Domain::Signed,
             implies: Some(Kind::Leak),
+            // Weights of opposite sign can mimic a derivative, or cancel a disturbance.
+            price: 3.0,
             restarts: true,
             ..PLAIN
         },
@@ -86,16 +103,31 @@ pub fn traits(kind: Kind) -> Traits {
             ..PLAIN
         },
         Kind::Common => Traits {
-            own: &[Own::Common(0), Own::Common(1)],
-            rounds: 3,
+            own: &[Own::Common(0), Own::Common(1), Own::Common(2)],
+            reads_residuals: true,
+            is_plausible: may_share_a_factor,
+            rounds: 5,
             ..PLAIN
         },
         Kind::Continuous => Traits {
             domain: Domain::NonNegative,
-            rounds: 4,
+            is_plausible: are_fast,
+            price: 0.5,
+            rounds: 6,
             ..PLAIN
         },
     }
+}
+
+fn may_share_a_factor(rows: &[Arc<RowFit>], active: &[usize]) -> bool {
+    if std::env::var_os("K_SHOW").is_some() {
+        eprintln!("SHOW c{:.2}", common::local_correlation(rows, active));
+    }
+    active.len() >= NODES_OF_A_FACTOR && common::local_correlation(rows, active) < LOCAL_CORRELATION
+}
+
+fn are_fast(rows: &[Arc<RowFit>], active: &[usize]) -> bool {
+    stats::median(active.iter().map(|&node| rows[node].mass())) > Some(FAST_ROW)
 }
 
 fn delays(term: Term, reach: Reach) -> Vec<Term> {
@@ -113,6 +145,8 @@ fn delays(term: Term, reach: Reach) -> Vec<Term> {
 }
 
 fn leads(term: Term, _: Reach) -> Vec<Term> {
-    let signals = (0..LEAD_STEPS.len()).map(Signal::Lead).chain([Signal::State]);
+    let signals = (0..LEAD_STEPS.len())
+        .map(Signal::Lead)
+        .chain([Signal::State]);
     signals.map(|signal| Term { signal, ..term }).collect()
 }

@@ -61,16 +61,20 @@ impl Regressors<'_> {
         }
     }
 
-    /// Writes what the regressors must explain; zero at a gap.
+    /// Writes what the regressors must explain. At a gap it is the filled-in increment.
     ///
     /// It is `y[t+1] − y[t]`, plus the share `1 − self_weight` of the noise that filtering took off
     /// `y[t]`. That linearises the likelihood about the self weight, which the noise also has.
     pub fn fill_target(&self, self_weight: f64, start: usize, values: &mut [f64]) {
         let observed = self.states.observed[self.node][start..].windows(2);
         let filtered = &self.states.filtered[self.node][start..];
-        for ((value, pair), state) in values.iter_mut().zip(observed).zip(filtered) {
-            let target = pair[1] - state - self_weight * (pair[0] - state);
-            *value = if target.is_nan() { 0.0 } else { target };
+        for ((value, pair), states) in values.iter_mut().zip(observed).zip(filtered.windows(2)) {
+            let target = pair[1] - states[0] - self_weight * (pair[0] - states[0]);
+            *value = if target.is_nan() {
+                states[1] - states[0]
+            } else {
+                target
+            };
         }
     }
 

@@ -27,7 +27,10 @@ impl Coefficient {
 /// What the coefficients of a row's links, and its leak, take from the node's own state.
 pub fn outflow(coefficients: &[Coefficient]) -> f64 {
     let pulls = |coefficient: &&Coefficient| {
-        matches!(coefficient.regressor, Regressor::Link(_) | Regressor::Own(Own::Leak))
+        matches!(
+            coefficient.regressor,
+            Regressor::Link(_) | Regressor::Own(Own::Leak)
+        )
     };
     coefficients.iter().filter(pulls).map(|c| c.mean).sum()
 }
@@ -61,10 +64,10 @@ pub struct Ballot {
     pub evenness: [f64; 2],
 }
 
-/// What one run of a row leaves unexplained. Each series is NaN at a gap.
+/// What one run of a row leaves unexplained.
 #[derive(Clone)]
 pub struct Leftover {
-    /// The target less all terms.
+    /// The target less all terms; NaN at a gap, unless that is short enough to be bridged.
     pub residuals: Vec<f64>,
     /// What its terms on the common disturbance explain; empty if it has none.
     pub common: Vec<f64>,
@@ -110,8 +113,19 @@ impl RowFit {
 
     /// The likeliest terms, and then those above this probability. Some come twice.
     pub fn plausible(&self, least: f64) -> impl Iterator<Item = Term> {
-        let likely = self.links().filter(move |(_, link)| link.probability > least);
-        self.best.iter().copied().chain(likely.map(|(term, _)| term))
+        let likely = self
+            .links()
+            .filter(move |(_, link)| link.probability > least);
+        self.best
+            .iter()
+            .copied()
+            .chain(likely.map(|(term, _)| term))
+    }
+
+    pub fn has_heavy_tails(&self) -> bool {
+        self.hypothesis
+            .rough()
+            .is_some_and(|rough| rough.emphasis.tails.is_some())
     }
 
     pub fn expected_sources(&self) -> f64 {

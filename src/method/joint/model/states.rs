@@ -9,6 +9,7 @@ use std::sync::Arc;
 use topoinfer_solvers::Matrix;
 
 use crate::method::joint::tuning::AVERAGE_KEEPS;
+use crate::method::joint::tuning::rough::BRIDGED_GAP;
 use crate::stats;
 
 /// A filled-in value and the variance of its error.
@@ -33,7 +34,9 @@ pub struct States {
     pub resting: Arc<[bool]>,
     /// Exponential averages of `filtered`, if a term needs them.
     pub averages: Arc<[Matrix]>,
-    /// In continuous time, how far each state's mean over a step lies from its start.
+    /// In continuous time, the predicted increments, and how far each state's mean over a step
+    /// lies from its start.
+    pub increments: Option<Arc<Matrix>>,
     pub step_shift: Option<Arc<Matrix>>,
     /// The common disturbance, as the other nodes show it to each node.
     pub common: Option<Arc<Matrix>>,
@@ -102,6 +105,7 @@ impl States {
             filled: Arc::new(filled),
             resting: Arc::new([]),
             averages: Arc::new([]),
+            increments: None,
             step_shift: None,
             common: None,
         }
@@ -126,6 +130,21 @@ impl States {
         }
         variance.pop();
         variance
+    }
+
+    /// The pairs of `node` that a gap touches which is too long to be bridged by a straight line.
+    pub fn breaks(&self, node: usize) -> impl Iterator<Item = Range<usize>> {
+        let is_break = |gap: &Range<usize>| {
+            gap.len() > BRIDGED_GAP || gap.start == 0 || gap.end > self.pairs()
+        };
+        let gaps = if self.filled[node].is_empty() {
+            Vec::new()
+        } else {
+            gaps(&self.observed[node])
+        };
+        gaps.into_iter()
+            .filter(is_break)
+            .map(|gap| gap.start.saturating_sub(1)..gap.end.min(self.pairs()))
     }
 
     /// Computes `averages`, each of which starts at the first state.

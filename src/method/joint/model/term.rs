@@ -87,6 +87,10 @@ pub enum Regressor {
 }
 
 impl Regressor {
+    pub fn is_common(self) -> bool {
+        matches!(self, Self::Own(Own::Common(_)))
+    }
+
     pub fn term(self) -> Option<Term> {
         match self {
             Self::Link(term) => Some(term),

@@ -17,7 +17,12 @@ use crate::method::joint::linear::smoother::Smoothed;
 
 /// Takes each node's smoothed noise off its observations, and fills gaps by the rows' predictions.
 /// `parts` has each node's runs.
-pub fn denoise(model: &Model, states: &mut [States], rows: &[Arc<RowFit>], parts: &[Vec<Smoothed>]) {
+pub fn denoise(
+    model: &Model,
+    states: &mut [States],
+    rows: &[Arc<RowFit>],
+    parts: &[Vec<Smoothed>],
+) {
     states.par_iter_mut().enumerate().for_each(|(run, states)| {
         let parts: Vec<&Smoothed> = parts.iter().map(|runs| &runs[run]).collect();
         for (node, part) in parts.iter().enumerate() {
@@ -76,7 +81,7 @@ fn refill_gaps(model: &Model, states: &mut States, rows: &[Arc<RowFit>], parts: 
 }
 
 /// For each run, each node's increments as its row predicts them from the steps before.
-pub fn predicted_increments(model: &Model, states: &[States], rows: &[Arc<RowFit>]) -> Vec<Matrix> {
+fn predicted_increments(model: &Model, states: &[States], rows: &[Arc<RowFit>]) -> Vec<Matrix> {
     let zeros = |states: &States| Matrix::zeros(states.nodes(), states.pairs());
     let mut increments: Vec<Matrix> = states.iter().map(zeros).collect();
     for (node, row) in rows.iter().enumerate() {
@@ -94,7 +99,8 @@ pub fn predicted_increments(model: &Model, states: &[States], rows: &[Arc<RowFit
             for (t, increment) in increments[run][node].iter_mut().enumerate() {
                 let unpredicted = part.errors[t] + common.get(t).unwrap_or(&0.0);
                 let next = Some(observed[t + 1]).filter(|value| !value.is_nan());
-                *increment = zero_at_gap(next.unwrap_or(filtered[t + 1]) - unpredicted - filtered[t]);
+                *increment =
+                    zero_at_gap(next.unwrap_or(filtered[t + 1]) - unpredicted - filtered[t]);
             }
         }
     }
@@ -102,10 +108,11 @@ pub fn predicted_increments(model: &Model, states: &[States], rows: &[Arc<RowFit
 }
 
 /// Sets each run's `step_shift` for the model's substep.
-pub fn shift_steps(model: &Model, states: &mut [States], rows: &[Arc<RowFit>], increments: &[Matrix]) {
-    for (states, increments) in states.iter_mut().zip(increments) {
-        let shift = continuous::step_shift(rows, increments, model.substep);
-        states.step_shift = Some(Arc::new(shift));
+pub fn shift_steps(model: &Model, states: &mut [States], rows: &[Arc<RowFit>]) {
+    for states in states {
+        let shift =
+            |increments: &Arc<Matrix>| continuous::step_shift(rows, increments, model.substep);
+        states.step_shift = states.increments.as_ref().map(shift).map(Arc::new);
     }
 }
 
@@ -115,12 +122,18 @@ pub fn derive(model: &Model, states: &mut [States], rows: &[Arc<RowFit>], active
     if model.has_variants() {
         states.iter_mut().for_each(States::average);
     }
-    if model.has(Kind::Continuous) {
+    if !model.has(Kind::Continuous) {
+        states
+            .iter_mut()
+            .for_each(|states| states.increments = None);
+    } else if states[0].increments.is_none() {
+        // Only rows in discrete time predict. Fed with their own predictions, fast rows diverge.
         let increments = predicted_increments(model, states, rows);
-        shift_steps(model, states, rows, &increments);
-    } else {
-        states.iter_mut().for_each(|states| states.step_shift = None);
+        for (states, increments) in states.iter_mut().zip(increments) {
+            states.increments = Some(Arc::new(increments));
+        }
     }
+    shift_steps(model, states, rows);
     if model.has(Kind::Common) {
         common::estimate(states, rows, active);
     }

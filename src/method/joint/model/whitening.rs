@@ -63,7 +63,11 @@ struct Cursor {
 
 impl<'a> Whitening<'a> {
     /// All own terms that are not among the `variables` are nuisance.
-    pub fn new(design: &'a Design<'a>, hypothesis: &'a Hypothesis, variables: &[Regressor]) -> Self {
+    pub fn new(
+        design: &'a Design<'a>,
+        hypothesis: &'a Hypothesis,
+        variables: &[Regressor],
+    ) -> Self {
         let mut own = design.model.own_terms(hypothesis.has_offset());
         own.retain(|&own| !variables.contains(&Regressor::Own(own)));
         let regressors = own.iter().map(|&own| Regressor::Own(own));
@@ -133,7 +137,9 @@ impl<'a> Whitening<'a> {
         let mut gram_up_to = |&end: &usize| {
             let mut gram = Matrix::zeros(self.width(), self.width());
             let pairs = end - std::mem::replace(&mut done, end);
-            self.for_each_chunk(&mut cursor, pairs, |chunk| dense::add_gram(&mut gram, chunk));
+            self.for_each_chunk(&mut cursor, pairs, |chunk| {
+                dense::add_gram(&mut gram, chunk)
+            });
             dense::mirror_upper(&mut gram);
             gram
         };
@@ -232,7 +238,11 @@ impl<'a> Whitening<'a> {
             .skip(pairs.start - needed.start)
             .collect();
         noise.autoregression.filter(&cursor.raw, white, &history);
-        for ((t, row), history) in pairs.clone().zip(white.chunks_exact_mut(width)).zip(history) {
+        for ((t, row), history) in pairs
+            .clone()
+            .zip(white.chunks_exact_mut(width))
+            .zip(history)
+        {
             if history == self.lags {
                 row[..self.lags].copy_from_slice(&residuals[t - self.lags..t]);
             }

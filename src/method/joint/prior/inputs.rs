@@ -105,8 +105,9 @@ impl InputPrior {
         let frequencies = shape.frequency.map_or(1.0, |_| {
             (pairs as f64).min(shape.steps().powi(2)) * shape.size().max(1.0)
         });
-        let on_lattice =
-            |votes: &Votes, point: i32| votes.probability(point as usize, LATTICE_POINT, PSEUDO_COUNT);
+        let on_lattice = |votes: &Votes, point: i32| {
+            votes.probability(point as usize, LATTICE_POINT, PSEUDO_COUNT)
+        };
         let length = on_lattice(&self.lengths[oscillates], shape.length);
         let amplitude = on_lattice(&self.amplitudes, shape.amplitude);
         let kind = self.oscillating.probability(oscillates, 0.5, PSEUDO_COUNT);

@@ -67,8 +67,8 @@ impl Reciprocity {
         }
     }
 
-    /// From the pairs that may have both edges. Each counts `weight` times.
-    pub fn learn(density: f64, pairs: impl Iterator<Item = Pair>, weight: f64) -> Self {
+    /// From the pairs that may have both edges.
+    pub fn learn(density: f64, pairs: impl Iterator<Item = Pair>) -> Self {
         let other = (1.0 - INDEPENDENT) / RECIPROCITIES.len() as f64;
         let mut couplings = vec![Coupling([1.0; 3])];
         couplings.extend(RECIPROCITIES.map(|r| Coupling::new(density, r)));
@@ -76,7 +76,7 @@ impl Reciprocity {
         logs[0] = INDEPENDENT.ln();
         for pair in pairs {
             for (log, coupling) in logs.iter_mut().zip(&couplings) {
-                *log += weight * coupling.evidence(pair).ln();
+                *log += coupling.evidence(pair).ln();
             }
         }
         Self {
@@ -118,7 +118,7 @@ mod tests {
                 0..30 => pair(0.999, backward),
                 _ => pair(0.001, 0.001),
             });
-            Reciprocity::learn(0.2, pairs, 1.0).probability(pair(0.5, 0.999))
+            Reciprocity::learn(0.2, pairs).probability(pair(0.5, 0.999))
         };
         assert!(doubtful(0.999) > 0.95 && doubtful(0.001) < 0.2);
     }

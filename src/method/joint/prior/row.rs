@@ -85,7 +85,8 @@ impl RowPrior {
             return log_term + LOG_FURTHER_TERM;
         }
         let size = sources.count_ones() as usize;
-        log_term + self.log_size[size + 1] - self.log_size[size]
+        log_term + self.log_size[size + 1]
+            - self.log_size[size]
             - LOG_LACKING * f64::from(self.required & source != 0)
     }
 

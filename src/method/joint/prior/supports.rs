@@ -39,7 +39,10 @@ impl DelayClass {
         let (index, members) = match (term.signal, term.delay.next_power_of_two()) {
             (Signal::Average(average), _) => (average, 1),
             _ if term.delay == 0 => (AVERAGE_KEEPS.len(), 1),
-            (_, top) => (AVERAGE_KEEPS.len() + 1 + top.ilog2() as usize, top.div_ceil(2)),
+            (_, top) => (
+                AVERAGE_KEEPS.len() + 1 + top.ilog2() as usize,
+                top.div_ceil(2),
+            ),
         };
         Self {
             index: index.min(DELAY_CLASSES.len() - 1),
@@ -131,7 +134,9 @@ impl SupportPrior {
                 let left = (choices.free + 1).saturating_sub(chosen).max(1);
                 log_sets += (left as f64 / chosen as f64).ln();
             }
-            let probability = self.sizes.probability(size, sources(size), SIZE_PSEUDO_COUNT);
+            let probability = self
+                .sizes
+                .probability(size, sources(size), SIZE_PSEUDO_COUNT);
             probability.ln() - log_sets
         };
         (0..=MAX_TERMS).map(log_size).collect()
@@ -167,7 +172,7 @@ mod tests {
     use crate::method::joint::tuning::{LEAD_STEPS, LONGEST_DELAY};
 
     fn model(kind: Kind) -> Model {
-        Model::consensus(&[Matrix::identity(2)], None).with_kinds([kind])
+        Model::consensus(&[Matrix::identity(2)], None, 0.0).with_kinds([kind])
     }
 
     #[test]
@@ -194,7 +199,9 @@ mod tests {
         };
         let late = (0..=LONGEST_DELAY).map(|delay| Term::delayed(0, delay));
         let late = late.chain((0..AVERAGE_KEEPS.len()).map(|k| with(Signal::Average(k))));
-        let early = (0..LEAD_STEPS.len()).map(Signal::Lead).chain([Signal::State]);
+        let early = (0..LEAD_STEPS.len())
+            .map(Signal::Lead)
+            .chain([Signal::State]);
         let cases: [(Kind, Vec<Term>); 2] = [
             (Kind::Delay, late.collect()),
             (Kind::Inertia, early.map(with).collect()),

@@ -61,11 +61,14 @@ impl<'a> Factor<'a> {
         self.members.clear();
         self.members.extend(members(set));
         self.reciprocals.clear();
-        self.rows.resize(self.rows.len().max(self.members.len() * width), 0.0);
+        self.rows
+            .resize(self.rows.len().max(self.members.len() * width), 0.0);
         for k in 0..self.members.len() {
             let member = self.members[k];
             let overlap = |this: &Self, column: usize| -> f64 {
-                (0..k).map(|j| this.part(j, member) * this.part(j, column)).sum()
+                (0..k)
+                    .map(|j| this.part(j, member) * this.part(j, column))
+                    .sum()
             };
             let reciprocal = 1.0 / self.pivot(member, overlap(self, member));
             for column in columns.clone().filter(|&column| column > member) {
@@ -80,7 +83,9 @@ impl<'a> Factor<'a> {
     pub fn factorise(&mut self, set: Set) -> f64 {
         let last = self.width() - 1;
         self.fill(set, members(set).chain([last]));
-        let explained: f64 = (0..self.members.len()).map(|k| self.part(k, last).powi(2)).sum();
+        let explained: f64 = (0..self.members.len())
+            .map(|k| self.part(k, last).powi(2))
+            .sum();
         self.gram[last][last] - explained
     }
 
@@ -94,9 +99,12 @@ impl<'a> Factor<'a> {
             row.copy_from_slice(&self.gram[member]);
             for earlier in above.chunks_exact(width) {
                 let factor = earlier[member];
-                row.iter_mut().zip(earlier).for_each(|(entry, part)| *entry -= factor * part);
+                row.iter_mut()
+                    .zip(earlier)
+                    .for_each(|(entry, part)| *entry -= factor * part);
             }
-            row.iter_mut().for_each(|entry| *entry *= self.reciprocals[k]);
+            row.iter_mut()
+                .for_each(|entry| *entry *= self.reciprocals[k]);
             for ((part, explained), overlap) in row.iter().zip(&mut explained).zip(&mut overlaps) {
                 *explained += part * part;
                 *overlap += part * row[last];

@@ -175,9 +175,17 @@ impl InputSearch<'_> {
         let doubling = (2..).map(|power| 1 << power);
         let within_grid = doubling.take_while(|&distance| distance * (ALL_CUTS / 4) < pairs);
         for distance in (0..4).chain(within_grid) {
-            cuts.extend([current.onset.saturating_sub(distance), current.onset + distance]);
+            cuts.extend([
+                current.onset.saturating_sub(distance),
+                current.onset + distance,
+            ]);
         }
-        cuts.extend(jumps.iter().take(pairs / PAIRS_PER_CUT).chain(&current.breaks));
+        cuts.extend(
+            jumps
+                .iter()
+                .take(pairs / PAIRS_PER_CUT)
+                .chain(&current.breaks),
+        );
         cuts.push(self.prior.common_onset(self.run_index));
         cuts.retain(|&cut| cut < pairs);
         cuts.sort_unstable();
@@ -204,7 +212,9 @@ impl InputSearch<'_> {
             step: 0,
             score: f64::NEG_INFINITY,
         }; 2];
-        for ((past, evidence), log_onset) in onsets.pasts.iter().zip(evidence).zip(&onsets.log_priors) {
+        for ((past, evidence), log_onset) in
+            onsets.pasts.iter().zip(evidence).zip(&onsets.log_priors)
+        {
             let later_breaks = breaks.len() - breaks.partition_point(|&step| step <= past.cut);
             let cut = Cut {
                 step: past.cut,
@@ -216,10 +226,12 @@ impl InputSearch<'_> {
                 top[1] = cut;
             }
         }
-        onsets.found.extend(top.iter().take(onsets.pasts.len()).map(|cut| Scored {
-            score: cut.score,
-            input: Input::new(cut.step, shape, breaks),
-        }));
+        onsets
+            .found
+            .extend(top.iter().take(onsets.pasts.len()).map(|cut| Scored {
+                score: cut.score,
+                input: Input::new(cut.step, shape, breaks),
+            }));
         onsets.tried.push(Tried {
             shape,
             breaks: breaks.to_vec(),
@@ -261,7 +273,11 @@ impl InputSearch<'_> {
         };
         let start = match current.shape.frequency {
             Some(_) => current.clone(),
-            None => Input::new(smooth.onset, Shape::near(PURE_TONE * span.sqrt(), size), &[]),
+            None => Input::new(
+                smooth.onset,
+                Shape::near(PURE_TONE * span.sqrt(), size),
+                &[],
+            ),
         };
         let tone = |frequency: f64| Input {
             shape: Shape {
@@ -294,7 +310,11 @@ impl InputSearch<'_> {
         let mut revised = input.clone();
         let parities = [Some(0), Some(1), None].into_iter();
         for lifted in parities.filter(|&lifted| lifted < Some(input.breaks.len())) {
-            let kept = revised.breaks.iter().enumerate().filter(|(k, _)| Some(k % 2) != lifted);
+            let kept = revised
+                .breaks
+                .iter()
+                .enumerate()
+                .filter(|(k, _)| Some(k % 2) != lifted);
             revised.breaks = kept.map(|(_, &step)| step).collect();
             let added = self.worthwhile_breaks(&revised, &cuts);
             revised.breaks.extend(added);
@@ -314,7 +334,8 @@ impl InputSearch<'_> {
             .collect();
         let stretch = |cut: &Cut| input.breaks.partition_point(|&step| step < cut.step);
         let stretches = paying.chunk_by(|a, b| stretch(a) == stretch(b));
-        let best = stretches.filter_map(|cuts| cuts.iter().max_by(|a, b| a.score.total_cmp(&b.score)));
+        let best =
+            stretches.filter_map(|cuts| cuts.iter().max_by(|a, b| a.score.total_cmp(&b.score)));
         best.map(|cut| cut.step).collect()
     }
 }

@@ -33,7 +33,9 @@ pub fn liveliest_window(run: &Matrix, steps: Range<usize>, length: usize) -> Mat
         }
         let liveliness = |start: &usize| totals[start + length - 2] - totals[*start];
         let starts = 0..=steps.len() - length;
-        start = starts.max_by(|a, b| liveliness(a).total_cmp(&liveliness(b))).unwrap_or(0);
+        start = starts
+            .max_by(|a, b| liveliness(a).total_cmp(&liveliness(b)))
+            .unwrap_or(0);
     }
     Matrix::from_fn(length, run.cols(), |t, j| run[steps.start + start + t][j])
 }
@@ -65,7 +67,9 @@ pub fn rests(run: &Matrix, sigma: f64) -> Vec<bool> {
     let near_action = |t: usize| {
         resting.get(t + REST_BLOCK) == Some(&false) && t + 2 * REST_BLOCK < resting.len()
     };
-    (0..resting.len()).map(|t| resting[t] && !near_action(t)).collect()
+    (0..resting.len())
+        .map(|t| resting[t] && !near_action(t))
+        .collect()
 }
 
 /// A task in which the row keeps its own noise variance, and has no vote.

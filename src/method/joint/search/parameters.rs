@@ -18,7 +18,6 @@ use crate::method::joint::model::term::{Regressor, Term, links};
 use crate::method::joint::model::update;
 use crate::method::joint::model::whitening::Whitening;
 use crate::method::joint::tuning::dynamics::*;
-use crate::method::joint::tuning::search::LIKELY;
 use crate::method::joint::tuning::{MAX_TERMS, WEIGHT_VARIANCE};
 use crate::stats;
 
@@ -39,7 +38,9 @@ fn design<'a>(model: &'a Model, states: &'a [States], node: usize, row: &RowFit)
 
 /// Of least squares on the row's likely terms. Weights far off the simplex count as none.
 fn log_likelihood(design: &Design<'_>, row: &RowFit) -> f64 {
-    let terms = row.plausible(LIKELY).map(|term| design.model.nearest(term));
+    let least = MAIN_TERM * row.mass();
+    let main = row.links().filter(|(_, link)| link.mean.abs() > least);
+    let terms = main.map(|(term, _)| design.model.nearest(term));
     let variables = links(&distinct(terms, MAX_TERMS));
     let whitening = Whitening::new(design, &row.hypothesis, &variables);
     let gram = whitening.whole().gram;
@@ -71,7 +72,13 @@ impl Sample<'_> {
 
     /// The best knee on a wide grid around the differences that the links have.
     pub fn first_knee(&self, model: &Model, states: &[States]) -> f64 {
-        let linear = model.with_kinds(model.kinds().iter().copied().filter(|&k| k != Kind::Saturation));
+        let linear = model.with_kinds(
+            model
+                .kinds()
+                .iter()
+                .copied()
+                .filter(|&k| k != Kind::Saturation),
+        );
         let differences = |&node: &usize| {
             let design = design(&linear, states, node, &self.rows[node]);
             let unit = linear.knee / linear.knee_of(node);
@@ -82,7 +89,9 @@ impl Sample<'_> {
             })
         };
         let typical = stats::median(self.active.iter().flat_map(differences));
-        let typical = typical.filter(|&size| size > 0.0).unwrap_or(model.typical_spread());
+        let typical = typical
+            .filter(|&size| size > 0.0)
+            .unwrap_or(model.typical_spread());
         let scored = KNEES.map(|share| (self.with_knee(model, states, share * typical), share));
         let best = scored.into_iter().max_by(|a, b| a.0.total_cmp(&b.0));
         typical * best.map_or(1.0, |(_, share)| share)
@@ -91,21 +100,23 @@ impl Sample<'_> {
     /// Moves the parameters of the model's kinds one step towards their optimum.
     pub fn refine(&self, model: &mut Model, states: &mut [States]) {
         if model.has(Kind::Saturation) {
-            let score = |log_ratio: f64| self.with_knee(model, states, model.knee * log_ratio.exp());
+            let score =
+                |log_ratio: f64| self.with_knee(model, states, model.knee * log_ratio.exp());
             model.knee *= peak(0.0, KNEE_STEP, 1, score).exp();
         }
         if model.has(Kind::Continuous) {
-            let increments = update::predicted_increments(model, states, self.rows);
             let possible = |substep: f64| substep.clamp(0.0, LONGEST_SUBSTEP);
             let score = |substep: f64| {
                 let (mut model, mut states) = (model.clone(), states.to_vec());
                 model.substep = possible(substep);
-                update::shift_steps(&model, &mut states, self.rows, &increments);
+                update::shift_steps(&model, &mut states, self.rows);
                 self.log_likelihood(&model, &states)
             };
-            let start = model.substep.clamp(SUBSTEP_STEP, LONGEST_SUBSTEP - SUBSTEP_STEP);
+            let start = model
+                .substep
+                .clamp(SUBSTEP_STEP, LONGEST_SUBSTEP - SUBSTEP_STEP);
             model.substep = possible(peak(start, SUBSTEP_STEP, 1, score));
-            update::shift_steps(model, states, self.rows, &increments);
+            update::shift_steps(model, states, self.rows);
         }
     }
 }

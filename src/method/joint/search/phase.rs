@@ -14,7 +14,9 @@ pub enum Phase {
     Narrow,
     /// From the round before, with a longer search over sets.
     Last,
-    /// A quick look at another model. Structured noise stays as it is.
+    /// A quick round in which rough noise weighs its pairs anew. Structured noise stays as it is.
+    Reweigh,
+    /// A quick look at another model, in which pairs also keep their weights.
     Trial { afresh: bool, reach: Reach },
 }
 
@@ -26,16 +28,23 @@ impl Phase {
     };
 
     pub fn is_trial(self) -> bool {
-        matches!(self, Self::Trial { .. })
+        matches!(self, Self::Reweigh | Self::Trial { .. })
+    }
+
+    pub fn reweighs(self) -> bool {
+        !matches!(self, Self::Trial { .. })
     }
 
     pub fn starts_afresh(self) -> bool {
-        matches!(self, Self::First | Self::Wide | Self::Trial { afresh: true, .. })
+        matches!(
+            self,
+            Self::First | Self::Wide | Self::Trial { afresh: true, .. }
+        )
     }
 
     pub fn reach(self) -> Reach {
         match self {
-            Self::First | Self::Narrow => Reach::Near,
+            Self::First | Self::Narrow | Self::Reweigh => Reach::Near,
             Self::Wide | Self::Last => Reach::Far,
             Self::Trial { reach, .. } => reach,
         }
@@ -45,7 +54,7 @@ impl Phase {
         match self {
             Self::First | Self::Wide | Self::Narrow => USUAL,
             Self::Last => THOROUGH,
-            Self::Trial { .. } => QUICK,
+            Self::Reweigh | Self::Trial { .. } => QUICK,
         }
     }
 }

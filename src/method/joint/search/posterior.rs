@@ -61,7 +61,11 @@ struct Sums<'a> {
 
 impl<'a> Sums<'a> {
     fn new(shortlist: &'a [Term]) -> Self {
-        let head = |term: &Term| shortlist.iter().position(|first| first.source == term.source);
+        let head = |term: &Term| {
+            shortlist
+                .iter()
+                .position(|first| first.source == term.source)
+        };
         Self {
             shortlist,
             heads: shortlist.iter().filter_map(head).collect(),
@@ -77,7 +81,11 @@ impl<'a> Sums<'a> {
 
     fn add(&mut self, found: &Candidate, share: f64, domain: Domain) {
         let mass: f64 = found.weights.iter().map(|weight| weight.mean).sum();
-        let excess = if domain == Domain::Simplex { mass.max(1.0) } else { 1.0 };
+        let excess = if domain == Domain::Simplex {
+            mass.max(1.0)
+        } else {
+            1.0
+        };
         let weights = || members(found.set).zip(&found.weights);
         let mut sources = 0;
         for (k, weight) in weights() {
@@ -119,9 +127,12 @@ impl<'a> Sums<'a> {
 /// Bayesian model averaging. The sets are bits over `shortlist`.
 pub fn average(design: &Design<'_>, searched: &[Searched], shortlist: &[Term]) -> Posterior {
     let all = || {
-        searched.iter().enumerate().flat_map(|(hypothesis, searched)| {
-            searched.sets.iter().map(move |found| (hypothesis, found))
-        })
+        searched
+            .iter()
+            .enumerate()
+            .flat_map(|(hypothesis, searched)| {
+                searched.sets.iter().map(move |found| (hypothesis, found))
+            })
     };
     let logs: Vec<f64> = all()
         .map(|(hypothesis, found)| searched[hypothesis].log_weight + found.log_evidence)

@@ -123,7 +123,11 @@ impl Qp<'_> {
             Domain::Simplex => Constraint::Simplex,
             Domain::NonNegative | Domain::Signed => Constraint::None,
         };
-        let (lower, upper) = self.knowledge.row_bounds(node, constraint, names)?;
+        let (lower, upper) = match self.knowledge.row_bounds(node, constraint, names) {
+            // Bounds that need a wider domain wait until the fit has got there.
+            Err(_) if !self.recorded => (vec![0.0; names.len()], vec![f64::INFINITY; names.len()]),
+            bounds => bounds?,
+        };
         for (k, variable) in variables.iter().enumerate() {
             if let Some(Term { source, .. }) = variable.term() {
                 let gain = model.gain(node, source);

@@ -38,12 +38,20 @@ fn likely(coefficients: &[Coefficient]) -> Vec<Regressor> {
         .filter(|coefficient| coefficient.probability > LIKELY)
         .collect();
     // Certain terms are told apart by weight, not by the rounding of their probabilities.
-    let rank = |c: &Coefficient| match c.regressor {
-        Regressor::Own(Own::Common(_)) => LIKELY,
-        _ => c.probability.min(0.99) + 1e-3 * c.mean.abs(),
+    let rank = |c: &Coefficient| {
+        let by_weight = c.probability.min(0.99) + 1e-3 * c.mean.abs();
+        if c.regressor.is_common() {
+            LIKELY
+        } else {
+            by_weight
+        }
     };
     likely.sort_by(|a, b| rank(b).total_cmp(&rank(a)));
-    likely.iter().take(LIKELY_TERMS).map(|c| c.regressor).collect()
+    likely
+        .iter()
+        .take(LIKELY_TERMS)
+        .map(|c| c.regressor)
+        .collect()
 }
 
 impl<'a> Ranking<'a> {
@@ -61,7 +69,9 @@ impl<'a> Ranking<'a> {
             let free = [&likely[..], offset.then_some(OFFSET).as_slice()].concat();
             let runs = 0..design.states.len();
             Regression {
-                columns: runs.map(|run| design.columns(run, &free, &coefficients)).collect(),
+                columns: runs
+                    .map(|run| design.columns(run, &free, &coefficients))
+                    .collect(),
                 prior: Moments::prior(&free.iter().map(precision).collect::<Vec<_>>()),
             }
         };
@@ -78,7 +88,9 @@ impl<'a> Ranking<'a> {
 
     fn runs(&self, assumed: &Structured) -> Vec<Run<'_>> {
         let columns = &self.regressions[usize::from(assumed.offset)].columns;
-        let runs = columns.iter().zip(self.task.design.extra_variance(assumed.jitter));
+        let runs = columns
+            .iter()
+            .zip(self.task.design.extra_variance(assumed.jitter));
         let run = |(columns, extra_variance): (_, &'a Vec<f64>)| Run {
             columns,
             extra_variance,
@@ -124,9 +136,17 @@ impl<'a> Ranking<'a> {
         let residuals = self.task.design.residuals(run, &self.coefficients);
         let standardise = |(residual, &extra): (f64, &f64)| {
             let reliable = extra < UNRELIABLE;
-            if reliable { residual / self.scale.guess.sqrt() } else { f64::NAN }
+            if reliable {
+                residual / self.scale.guess.sqrt()
+            } else {
+                f64::NAN
+            }
         };
-        residuals.into_iter().zip(extra_variance).map(standardise).collect()
+        residuals
+            .into_iter()
+            .zip(extra_variance)
+            .map(standardise)
+            .collect()
     }
 
     /// Searches each run's input in turn, given the others'; returns the last run's ranking.

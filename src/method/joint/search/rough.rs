@@ -7,48 +7,30 @@ use super::shortlist::{self, Leads, Shortlist};
 use super::task::{Outcome, Quest, Task};
 use crate::error::Result;
 use crate::method::joint::model::noise::Hypothesis;
-use crate::method::joint::model::rough::{Residuals, Rough};
-use crate::method::joint::model::row::{Coefficient, Leftover, RowFit};
+use crate::method::joint::model::rough::Rough;
+use crate::method::joint::model::row::RowFit;
 use crate::method::joint::model::term::Term;
 use crate::method::joint::tuning::rough::{START_STEPS, STARTS};
 use crate::method::joint::tuning::search::{QUICK, SCANNED};
 
-fn residuals<'a>(
-    task: &'a Task<'_>,
-    leftovers: &[Leftover],
-    coefficients: &[Coefficient],
-) -> Residuals<'a> {
-    let pulls = (0..leftovers.len()).map(|run| task.design.pulls(run, coefficients));
-    Residuals {
-        values: leftovers.iter().map(|run| run.residuals.clone()).collect(),
-        extra_variance: task.design.extra_variance(0),
-        pulls: pulls.collect(),
-    }
-}
-
-fn refit_noise(task: &Task<'_>, row: &mut RowFit) {
-    let noise = Rough::fit(
-        residuals(task, &row.leftovers, &row.coefficients),
-        row.hypothesis.rough(),
-        task.round.model.heavy_tails,
-        task.round.least_variance,
-    );
-    row.hypothesis = Hypothesis::Rough(Arc::new(noise));
-}
-
-fn step(task: &Task<'_>, hypothesis: &Hypothesis, quest: &Quest<'_>) -> RowFit {
+fn step(task: &Task<'_>, hypothesis: &Hypothesis, quest: &Quest<'_>, reweigh: bool) -> RowFit {
     let mut row = task.search(std::slice::from_ref(hypothesis), quest);
-    refit_noise(task, &mut row);
+    if let Some(noise) = hypothesis.rough() {
+        row.hypothesis = Hypothesis::Rough(Arc::new(noise.refitted(&task.design, &row, reweigh)));
+    }
     row
 }
 
 /// A few quick steps from a first-order autoregression that keeps this much.
-fn sketch(task: &Task<'_>, keep: f64, favourites: &[Term]) -> Result<RowFit> {
-    let increments = residuals(task, &task.design.leftovers(&[]), &[]);
-    let start = Rough::start(keep, increments, task.round.least_variance);
-    let start = Hypothesis::Rough(Arc::new(start));
+fn sketch(task: &Task<'_>, keep: f64, previous: Option<&RowFit>) -> Result<RowFit> {
+    let like = previous.and_then(|row| row.hypothesis.rough());
+    let start = Hypothesis::Rough(Arc::new(Rough::start(&task.design, keep, like)));
     let mut shortlist = Shortlist::new(task);
-    shortlist.extend(favourites.iter().copied());
+    shortlist.extend(
+        previous
+            .iter()
+            .flat_map(|row| shortlist::favourites(task, row)),
+    );
     shortlist.complete();
     if !shortlist::is_exhaustive(task) {
         shortlist.extend(task.screen(&start, false)?.terms().take(SCANNED));
@@ -58,10 +40,18 @@ fn sketch(task: &Task<'_>, keep: f64, favourites: &[Term]) -> Result<RowFit> {
         seeds,
         effort: QUICK,
     };
-    let mut row = step(task, &start, &quest(&[]));
+    let mut row = step(task, &start, &quest(&[]), false);
     for _ in 1..START_STEPS {
         let seeds: &[&[Term]] = &[&row.best];
-        row = step(task, &row.hypothesis, &Quest { seeds, ..quest(&[]) });
+        row = step(
+            task,
+            &row.hypothesis,
+            &Quest {
+                seeds,
+                ..quest(&[])
+            },
+            false,
+        );
     }
     Ok(row)
 }
@@ -69,13 +59,12 @@ fn sketch(task: &Task<'_>, keep: f64, favourites: &[Term]) -> Result<RowFit> {
 /// The best of several starts. A slow pole of the node and one of its input look alike, so the
 /// noise can hold on to what belongs to the terms.
 fn restart(task: &Task<'_>, previous: Option<&RowFit>) -> Result<RowFit> {
-    let favourites = previous.map_or(Vec::new(), |row| shortlist::favourites(task, row));
     let mut best = match previous {
         Some(row) => follow(task, Phase::RETRIAL, row, None),
-        None => sketch(task, STARTS[0], &favourites)?,
+        None => sketch(task, STARTS[0], previous)?,
     };
     for &keep in &STARTS[usize::from(previous.is_none())..] {
-        let rival = sketch(task, keep, &favourites)?;
+        let rival = sketch(task, keep, previous)?;
         if rival.log_evidence > best.log_evidence {
             best = rival;
         }
@@ -95,7 +84,7 @@ fn follow(task: &Task<'_>, phase: Phase, basis: &RowFit, screened: Option<&[Term
         seeds: &[&basis.best],
         effort: phase.effort(),
     };
-    step(task, &basis.hypothesis, &quest)
+    step(task, &basis.hypothesis, &quest, phase.reweighs())
 }
 
 pub fn fit(task: &Task<'_>, phase: Phase, previous: Option<&RowFit>) -> Result<Outcome> {

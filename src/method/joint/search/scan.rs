@@ -15,8 +15,6 @@ pub struct Prospect {
     pub term: Term,
     /// The whitened residuals' part along it.
     pub promise: f64,
-    /// The same for the source's plain term.
-    pub plain: f64,
 }
 
 /// The longest delay that a row may have.
@@ -30,7 +28,11 @@ pub fn longest_delay(task: &Task<'_>) -> usize {
 fn correlate(sums: &mut [f64], scores: &[f64], series: &[f64], centre: f64) {
     let held = std::iter::repeat_n(&series[0], sums.len() - 1);
     let padded: Vec<f64> = held.chain(series).map(|value| value - centre).collect();
-    let terms: Vec<(f64, &[f64])> = scores.iter().copied().zip(padded.windows(sums.len())).collect();
+    let terms: Vec<(f64, &[f64])> = scores
+        .iter()
+        .copied()
+        .zip(padded.windows(sums.len()))
+        .collect();
     dense::add_combination(sums, &terms);
 }
 
@@ -43,24 +45,40 @@ pub fn prospects(task: &Task<'_>, row: &RowFit) -> Vec<Prospect> {
     let prospect = |(term, norm): (Term, f64)| {
         let (mut at_once, mut by_delay) = (0.0, vec![0.0; longest + 1]);
         for (run, part) in parts.iter().enumerate() {
-            at_once += dense::dot(&part.scores, &design.column(run, Some(Regressor::Link(term))));
+            at_once += dense::dot(
+                &part.scores,
+                &design.column(run, Some(Regressor::Link(term))),
+            );
             if longest > 0 {
                 let series = &design.states[run].smoothed[term.source];
-                correlate(&mut by_delay, &part.scores, series, model.sensor(term.source).centre);
+                correlate(
+                    &mut by_delay,
+                    &part.scores,
+                    series,
+                    model.sensor(term.source).centre,
+                );
             }
         }
         // Whitening nearly commutes with a shift, so one norm serves all delays.
-        let (gain, norm) = (model.gain(design.node, term.source), norm.max(f64::MIN_POSITIVE));
+        let (gain, norm) = (
+            model.gain(design.node, term.source),
+            norm.max(f64::MIN_POSITIVE),
+        );
         let promise = |delay: usize| {
             let part = (at_once + gain * (by_delay[longest - delay] - by_delay[longest])) / norm;
-            if model.domain() == Domain::Signed { part.abs() } else { part }
+            if model.domain() == Domain::Signed {
+                part.abs()
+            } else {
+                part
+            }
         };
         let delays = (0..=longest).rev();
-        let delay = delays.max_by(|&a, &b| promise(a).total_cmp(&promise(b))).unwrap_or(0);
+        let delay = delays
+            .max_by(|&a, &b| promise(a).total_cmp(&promise(b)))
+            .unwrap_or(0);
         Prospect {
             term: Term { delay, ..term },
             promise: promise(delay),
-            plain: at_once / norm,
         }
     };
     let mut prospects: Vec<Prospect> = plain.iter().copied().zip(norms).map(prospect).collect();

@@ -35,7 +35,9 @@ pub fn is_exhaustive(task: &Task<'_>) -> bool {
 
 /// A row's likely terms, as the present model has them.
 pub fn favourites(task: &Task<'_>, row: &RowFit) -> Vec<Term> {
-    let terms = row.plausible(PLAUSIBLE).map(|term| task.round.model.nearest(term));
+    let terms = row
+        .plausible(PLAUSIBLE)
+        .map(|term| task.round.model.nearest(term));
     distinct(terms, SHORTLIST / 2)
 }
 
@@ -95,7 +97,11 @@ impl<'a> Shortlist<'a> {
         let unscreened = leads.screened.is_none() && !is_exhaustive(task);
         let basis = leads.basis.filter(|_| unscreened || model.has(Kind::Delay));
         let prospects = basis.map_or(Vec::new(), |row| scan::prospects(task, row));
-        let scanned = if is_exhaustive(task) { SHORTLIST } else { SCANNED };
+        let scanned = if is_exhaustive(task) {
+            SHORTLIST
+        } else {
+            SCANNED
+        };
         let term_of = |prospect: &Prospect| prospect.term;
         let promising: Vec<Term> = prospects.iter().take(scanned).map(term_of).collect();
 

@@ -79,7 +79,8 @@ fn fresh_start(task: &Task<'_>, phase: Phase, previous: Option<&RowFit>) -> Opti
 
 fn start(task: &Task<'_>, phase: Phase, previous: Option<&RowFit>) -> Result<Start> {
     let (mut start, thorough) = (Start::default(), phase.starts_afresh());
-    if let Some((row, before)) = previous.zip(previous.and_then(|row| row.hypothesis.structured())) {
+    if let Some((row, before)) = previous.zip(previous.and_then(|row| row.hypothesis.structured()))
+    {
         start.hypotheses = Ranking::new(task, &row.coefficients).improve(before.clone(), thorough);
         let single_run = task.round.states.len() == 1;
         start.hypotheses.extend(single_run.then(|| before.clone()));
@@ -87,7 +88,9 @@ fn start(task: &Task<'_>, phase: Phase, previous: Option<&RowFit>) -> Result<Sta
     }
     if let Some(fresh) = fresh_start(task, phase, previous) {
         let screening = task.screen(&Hypothesis::Structured(fresh.clone()), false)?;
-        start.favourites.extend(screening.terms().take(LIKELY_TERMS));
+        start
+            .favourites
+            .extend(screening.terms().take(LIKELY_TERMS));
         let ranking = Ranking::new(task, &screening.support);
         start.hypotheses.extend(ranking.improve(fresh, thorough));
     }
@@ -132,7 +135,11 @@ pub fn fit(task: &Task<'_>, phase: Phase, previous: Option<&RowFit>) -> Result<O
     task.adopt_if_dense(&mut row, &screening);
     let last = phase == Phase::Last;
     Ok(Outcome {
-        parts: if last { Vec::new() } else { parts(&task.design, &row) },
+        parts: if last {
+            Vec::new()
+        } else {
+            parts(&task.design, &row)
+        },
         row,
         screening: last.then_some(screening),
     })

@@ -110,7 +110,8 @@ impl<'a> Search<'a> {
     fn siblings(&self, set: Set, k: usize) -> impl Iterator<Item = usize> + use<'a> {
         let columns = &self.prior.columns;
         let places = members(set).enumerate();
-        places.filter_map(move |(j, other)| (columns[other].source == columns[k].source).then_some(j))
+        places
+            .filter_map(move |(j, other)| (columns[other].source == columns[k].source).then_some(j))
     }
 
     /// Where weights may be negative, flips those of the sources whose total is; returns these.
@@ -118,7 +119,11 @@ impl<'a> Search<'a> {
         if self.prior.domain != Domain::Signed {
             return 0;
         }
-        let total = |k: usize| self.siblings(set, k).map(|j| self.gaussian.mean[j]).sum::<f64>();
+        let total = |k: usize| {
+            self.siblings(set, k)
+                .map(|j| self.gaussian.mean[j])
+                .sum::<f64>()
+        };
         let negative = (members(set).filter(|&k| total(k) < 0.0))
             .fold(0, |bits, k| bits | self.prior.columns[k].source);
         for (j, k) in members(set).enumerate() {
@@ -134,7 +139,10 @@ impl<'a> Search<'a> {
         let weight = |(j, k): (usize, usize)| Weight {
             mean: gaussian.mean[j],
             variance: gaussian.variance(j),
-            with_source: (self.siblings(set, k).map(|i| gaussian.covariance[j * size + i])).sum(),
+            with_source: (self
+                .siblings(set, k)
+                .map(|i| gaussian.covariance[j * size + i]))
+            .sum(),
         };
         members(set).enumerate().map(weight).collect()
     }
@@ -156,7 +164,11 @@ impl<'a> Search<'a> {
                 log_likelihood - LN_2
             };
             let most = base + prior.log_step(sources, column) + fit;
-            let log_occam = || (density * (TAU * scale.variance(left)).sqrt() / pivot).min(1.0).ln();
+            let log_occam = || {
+                (density * (TAU * scale.variance(left)).sqrt() / pivot)
+                    .min(1.0)
+                    .ln()
+            };
             let promise = (most > floor).then(|| most + log_occam())?;
             (promise > floor).then_some(Child { column, promise })
         };
@@ -239,7 +251,9 @@ impl<'a> Search<'a> {
     pub fn finish(mut self) -> Vec<Candidate> {
         let floor = self.best - KEPT_WINDOW;
         (self.found).sort_by(|a, b| b.log_evidence.total_cmp(&a.log_evidence));
-        let kept = self.found.partition_point(|found| found.log_evidence > floor);
+        let kept = self
+            .found
+            .partition_point(|found| found.log_evidence > floor);
         self.found.truncate(kept.max(1));
         self.found
     }

@@ -33,7 +33,6 @@ pub struct Round<'a> {
     pub prior: Hyperprior,
     pub knowledge: &'a Knowledge,
     pub engine: Engine<'a>,
-    pub least_variance: f64,
 }
 
 /// What a round returns for one row.
@@ -84,15 +83,21 @@ impl<'a> Round<'a> {
         let allowed: Vec<usize> = (0..self.engine.names.len())
             .filter(|&j| j != node && self.knowledge.allows(node, j))
             .collect();
-        let required = allowed.iter().filter(|&&j| self.knowledge.requires(node, j));
+        let required = allowed
+            .iter()
+            .filter(|&&j| self.knowledge.requires(node, j));
         let prior = self.prior.without(previous);
         let design = match previous {
-            None => Design::typical(self.place(node), &allowed, prior.variance.max(self.least_variance)),
+            None => Design::typical(
+                self.place(node),
+                &allowed,
+                prior.variance.max(self.model.least_variance),
+            ),
             Some(row) => {
                 // Nodes in different units can learn nothing of their noise from each other.
                 let pooled = !self.model.standardises() && row.hypothesis.rough().is_none();
                 let other = if pooled { prior.variance } else { row.variance };
-                let guess = (row.variance * other).sqrt().max(self.least_variance);
+                let guess = (row.variance * other).sqrt().max(self.model.least_variance);
                 Design::new(self.place(node), &row.coefficients, guess)
             }
         };
@@ -126,7 +131,8 @@ impl Task<'_> {
     /// The QP over the plain terms of all sources.
     pub fn screen(&self, hypothesis: &Hypothesis, recorded: bool) -> Result<QpFit> {
         let terms: Vec<Term> = self.allowed.iter().copied().map(Term::plain).collect();
-        self.qp(Stage::Screening, recorded).solve(hypothesis, &terms)
+        self.qp(Stage::Screening, recorded)
+            .solve(hypothesis, &terms)
     }
 
     pub fn row_prior(&self, shortlist: &[Term]) -> RowPrior {
@@ -145,7 +151,13 @@ impl Task<'_> {
     }
 
     /// The posterior of the sets of one Gram matrix.
-    pub fn search_gram(&self, gram: &Matrix, scale: Scale, prior: &RowPrior, quest: &Quest<'_>) -> Posterior {
+    pub fn search_gram(
+        &self,
+        gram: &Matrix,
+        scale: Scale,
+        prior: &RowPrior,
+        quest: &Quest<'_>,
+    ) -> Posterior {
         let mut search = Search::new(gram, scale, prior, quest.effort);
         for seed in quest.seeds {
             search.visit(quest.bits(seed));
@@ -167,12 +179,18 @@ impl Task<'_> {
         for (k, hypothesis) in hypotheses.iter().enumerate() {
             let whitening = Whitening::new(&self.design, hypothesis, &variables);
             let grams = whitening.grams(&[whitening.pairs()]);
-            let (marginal, scale) = (whitening.marginal(&grams.grams[0]), self.design.scale(hypothesis));
+            let (marginal, scale) = (
+                whitening.marginal(&grams.grams[0]),
+                self.design.scale(hypothesis),
+            );
             let log_weight = self.log_prior(hypothesis) + scale.log_unit()
                 - 0.5 * (grams.log_determinant + marginal.log_determinant);
             let mut search = Search::new(&marginal.gram, scale, &prior, quest.effort);
             seeds.iter().for_each(|&set| _ = search.visit(set));
-            if !hypotheses[..k].iter().any(|earlier| are_alike(earlier, hypothesis)) {
+            if !hypotheses[..k]
+                .iter()
+                .any(|earlier| are_alike(earlier, hypothesis))
+            {
                 search.sweep();
             }
             search.explore();
@@ -195,7 +213,9 @@ impl Task<'_> {
             leftovers: self.design.leftovers(&coefficients),
             coefficients,
             influences: posterior.influences,
-            best: members(searched[k].sets[0].set).map(|k| quest.shortlist[k]).collect(),
+            best: members(searched[k].sets[0].set)
+                .map(|k| quest.shortlist[k])
+                .collect(),
             hypothesis: hypotheses[k].clone(),
             variance: scale.variance(posterior.squares),
             samples: scale.samples,
@@ -228,7 +248,10 @@ impl Task<'_> {
     ) -> Vec<Coefficient> {
         let weights: Vec<f64> = links.iter().map(|link| link.mean).collect();
         let whitening = Whitening::new(&self.design, hypothesis, &[]);
-        let own = whitening.own.iter().zip(whitening.own_coefficients(marginal, &weights));
+        let own = whitening
+            .own
+            .iter()
+            .zip(whitening.own_coefficients(marginal, &weights));
         links.retain(|link| link.probability > 0.0);
         links.extend(own.map(|(&own, mean)| Coefficient::certain(Regressor::Own(own), mean)));
         links
@@ -285,8 +308,15 @@ impl Task<'_> {
 pub fn input_votes(hypotheses: &[Hypothesis], shares: &[f64]) -> Vec<InputVote> {
     let mut votes = Vec::new();
     for (hypothesis, &share) in hypotheses.iter().zip(shares) {
-        let inputs = hypothesis.structured().into_iter().flat_map(|noise| &noise.inputs);
-        votes.extend(inputs.cloned().enumerate().map(|(run, input)| InputVote { run, input, share }));
+        let inputs = hypothesis
+            .structured()
+            .into_iter()
+            .flat_map(|noise| &noise.inputs);
+        votes.extend(inputs.cloned().enumerate().map(|(run, input)| InputVote {
+            run,
+            input,
+            share,
+        }));
     }
     votes
 }

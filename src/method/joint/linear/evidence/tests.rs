@@ -68,11 +68,18 @@ fn input_covariance(input: &Input, s: usize, t: usize) -> f64 {
 /// The steps that are not gaps, and the covariance of input plus noise on them.
 fn covariance(input: &Input, noise: Noise) -> (Vec<usize>, Matrix) {
     let extra_variance = extra_variance();
-    let seen: Vec<usize> = (0..PAIRS).filter(|&t| extra_variance[t].is_finite()).collect();
+    let seen: Vec<usize> = (0..PAIRS)
+        .filter(|&t| extra_variance[t].is_finite())
+        .collect();
     let entry = |i: usize, j: usize| {
         input_covariance(input, seen[i], seen[j])
             + match seen[i].abs_diff(seen[j]) {
-                0 => noise.carried.powi(2) + noise.fresh.powi(2) + noise.white + extra_variance[seen[i]],
+                0 => {
+                    noise.carried.powi(2)
+                        + noise.fresh.powi(2)
+                        + noise.white
+                        + extra_variance[seen[i]]
+                }
                 1 => noise.carried * noise.fresh,
                 _ => 0.0,
             }

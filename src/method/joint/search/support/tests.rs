@@ -47,7 +47,9 @@ fn prior(domain: Domain) -> RowPrior {
 fn inclusion(sets: &[Candidate], column: usize) -> f64 {
     let logs: Vec<f64> = sets.iter().map(|found| found.log_evidence).collect();
     let shares = sets.iter().zip(stats::softmax(&logs));
-    shares.map(|(found, share)| share * (found.set >> column & 1) as f64).sum()
+    shares
+        .map(|(found, share)| share * (found.set >> column & 1) as f64)
+        .sum()
 }
 
 #[test]

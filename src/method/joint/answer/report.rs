@@ -2,19 +2,19 @@
 
 use topoinfer_solvers::Matrix;
 
-use super::fit::Fit;
-use super::model::design::Design;
-use super::model::kinds::Domain;
-use super::model::noise::{Family, Hypothesis};
-use super::model::row::RowFit;
-use super::probability::RowBelief;
-use super::search::qp::{self, QpFit};
-use super::search::task::Round;
+use super::beliefs::RowBelief;
 use super::selection::Selected;
-use super::linear::input::Noise;
-use super::tuning::{NOISE_MIXES, WEIGHT_VARIANCE};
 use crate::method::Estimate;
 use crate::method::engine::Tally;
+use crate::method::joint::fit::Fit;
+use crate::method::joint::linear::input::Noise;
+use crate::method::joint::model::design::Design;
+use crate::method::joint::model::kinds::Domain;
+use crate::method::joint::model::noise::{Family, Hypothesis};
+use crate::method::joint::model::row::RowFit;
+use crate::method::joint::search::qp::{self, QpFit};
+use crate::method::joint::search::task::Round;
+use crate::method::joint::tuning::{NOISE_MIXES, WEIGHT_VARIANCE};
 use crate::solution::{NoiseLevels, RunEstimate, Stage};
 use crate::{Kind, Warning, stats};
 
@@ -55,7 +55,10 @@ impl Findings<'_> {
 
     /// The probability, with ties broken by the t statistic of each pair.
     fn scores(&self) -> Matrix {
-        let (n, signed) = (self.selected.len(), self.fit.model.domain() == Domain::Signed);
+        let (n, signed) = (
+            self.selected.len(),
+            self.fit.model.domain() == Domain::Signed,
+        );
         let mut statistics = Matrix::zeros(n, n);
         for (i, belief) in self.beliefs.iter().enumerate() {
             for witness in &belief.witnesses {
@@ -63,12 +66,17 @@ impl Findings<'_> {
                 let best = &mut statistics[i][witness.term.source];
                 *best = best.max(z);
             }
-            for edge in self.fit.rows[i].influences.iter().filter(|edge| edge.probability > 0.5) {
-                statistics[i][edge.source] = 4.0 + edge.weight.abs() / edge.variance.sqrt().max(f64::MIN_POSITIVE);
+            for edge in self.fit.rows[i]
+                .influences
+                .iter()
+                .filter(|edge| edge.probability > 0.5)
+            {
+                let error = edge.variance.sqrt().max(f64::MIN_POSITIVE);
+                statistics[i][edge.source] = edge.weight.abs() / error;
             }
         }
         Matrix::from_fn(n, n, |i, j| {
-            let rank = 1.0 - 1.0 / (1.0 + 0.1 * statistics[i][j]);
+            let rank = 1.0 - 1.0 / (1.0 + statistics[i][j] / 10.0);
             (1.0 - TIE_BREAK) * self.probability[i][j] + TIE_BREAK * rank
         })
     }
@@ -79,13 +87,18 @@ impl Findings<'_> {
         let mut errors = Matrix::zeros(n, n);
         for (i, (belief, selected)) in self.beliefs.iter().zip(&self.selected).enumerate() {
             let mut variances = vec![WEIGHT_VARIANCE; n];
-            (selected.row.influences.iter()).for_each(|edge| variances[edge.source] = edge.variance);
+            (selected.row.influences.iter())
+                .for_each(|edge| variances[edge.source] = edge.variance);
             for (j, &weight) in selected.weights.iter().enumerate() {
-                if j == i || self.probability[i][j] < 1e-3 {
+                if j == i || (weight == 0.0 && self.probability[i][j] < 0.5) {
                     continue;
                 }
                 let squares = belief.bags.iter().map(|bag| {
-                    let edge = bag.iter().find(|edge| edge.source == j).copied().unwrap_or_default();
+                    let edge = bag
+                        .iter()
+                        .find(|edge| edge.source == j)
+                        .copied()
+                        .unwrap_or_default();
                     edge.variance + (edge.weight - weight).powi(2)
                 });
                 errors[i][j] = stats::mean(squares).unwrap_or(0.0).max(variances[j]).sqrt();
@@ -107,7 +120,10 @@ impl Findings<'_> {
 
     fn runs(&self) -> Vec<RunEstimate> {
         let (n, states) = (self.selected.len(), &self.fit.states);
-        let mut inputs: Vec<Matrix> = states.iter().map(|run| Matrix::zeros(run.pairs(), n)).collect();
+        let mut inputs: Vec<Matrix> = states
+            .iter()
+            .map(|run| Matrix::zeros(run.pairs(), n))
+            .collect();
         for (i, Selected { row, .. }) in self.selected.iter().enumerate() {
             let design = Design::new(self.round.place(i), &row.coefficients, row.variance);
             let parts = design.smooth(&row.leftovers, &row.hypothesis);
@@ -120,7 +136,8 @@ impl Findings<'_> {
         let run = |(run, inputs): (usize, Matrix)| {
             let onset = |selected: &Selected| {
                 let noise = selected.row.hypothesis.structured();
-                Some(noise.map_or(0, |noise| noise.inputs[run].onset)).filter(|&t| t < inputs.rows())
+                Some(noise.map_or(0, |noise| noise.inputs[run].onset))
+                    .filter(|&t| t < inputs.rows())
             };
             RunEstimate {
                 onsets: Some(self.selected.iter().map(onset).collect()),
@@ -134,14 +151,16 @@ impl Findings<'_> {
     fn noise(&self) -> NoiseLevels {
         let rows = || self.fit.rows.iter();
         let typical = |variance: &dyn Fn(&RowFit) -> f64| {
-            stats::median(rows().map(|row| variance(row))).unwrap_or(0.0).sqrt()
+            stats::median(rows().map(|row| variance(row)))
+                .unwrap_or(0.0)
+                .sqrt()
         };
-        let has_tails = |row: &RowFit| row.hypothesis.rough().is_some_and(|r| r.tails.is_some());
         NoiseLevels {
             observation: typical(&|row| observation_variance(row).unwrap_or(self.sigma.powi(2))),
             process: typical(&process_variance),
             rough: self.fit.family == Family::Rough,
-            heavy_tails: rows().any(|row| has_tails(row)),
+            heavy_tails: 2 * rows().filter(|row| row.has_heavy_tails()).count()
+                >= self.fit.rows.len(),
         }
     }
 }

@@ -1,14 +1,14 @@
 //! The last fit of a row, on the reported sources alone, so that W agrees with the edges.
 
-use super::model::kinds::{Domain, Reach};
-use super::model::row::RowFit;
-use super::model::term::Term;
-use super::search::qp::{QpFit, Stage};
-use super::search::shortlist::{self, Shortlist, distinct};
-use super::search::task::{Quest, Task};
-use super::tuning::MAX_TERMS;
-use super::tuning::search::USUAL;
 use crate::error::Result;
+use crate::method::joint::model::kinds::{Domain, Reach};
+use crate::method::joint::model::row::RowFit;
+use crate::method::joint::model::term::Term;
+use crate::method::joint::search::qp::{QpFit, Stage};
+use crate::method::joint::search::shortlist::{self, Shortlist, distinct};
+use crate::method::joint::search::task::{Quest, Task};
+use crate::method::joint::tuning::MAX_TERMS;
+use crate::method::joint::tuning::search::USUAL;
 
 pub struct Selected {
     pub row: RowFit,
@@ -43,7 +43,12 @@ fn variables(task: &Task<'_>, row: &RowFit, single: bool) -> Vec<Term> {
         link.map_or(0.0, |(_, link)| link.mean.abs())
     };
     let of_source = |&source: &usize| {
-        let mut terms: Vec<Term> = row.best.iter().copied().filter(|t| t.source == source).collect();
+        let mut terms: Vec<Term> = row
+            .best
+            .iter()
+            .copied()
+            .filter(|t| t.source == source)
+            .collect();
         terms.sort_by(|a, b| weight(b).total_cmp(&weight(a)));
         terms.extend(terms.is_empty().then_some(Term::plain(source)));
         terms.truncate(if single { 1 } else { MAX_TERMS });
@@ -53,7 +58,12 @@ fn variables(task: &Task<'_>, row: &RowFit, single: bool) -> Vec<Term> {
 }
 
 /// `screening` supplies further sources where a cap on the self weight needs them.
-pub fn select(mut task: Task<'_>, row: &RowFit, reported: Vec<usize>, screening: &QpFit) -> Result<Selected> {
+pub fn select(
+    mut task: Task<'_>,
+    row: &RowFit,
+    reported: Vec<usize>,
+    screening: &QpFit,
+) -> Result<Selected> {
     let (node, knowledge) = (task.design.node, task.round.knowledge);
     let capped = knowledge.bounds(node, node).1 < 1.0;
     let needed = screening.terms().map(|term| term.source).filter(|_| capped);
@@ -61,19 +71,31 @@ pub fn select(mut task: Task<'_>, row: &RowFit, reported: Vec<usize>, screening:
     task.allowed.clone_from(&task.required);
 
     let searchable = task.required.len() <= MAX_TERMS;
-    let mut row = if searchable { search(&task, row) } else { row.clone() };
+    let mut row = if searchable {
+        search(&task, row)
+    } else {
+        row.clone()
+    };
     // An average over sets does not know of bounds, and the QP does.
     let by_qp = knowledge.limits_row(node) || !searchable;
     let terms = variables(&task, &row, by_qp);
-    let qp = task.qp(Stage::Selection, true).solve(&row.hypothesis, &terms)?;
+    let qp = task
+        .qp(Stage::Selection, true)
+        .solve(&row.hypothesis, &terms)?;
     let mut weights = vec![0.0; qp.weights.len()];
     if by_qp {
         task.adopt(&mut row, &qp);
         weights.copy_from_slice(&qp.weights);
     } else {
-        row.influences.iter().for_each(|edge| weights[edge.source] = edge.weight);
+        row.influences
+            .iter()
+            .for_each(|edge| weights[edge.source] = edge.weight);
         let on_simplex = task.round.model.domain() == Domain::Simplex;
-        weights[node] = if on_simplex { row.self_weight().max(0.0) } else { row.self_weight() };
+        weights[node] = if on_simplex {
+            row.self_weight().max(0.0)
+        } else {
+            row.self_weight()
+        };
     }
     Ok(Selected { row, qp, weights })
 }

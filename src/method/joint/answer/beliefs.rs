@@ -1,0 +1,116 @@
+//! Tests the fit, and resamples the rows where the model is only nearly right.
+
+use crate::error::Result;
+use crate::method::joint::diagnose::misfit::{self, Misfit};
+use crate::method::joint::diagnose::witnesses::{self, Witness};
+use crate::method::joint::diagnose::{bagging, plain};
+use crate::method::joint::fit::{Estimator, Fit};
+use crate::method::joint::model::noise::Family;
+use crate::method::joint::model::row::Influence;
+use crate::method::joint::search::task::Round;
+use crate::method::joint::tuning::MAX_TERMS;
+use crate::method::joint::tuning::bagging::*;
+use crate::stats;
+
+/// What is believed of one row.
+pub struct RowBelief {
+    /// The posterior in each bag.
+    pub bags: Vec<Vec<Influence>>,
+    /// The plain models' in each block; none if they have no say.
+    pub plain: Vec<Vec<Influence>>,
+    pub witnesses: Vec<Witness>,
+    pub misfit: Misfit,
+    scatter: Option<f64>,
+}
+
+pub struct Beliefs {
+    pub rows: Vec<RowBelief>,
+    /// Whether the model is only nearly right. An autoregression never claims more.
+    pub approximate: bool,
+    /// The plain models' share in the pool.
+    pub plain_share: f64,
+}
+
+/// The more the links tell, the more of what is left is the model's error and not noise.
+fn plain_share(fit: &Fit) -> f64 {
+    let information = stats::median(fit.rows.iter().map(|row| row.information.max(0.0)));
+    let tails = stats::mean(fit.rows.iter().map(|row| f64::from(row.has_heavy_tails())));
+    let information = information.unwrap_or(0.0) + TAILS_INFORMATION * tails.unwrap_or(0.0);
+    PLAIN_SHARE * information / (information + PLAIN_HALF)
+}
+
+impl Beliefs {
+    pub fn new(estimator: &Estimator<'_>, fit: &Fit, round: &Round<'_>) -> Result<Self> {
+        estimator.begin("residuals", 1);
+        let rows = estimator.for_each(&estimator.all_nodes, |node| {
+            let row = &fit.rows[node];
+            let task = round.task(node, Some(row));
+            let witnesses = witnesses::witnesses(&task, row);
+            Ok(RowBelief {
+                bags: vec![row.influences.clone()],
+                plain: Vec::new(),
+                misfit: Misfit::new(&task, row, &witnesses),
+                scatter: witnesses::scatter(&task, &witnesses),
+                witnesses,
+            })
+        })?;
+        let misfits: Vec<Misfit> = rows.iter().map(|row| row.misfit).collect();
+        let mut beliefs = Self {
+            rows,
+            approximate: fit.family == Family::Rough || misfit::is_general(&misfits),
+            plain_share: plain_share(fit),
+        };
+        if beliefs.approximate {
+            // A row with more terms than the search takes has no posterior over sets to resample.
+            let mut nodes = estimator.all_nodes.clone();
+            nodes.retain(|&node| fit.rows[node].best.len() <= MAX_TERMS);
+            beliefs.bag(estimator, fit, round, &nodes)?;
+            nodes.retain(|&node| fit.rows[node].samples >= BAGS as f64 * PAIRS_IN_A_BLOCK);
+            beliefs.fit_plain_models(estimator, fit, &nodes)?;
+        }
+        Ok(beliefs)
+    }
+
+    fn bag(
+        &mut self,
+        estimator: &Estimator<'_>,
+        fit: &Fit,
+        round: &Round<'_>,
+        nodes: &[usize],
+    ) -> Result<()> {
+        estimator.begin("bags", 1);
+        let scatter = stats::mean(self.rows.iter().filter_map(|row| row.scatter)).unwrap_or(0.0);
+        let bags = estimator.for_each(nodes, |node| {
+            let (row, witnesses) = (&fit.rows[node], &self.rows[node].witnesses);
+            Ok(bagging::posteriors(
+                &round.task(node, Some(row)),
+                row,
+                witnesses,
+                scatter,
+            ))
+        })?;
+        for (&node, bags) in nodes.iter().zip(bags) {
+            self.rows[node].bags = bags;
+        }
+        Ok(())
+    }
+
+    fn fit_plain_models(
+        &mut self,
+        estimator: &Estimator<'_>,
+        fit: &Fit,
+        nodes: &[usize],
+    ) -> Result<()> {
+        let models = plain::models(&fit.model);
+        estimator.begin("plain model", models.len());
+        for model in models {
+            let simple = fit.with_model(model);
+            let round = estimator.round(&simple, &[]);
+            let in_blocks = |node| plain::posteriors(&round.task(node, None), &fit.rows[node]);
+            for (&node, blocks) in nodes.iter().zip(estimator.for_each(nodes, in_blocks)?) {
+                self.rows[node].plain.extend(blocks);
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,105 @@
+//! The probability of each edge.
+//!
+//! Where the model holds, it is the posterior. Where the model is only nearly right, an edge counts
+//! as far as it survives a change of the record and of the model: the posterior is averaged over
+//! bags of the record, and pooled with the plain model's. Last, each pair learns from its reverse.
+
+use topoinfer_solvers::Matrix;
+
+use super::beliefs::Beliefs;
+use crate::formulation::Knowledge;
+use crate::method::joint::model::row::Influence;
+use crate::method::joint::prior::reciprocity::{Pair, Reciprocity};
+use crate::method::joint::tuning::bagging::RESIDUAL_DOUBT;
+use crate::stats;
+
+/// What the search can tell from impossible, and from certain.
+const LEAST_PROBABILITY: f64 = 1e-6;
+const LEAST_DOUBT: f64 = 1e-10;
+
+/// Each source's mean probability over some posteriors.
+fn mean_probabilities(posteriors: &[Vec<Influence>], nodes: usize) -> Vec<f64> {
+    let mut means = vec![0.0; nodes];
+    for edge in posteriors.iter().flatten() {
+        means[edge.source] += edge.probability / posteriors.len() as f64;
+    }
+    means
+}
+
+/// A logarithmic opinion pool: the weighted mean of the log odds.
+fn pooled(full: f64, plain: f64, plain_share: f64) -> f64 {
+    let log_odds = |p: f64| ((p + RESIDUAL_DOUBT) / (1.0 - p + RESIDUAL_DOUBT)).ln();
+    let pool = (1.0 - plain_share) * log_odds(full) + plain_share * log_odds(plain);
+    // The doubt is for comparing the two. Put back, it would add up over the absent edges.
+    (1.0 + 2.0 * RESIDUAL_DOUBT) / (1.0 + (-pool).exp()) - RESIDUAL_DOUBT
+}
+
+/// The probabilities, laid out as W, from each row alone.
+fn by_rows(beliefs: &Beliefs) -> Matrix {
+    let n = beliefs.rows.len();
+    let least_doubt = if beliefs.approximate {
+        RESIDUAL_DOUBT
+    } else {
+        LEAST_DOUBT
+    };
+    let mut alone = Matrix::zeros(0, n);
+    for row in &beliefs.rows {
+        let mut full = mean_probabilities(&row.bags, n);
+        if !row.plain.is_empty() {
+            for (full, plain) in full.iter_mut().zip(mean_probabilities(&row.plain, n)) {
+                *full = pooled(*full, plain, beliefs.plain_share);
+            }
+        }
+        let least = if beliefs.approximate {
+            least_doubt / n as f64
+        } else {
+            LEAST_PROBABILITY
+        };
+        full.iter_mut()
+            .for_each(|p| *p = p.clamp(least, 1.0 - least_doubt));
+        alone.push_row(&full);
+    }
+    alone
+}
+
+pub fn probabilities(beliefs: &Beliefs, knowledge: &Knowledge, undirected: bool) -> Matrix {
+    let (n, alone) = (beliefs.rows.len(), by_rows(beliefs));
+    let is_open =
+        |i: usize, j: usize| i != j && knowledge.allows(i, j) && !knowledge.requires(i, j);
+    let pair = |i: usize, j: usize| Pair {
+        forward: alone[i][j],
+        backward: alone[j][i],
+    };
+    let pairs = || {
+        let ends = (0..n).flat_map(|i| (0..i).map(move |j| (i, j)));
+        ends.filter(|&(i, j)| is_open(i, j) && is_open(j, i))
+            .map(|(i, j)| pair(i, j))
+    };
+    let density = stats::mean(pairs().map(|pair| 0.5 * (pair.forward + pair.backward)));
+    let density = density.unwrap_or(0.5).clamp(0.1 / n as f64, 0.9);
+    let reciprocity = if undirected {
+        Reciprocity::full(density)
+    } else {
+        Reciprocity::learn(density, pairs())
+    };
+    Matrix::from_fn(n, n, |i, j| match (is_open(i, j), is_open(j, i)) {
+        (true, true) => reciprocity.probability(pair(i, j)).min(1.0),
+        (true, false) if undirected => f64::from(knowledge.requires(j, i)),
+        (true, false) => alone[i][j],
+        (false, _) => f64::from(i != j && knowledge.requires(i, j)),
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_pool_keeps_what_both_agree_on_and_splits_what_they_do_not() {
+        for p in [0.0, 0.03, 0.5, 0.9, 1.0] {
+            assert!((pooled(p, p, 0.4) - p).abs() < 1e-12);
+            assert!((pooled(p, 0.7, 0.0) - p).abs() < 1e-12);
+            assert!((pooled(p, 1.0 - p, 0.5) - 0.5).abs() < 1e-12);
+        }
+    }
+}

@@ -1,0 +1,87 @@
+//! The plain model: the paper's terms with white noise, on each of a few blocks of the record.
+//!
+//! Whitening hands the decision to the fastest motion, where a model of a real system errs most.
+//! The plain model listens to the slow motion instead. It errs too, but in other ways.
+
+use std::sync::Arc;
+
+use topoinfer_solvers::Matrix;
+
+use super::bagging;
+use crate::Kind;
+use crate::error::Result;
+use crate::method::joint::linear::evidence::Scale;
+use crate::method::joint::model::dynamics::Model;
+use crate::method::joint::model::noise::Hypothesis;
+use crate::method::joint::model::rough::Rough;
+use crate::method::joint::model::row::{Influence, RowFit};
+use crate::method::joint::model::term::{Term, links};
+use crate::method::joint::model::whitening::Whitening;
+use crate::method::joint::search::shortlist::{self, Shortlist};
+use crate::method::joint::search::task::{Quest, Task};
+use crate::method::joint::tuning::bagging::{BAGS, PLAIN_INFORMATION};
+use crate::method::joint::tuning::search::{IN_A_BAG, PLAUSIBLE, QUICK};
+
+/// The plain models beside a full one. The first keeps only the shape of the pull. A second, if it
+/// differs, drops only the kinds that reach across time.
+pub fn models(full: &Model) -> Vec<Model> {
+    let keeping = |kinds: &[Kind]| full.with_kinds(kinds.iter().copied().filter(|&k| full.has(k)));
+    let shapes = [Kind::Saturation, Kind::Phase];
+    let timeless = [&shapes[..], &[Kind::Leak, Kind::Signed, Kind::Common]].concat();
+    let mut models = vec![keeping(&shapes), keeping(&timeless)];
+    models.dedup_by(|a, b| a.kinds() == b.kinds());
+    models
+}
+
+/// The posterior in one block, which counts for no more than [`PLAIN_INFORMATION`].
+fn in_block(task: &Task<'_>, terms: &[Term], mut gram: Matrix, samples: f64) -> Vec<Influence> {
+    let (prior, least) = (task.row_prior(terms), task.round.model.least_variance);
+    let search = |gram: &Matrix, scale, effort| {
+        let quest = Quest {
+            shortlist: terms,
+            seeds: &[],
+            effort,
+        };
+        task.search_gram(gram, scale, &prior, &quest)
+    };
+    let variance = |squares: f64| (squares / samples).max(least);
+    let guess = variance(gram[terms.len()][terms.len()]);
+    let left = variance(search(&gram, Scale { guess, samples }, QUICK).squares);
+    let information = 0.5 * samples * (guess / left).ln();
+    let weight = PLAIN_INFORMATION / information.max(PLAIN_INFORMATION);
+    gram.values_mut()
+        .iter_mut()
+        .for_each(|product| *product *= weight);
+    let scale = Scale {
+        guess: left,
+        samples: weight * samples,
+    };
+    search(&gram, scale, IN_A_BAG).influences
+}
+
+/// The posterior in each block. `task` has the plain model, and `row` is the full model's.
+pub fn posteriors(task: &Task<'_>, row: &RowFit) -> Result<Vec<Vec<Influence>>> {
+    let white = Hypothesis::Rough(Arc::new(Rough::start(&task.design, 0.0, None)));
+    let mut shortlist = Shortlist::new(task);
+    shortlist.extend(
+        row.plausible(PLAUSIBLE)
+            .map(|term| Term::plain(term.source)),
+    );
+    shortlist.complete();
+    if !shortlist::is_exhaustive(task) {
+        shortlist.extend(task.screen(&white, false)?.terms());
+    }
+    let whitening = Whitening::new(&task.design, &white, &links(&shortlist.terms));
+    let usable: Vec<f64> = task.design.usable().map(f64::from).collect();
+    let samples = (row.samples / BAGS as f64).max(1.0);
+    let grams = whitening.grams(&bagging::ends(&usable, BAGS)).grams;
+    let of_block = |gram| {
+        in_block(
+            task,
+            &shortlist.terms,
+            whitening.marginal(gram).gram,
+            samples,
+        )
+    };
+    Ok(grams.iter().map(of_block).collect())
+}

@@ -1,0 +1,209 @@
+//! How much each pair counts, where errors may have Student tails and grow with the links' pull.
+//!
+//! Student errors are Gaussian ones with a precision τ of their own at each pair. Fixing τ at its
+//! posterior mean `(ν + 1)/(ν + z²)` is the E step of EM (Lange, Little and Taylor, 1989), and
+//! leaves weighted least squares.
+
+use std::f64::consts::PI;
+
+use topoinfer_solvers::dense;
+
+use crate::method::joint::linear::kalman::LogSum;
+use crate::method::joint::tuning::rough::{JITTERS, LEANING, OUTLYING, TAILS};
+use crate::stats;
+
+pub struct Emphasis {
+    /// One for each pair that is no gap.
+    pub weights: Vec<f64>,
+    /// The degrees of freedom of Student errors; `None` for Gaussian ones.
+    pub tails: Option<f64>,
+    /// What makes the weighted Gaussian likelihood equal to the true one at the fitted errors.
+    pub log_determinant: f64,
+}
+
+/// Each series is over the pairs that are no gaps.
+pub struct Errors<'a> {
+    pub squares: &'a [f64],
+    /// The sum of the links' squared pulls.
+    pub pulls: Vec<f64>,
+    /// Whether the error has the sign of the links' pull.
+    pub leaning: Vec<bool>,
+    pub least_variance: f64,
+}
+
+/// One law of the errors, with its scale at the maximum of the likelihood.
+#[derive(Clone, Copy)]
+struct Law {
+    jitter: f64,
+    tails: Option<f64>,
+    variance: f64,
+    /// −2 log-likelihood, without the Gaussian's `N ln 2π`.
+    deviance: f64,
+}
+
+impl Errors<'_> {
+    /// With a mean of 1, if the pulls have one.
+    fn variances(&self, jitter: f64) -> impl Iterator<Item = f64> {
+        (self.pulls.iter()).map(move |pull| (1.0 + jitter * pull) / (1.0 + jitter))
+    }
+
+    fn law(&self, jitter: f64, tails: Option<f64>) -> Law {
+        let count = self.squares.len().max(1) as f64;
+        let mut logs = LogSum::ZERO;
+        let standardise = |(square, variance): (&f64, f64)| {
+            logs.add_log_of(variance);
+            square / variance
+        };
+        let pairs = self.squares.iter().zip(self.variances(jitter));
+        let squares: Vec<f64> = pairs.map(standardise).collect();
+        let total: f64 = squares.iter().sum();
+        let mut variance = (total / count).max(self.least_variance);
+        let misfit = match tails {
+            None => total / variance,
+            Some(degrees) => {
+                variance = student_scale(&squares, degrees, variance).max(self.least_variance);
+                student_misfit(&squares, degrees, variance)
+            }
+        };
+        Law {
+            jitter,
+            tails,
+            variance,
+            deviance: count * variance.ln() + logs.value() + misfit,
+        }
+    }
+
+    /// Whether the largest errors mostly go the way of the pull. Then they are no outliers, but the
+    /// very events that show the links, as the exchanges in gossip are.
+    fn are_events(&self, jitter: f64) -> bool {
+        let sizes = || {
+            self.squares
+                .iter()
+                .zip(self.variances(jitter))
+                .map(|(s, v)| s / v)
+        };
+        let least = stats::quantile(sizes(), 1.0 - OUTLYING).unwrap_or(0.0);
+        let largest = sizes()
+            .zip(&self.leaning)
+            .filter(|(size, _)| *size >= least);
+        stats::mean(largest.map(|(_, &leans)| f64::from(leans))).is_some_and(|s| s > LEANING)
+    }
+
+    /// The likeliest law, where each departure from plain Gaussian errors pays Schwarz's penalty.
+    fn best_law(&self) -> Law {
+        let penalty = (self.squares.len().max(1) as f64).ln();
+        let criterion = |law: &Law| {
+            law.deviance + penalty * (f64::from(law.jitter > 0.0) + f64::from(law.tails.is_some()))
+        };
+        let climb = |mut best: Law, rivals: &mut dyn Iterator<Item = Law>| {
+            for rival in rivals {
+                if criterion(&rival) >= criterion(&best) {
+                    break;
+                }
+                best = rival;
+            }
+            best
+        };
+        let mut jittered = JITTERS.iter().map(|&jitter| self.law(jitter, None));
+        let best = climb(self.law(0.0, None), &mut jittered);
+        let robust = climb(
+            best,
+            &mut TAILS.iter().map(|&nu| self.law(best.jitter, Some(nu))),
+        );
+        if robust.tails.is_some() && self.are_events(best.jitter) {
+            best
+        } else {
+            robust
+        }
+    }
+}
+
+fn student_weight(square: f64, degrees: f64, variance: f64) -> f64 {
+    (degrees + 1.0) / (degrees + square / variance)
+}
+
+/// Dividing by the sum of the weights, and not by their number, has the same fixed point and gets
+/// there sooner (Kent, Tyler and Vardi, 1994).
+fn student_scale(squares: &[f64], degrees: f64, mut variance: f64) -> f64 {
+    for _ in 0..6 {
+        let (mut weighted, mut total) = (0.0, f64::MIN_POSITIVE);
+        for &square in squares {
+            let weight = student_weight(square, degrees, variance);
+            (weighted, total) = (weighted + weight * square, total + weight);
+        }
+        variance = (weighted / total).max(f64::MIN_POSITIVE);
+    }
+    variance
+}
+
+/// `Σ (ν + 1) ln(1 + z²/ν)`, with the normalising constant relative to the Gaussian's.
+fn student_misfit(squares: &[f64], degrees: f64, variance: f64) -> f64 {
+    let (mut logs, reciprocal) = (LogSum::ZERO, 1.0 / (degrees * variance));
+    for square in squares {
+        logs.add_log_of(1.0 + square * reciprocal);
+    }
+    let log_constant = libm::lgamma(0.5 * (degrees + 1.0)) - libm::lgamma(0.5 * degrees)
+        + 0.5 * ((2.0 * PI).ln() - (degrees * PI).ln());
+    (degrees + 1.0) * logs.value() - 2.0 * log_constant * squares.len() as f64
+}
+
+impl Emphasis {
+    pub fn even(pairs: usize) -> Self {
+        Self {
+            weights: vec![1.0; pairs],
+            tails: None,
+            log_determinant: 0.0,
+        }
+    }
+
+    pub fn fit(mut errors: Errors<'_>) -> Self {
+        let mean = stats::mean(errors.pulls.iter().copied()).unwrap_or(0.0);
+        for pull in &mut errors.pulls {
+            *pull /= mean.max(f64::MIN_POSITIVE);
+        }
+        let law = errors.best_law();
+        let weigh = |(square, variance): (&f64, f64)| {
+            let robust = |degrees| student_weight(square / variance, degrees, law.variance);
+            law.tails.map_or(1.0, robust) / variance
+        };
+        let pairs = errors.squares.iter().zip(errors.variances(law.jitter));
+        let weights: Vec<f64> = pairs.map(weigh).collect();
+        let gaussian = weights.len() as f64 * law.variance.ln()
+            + dense::dot(&weights, errors.squares) / law.variance;
+        Self {
+            weights,
+            tails: law.tails,
+            log_determinant: law.deviance - gaussian,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+    use rand_chacha::ChaCha8Rng;
+    use rand_distr::StudentT;
+
+    use super::*;
+
+    #[test]
+    fn the_law_that_drew_the_errors_is_found() {
+        let mut rng = ChaCha8Rng::seed_from_u64(2);
+        let pulls: Vec<f64> = (0..20_000).map(|t| 2.0 * f64::from(t % 2)).collect();
+        for (jitter, degrees, tails) in [(0.0, 1e6, None), (1.5, 1e6, None), (0.0, 4.0, Some(4.0))]
+        {
+            let law = StudentT::new(degrees).unwrap();
+            let square =
+                |pull: &f64| 9.0 * rng.sample::<f64, _>(law).powi(2) * (1.0 + jitter * pull);
+            let errors = Errors {
+                squares: &pulls.iter().map(square).collect::<Vec<_>>(),
+                pulls: pulls.clone(),
+                leaning: (0..pulls.len()).map(|t| t % 4 < 2).collect(),
+                least_variance: 0.0,
+            };
+            let found = errors.best_law();
+            assert_eq!((found.jitter, found.tails), (jitter, tails));
+            assert!((found.variance / (9.0 * (1.0 + jitter)) - 1.0).abs() < 0.05);
+        }
+    }
+}

@@ -1,0 +1,140 @@
+//! Fits rough noise to a row's residuals.
+
+use std::sync::Arc;
+
+use topoinfer_solvers::dense;
+
+use super::design::Design;
+use super::emphasis::{Emphasis, Errors};
+use super::rough::Rough;
+use super::row::{Leftover, RowFit};
+use crate::method::joint::linear::autoregression::{Autoregression, histories};
+use crate::method::joint::linear::kalman::LogSum;
+use crate::method::joint::tuning::rough::{BRIDGE_VARIANCE, MOST_LAGS};
+
+/// An autoregression's errors at the pairs that are no gaps.
+struct Prediction {
+    autoregression: Autoregression,
+    residuals: Vec<Vec<f64>>,
+    /// Relative to that of a pair with a full history and no filled-in source.
+    variances: Vec<f64>,
+    /// Over those variances.
+    squares: Vec<f64>,
+    positive: Vec<bool>,
+}
+
+/// What filled-in values add to the variance of the error at pair `t`. Of the pairs before, one
+/// that cannot be used itself still serves as history if its gap is bridged.
+fn spread_by(coefficients: &[f64], extra_variance: &[f64], t: usize) -> f64 {
+    let known = |extra: f64| {
+        if extra.is_finite() {
+            extra
+        } else {
+            BRIDGE_VARIANCE
+        }
+    };
+    let earlier = coefficients.iter().zip(extra_variance[..t].iter().rev());
+    extra_variance[t] + earlier.map(|(a, &extra)| a * a * known(extra)).sum::<f64>()
+}
+
+fn residuals(leftovers: &[Leftover]) -> Vec<Vec<f64>> {
+    leftovers.iter().map(|run| run.residuals.clone()).collect()
+}
+
+impl Prediction {
+    fn new(design: &Design<'_>, autoregression: Autoregression, residuals: Vec<Vec<f64>>) -> Self {
+        let (mut squares, mut variances, mut positive) = (Vec::new(), Vec::new(), Vec::new());
+        for (series, extra) in residuals.iter().zip(design.extra_variance(0)) {
+            let errors = autoregression.errors(series);
+            let has_extra = extra.iter().any(|&extra| extra > 0.0);
+            let known = histories(series, autoregression.order()).enumerate();
+            for (t, history) in known.filter(|&(t, _)| extra[t].is_finite()) {
+                let predictor = autoregression.predictor(history);
+                let filled = has_extra.then(|| spread_by(&predictor.coefficients, extra, t));
+                let variance = predictor.variance + filled.unwrap_or(0.0);
+                squares.push(errors[t] * errors[t] / variance);
+                variances.push(variance);
+                positive.push(errors[t] > 0.0);
+            }
+        }
+        Self {
+            autoregression,
+            residuals,
+            variances,
+            squares,
+            positive,
+        }
+    }
+
+    fn weighted(self, design: &Design<'_>, emphasis: Arc<Emphasis>) -> Rough {
+        let mut logs = LogSum::ZERO;
+        self.variances
+            .iter()
+            .for_each(|&variance| logs.add_log_of(variance));
+        let mut known = emphasis
+            .weights
+            .iter()
+            .zip(&self.variances)
+            .map(|(w, v)| w / v);
+        let mut weight = |extra: &f64| extra.is_finite().then(|| known.next()).flatten();
+        let weigh_run = |run: &Vec<f64>| run.iter().map(|v| weight(v).unwrap_or(0.0)).collect();
+        let squares = dense::dot(&emphasis.weights, &self.squares);
+        Rough {
+            weights: design.extra_variance(0).iter().map(weigh_run).collect(),
+            variance: (squares / self.squares.len().max(1) as f64).max(design.model.least_variance),
+            log_determinant: logs.value() + emphasis.log_determinant,
+            autoregression: self.autoregression,
+            residuals: self.residuals,
+            emphasis,
+        }
+    }
+}
+
+impl Rough {
+    /// A first-order autoregression to start from, in which pairs count as they do in `like`.
+    pub fn start(design: &Design<'_>, keep: f64, like: Option<&Self>) -> Self {
+        let increments = residuals(&design.leftovers(&[]));
+        let prediction = Prediction::new(design, Autoregression::first_order(keep), increments);
+        let even = || Arc::new(Emphasis::even(prediction.squares.len()));
+        let emphasis = like.map_or_else(even, |like| like.emphasis.clone());
+        let mut start = prediction.weighted(design, emphasis);
+        // It was fitted to nothing, so it has no residuals to be refined along.
+        start
+            .residuals
+            .iter_mut()
+            .flatten()
+            .for_each(|value| *value *= 0.0);
+        start
+    }
+
+    /// The noise of `row`, which was fitted under this one. Unless it may `reweigh` them, pairs
+    /// count as before, so that a change in the evidence is due to the terms alone.
+    pub fn refitted(&self, design: &Design<'_>, row: &RowFit, reweigh: bool) -> Self {
+        let residuals = residuals(&row.leftovers);
+        let autoregression = Autoregression::fit(&residuals, &self.weights, MOST_LAGS);
+        let prediction = Prediction::new(design, autoregression, residuals);
+        if !reweigh {
+            return prediction.weighted(design, self.emphasis.clone());
+        }
+        let at_usable = |of_run: &dyn Fn(usize) -> Vec<f64>| -> Vec<f64> {
+            let values = (0..row.leftovers.len())
+                .flat_map(of_run)
+                .zip(design.usable());
+            values
+                .filter_map(|(value, usable)| usable.then_some(value))
+                .collect()
+        };
+        let pull = at_usable(&|run| design.fitted(run, row.links().map(|(_, link)| link)));
+        let signs = pull.iter().zip(&prediction.positive);
+        let errors = Errors {
+            squares: &prediction.squares,
+            pulls: at_usable(&|run| design.pulls(run, &row.coefficients)),
+            leaning: signs
+                .map(|(pull, positive)| (*pull > 0.0) == *positive)
+                .collect(),
+            least_variance: design.model.least_variance,
+        };
+        let emphasis = Emphasis::fit(errors);
+        prediction.weighted(design, Arc::new(emphasis))
+    }
+}
