@@ -93,10 +93,8 @@ pub mod prior {
     pub const EVEN_CONCENTRATION: f64 = 4.0;
     pub const EVEN_PSEUDO_COUNT: f64 = 3.0;
 
-    /// The three averages, and then delays of 0, 1, 2, up to 4, up to 8, and so on.
-    pub const DELAY_CLASSES: [f64; 11] = [
-        0.06, 0.06, 0.05, 0.3, 0.15, 0.1, 0.1, 0.08, 0.05, 0.03, 0.02,
-    ];
+    /// The average, and then delays of 0, 1, 2, up to 4, up to 8, and so on.
+    pub const DELAY_CLASSES: [f64; 9] = [0.1, 0.3, 0.15, 0.12, 0.12, 0.09, 0.06, 0.04, 0.02];
     /// No extrapolation, and then each of `LEAD_STEPS`.
     pub const LEAD_CLASSES: [f64; 4] = [0.4, 0.2, 0.2, 0.2];
     pub const NEGATIVE: f64 = 0.3;

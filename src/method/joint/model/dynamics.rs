@@ -119,7 +119,7 @@ impl Model {
     /// The term of this model that is most like one of another model.
     pub fn nearest(&self, term: Term) -> Term {
         let signal = match term.signal {
-            Signal::Average(_) if !self.has(Kind::Delay) => Signal::State,
+            Signal::Average if !self.has(Kind::Delay) => Signal::State,
             Signal::Lead(_) if !self.has(Kind::Inertia) => Signal::State,
             signal => signal,
         };

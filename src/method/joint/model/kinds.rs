@@ -6,7 +6,7 @@ use super::common;
 use super::row::RowFit;
 use super::term::{Own, Signal, Term};
 use crate::method::joint::tuning::dynamics::{FAST_ROW, LOCAL_CORRELATION, NODES_OF_A_FACTOR};
-use crate::method::joint::tuning::{AVERAGE_KEEPS, DELAY_GRID, LEAD_STEPS};
+use crate::method::joint::tuning::{DELAY_GRID, LEAD_STEPS};
 use crate::{Kind, stats};
 
 /// Where a row's weights may lie. A later domain holds the earlier ones.
@@ -120,9 +120,6 @@ pub fn traits(kind: Kind) -> Traits {
 }
 
 fn may_share_a_factor(rows: &[Arc<RowFit>], active: &[usize]) -> bool {
-    if std::env::var_os("K_SHOW").is_some() {
-        eprintln!("SHOW c{:.2}", common::local_correlation(rows, active));
-    }
     active.len() >= NODES_OF_A_FACTOR && common::local_correlation(rows, active) < LOCAL_CORRELATION
 }
 
@@ -136,10 +133,10 @@ fn delays(term: Term, reach: Reach) -> Vec<Term> {
     let mut variants = vec![delayed(centre.saturating_sub(1)), delayed(centre + 1)];
     if reach == Reach::Far {
         variants.extend(DELAY_GRID.map(delayed));
-        variants.extend((0..AVERAGE_KEEPS.len()).map(|average| Term {
-            signal: Signal::Average(average),
+        variants.push(Term {
+            signal: Signal::Average,
             ..delayed(0)
-        }));
+        });
     }
     variants
 }

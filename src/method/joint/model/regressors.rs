@@ -84,7 +84,7 @@ impl Regressors<'_> {
         let gain = model.gain(self.node, source);
         let centre = |node: usize| model.sensor(node).centre * f64::from(model.standardises());
         let series = match term.signal {
-            Signal::Average(average) => &states.averages[average][source],
+            Signal::Average => &states.averages[0][source],
             Signal::State | Signal::Lead(_) => &states.smoothed[source],
         };
         stretch.add(gain, series, term.delay, centre(source));

@@ -6,8 +6,9 @@ use crate::method::joint::tuning::{AVERAGE_KEEPS, LEAD_STEPS};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Signal {
     State,
-    /// `a[t] = keep · a[t−1] + (1 − keep) · x[t]`, by its index in [`AVERAGE_KEEPS`].
-    Average(usize),
+    /// `a[t] = keep · a[t−1] + (1 − keep) · x[t]`, for the first of [`AVERAGE_KEEPS`]. A longer
+    /// average of any far node would pass for an edge, by standing in for the node's own level.
+    Average,
     /// `x[t] + τ (x[t] − x[t−1])`, by the index of τ in [`LEAD_STEPS`].
     Lead(usize),
 }
@@ -46,7 +47,7 @@ impl Term {
 
     pub fn mean_delay(self) -> f64 {
         match self.signal {
-            Signal::Average(average) => self.delay as f64 + mean_age(average),
+            Signal::Average => self.delay as f64 + mean_age(0),
             Signal::State | Signal::Lead(_) => self.delay as f64,
         }
     }
@@ -55,7 +56,7 @@ impl Term {
     pub fn label(self, names: &[String]) -> String {
         let signal = match self.signal {
             Signal::State => String::new(),
-            Signal::Average(average) => format!(", averaged over {:.0} steps", mean_age(average)),
+            Signal::Average => ", averaged".into(),
             Signal::Lead(lead) => format!(", extrapolated by {} steps", LEAD_STEPS[lead]),
         };
         match self.delay {

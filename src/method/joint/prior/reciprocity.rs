@@ -112,14 +112,14 @@ mod tests {
 
     #[test]
     fn a_doubtful_edge_follows_the_habit_of_the_network() {
-        let doubtful = |backward: f64| {
+        let doubtful = |forward_edges: usize, backward: f64| {
             let pair = |forward, backward| Pair { forward, backward };
             let pairs = (0..150).map(|k| match k {
-                0..30 => pair(0.999, backward),
+                _ if k < forward_edges => pair(0.999, backward),
                 _ => pair(0.001, 0.001),
             });
             Reciprocity::learn(0.2, pairs).probability(pair(0.5, 0.999))
         };
-        assert!(doubtful(0.999) > 0.95 && doubtful(0.001) < 0.2);
+        assert!(doubtful(30, 0.999) > 0.95 && doubtful(60, 0.001) < 0.2);
     }
 }

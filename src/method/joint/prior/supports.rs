@@ -6,8 +6,8 @@ use crate::Kind;
 use crate::method::joint::model::dynamics::Model;
 use crate::method::joint::model::row::RowFit;
 use crate::method::joint::model::term::{Signal, Term};
+use crate::method::joint::tuning::MAX_TERMS;
 use crate::method::joint::tuning::prior::*;
-use crate::method::joint::tuning::{AVERAGE_KEEPS, MAX_TERMS};
 use crate::stats;
 
 #[derive(Clone)]
@@ -37,12 +37,9 @@ struct DelayClass {
 impl DelayClass {
     fn of(term: Term) -> Self {
         let (index, members) = match (term.signal, term.delay.next_power_of_two()) {
-            (Signal::Average(average), _) => (average, 1),
-            _ if term.delay == 0 => (AVERAGE_KEEPS.len(), 1),
-            (_, top) => (
-                AVERAGE_KEEPS.len() + 1 + top.ilog2() as usize,
-                top.div_ceil(2),
-            ),
+            (Signal::Average, _) => (0, 1),
+            _ if term.delay == 0 => (1, 1),
+            (_, top) => (2 + top.ilog2() as usize, top.div_ceil(2)),
         };
         Self {
             index: index.min(DELAY_CLASSES.len() - 1),
@@ -54,7 +51,7 @@ impl DelayClass {
 fn lead_class(term: Term) -> usize {
     match term.signal {
         Signal::Lead(lead) => 1 + lead,
-        Signal::State | Signal::Average(_) => 0,
+        Signal::State | Signal::Average => 0,
     }
 }
 
@@ -198,7 +195,7 @@ mod tests {
             ..Term::plain(0)
         };
         let late = (0..=LONGEST_DELAY).map(|delay| Term::delayed(0, delay));
-        let late = late.chain((0..AVERAGE_KEEPS.len()).map(|k| with(Signal::Average(k))));
+        let late = late.chain([with(Signal::Average)]);
         let early = (0..LEAD_STEPS.len())
             .map(Signal::Lead)
             .chain([Signal::State]);
