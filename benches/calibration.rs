@@ -1,14 +1,25 @@
-//! Prints how often the joint estimator's edges are true, and its errors cover the truth, by probability.
+//! Prints how often the joint estimator's edges are true, and how often its errors cover the truth.
 
-use topoinfer::{InputKind, Result, Simulation};
+use topoinfer::{InputKind, Kind, Result, Simulation};
 
 const DRAWS: u64 = 100;
-const KINDS: [InputKind; 5] = [
+const INPUTS: [InputKind; 5] = [
     InputKind::Cosine,
     InputKind::Decay,
     InputKind::Ramp,
     InputKind::Pulses,
     InputKind::None,
+];
+const ROUGH_DRAWS: u64 = 4;
+const KINDS: [Kind; 8] = [
+    Kind::Delay,
+    Kind::Inertia,
+    Kind::Leak,
+    Kind::Signed,
+    Kind::Saturation,
+    Kind::Phase,
+    Kind::Common,
+    Kind::Continuous,
 ];
 const BIN_EDGES: [f64; 7] = [0.0, 0.1, 0.3, 0.5, 0.7, 0.9, 1.0];
 
@@ -20,9 +31,7 @@ struct Pair {
     error: Option<f64>,
 }
 
-fn pairs(input: InputKind, seed: u64) -> Result<Vec<Pair>> {
-    let mut simulation = Simulation::default();
-    (simulation.input, simulation.seed) = (input, seed);
+fn pairs(simulation: &Simulation) -> Result<Vec<Pair>> {
     let problem = simulation.run()?;
     let solution = problem.solve()?;
     let truth = problem
@@ -42,7 +51,7 @@ fn pairs(input: InputKind, seed: u64) -> Result<Vec<Pair>> {
         let error = edge.and_then(|edge| Some((edge.weight - truth[i][j]).abs() / edge.std_error?));
         Pair {
             probability: probability[i][j],
-            exists: truth[i][j] > 0.0,
+            exists: truth[i][j] != 0.0,
             error,
         }
     };
@@ -54,12 +63,32 @@ fn pairs(input: InputKind, seed: u64) -> Result<Vec<Pair>> {
 }
 
 fn main() -> Result<()> {
-    let mut all = Vec::new();
-    for (k, kind) in (1..).zip(KINDS) {
+    let mut paper = Vec::new();
+    for (k, input) in (1..).zip(INPUTS) {
         for draw in 0..DRAWS {
-            all.extend(pairs(kind, 10_000 * k + draw)?);
+            let mut simulation = Simulation::default();
+            (simulation.input, simulation.seed) = (input, 10_000 * k + draw);
+            paper.extend(pairs(&simulation)?);
         }
     }
+    println!("The paper's model\n");
+    print_table(&paper);
+
+    let mut rough = Vec::new();
+    for (k, kind) in (1..).zip(KINDS.map(Some).into_iter().chain([None])) {
+        for draw in 0..ROUGH_DRAWS {
+            let mut simulation = Simulation::default();
+            (simulation.input, simulation.seed) = (InputKind::Rough, 10_000 * k + draw);
+            (simulation.dynamics, simulation.steps) = (Vec::from_iter(kind), 1000);
+            rough.extend(pairs(&simulation)?);
+        }
+    }
+    println!("\nRough inputs, and each kind of dynamics\n");
+    print_table(&rough);
+    Ok(())
+}
+
+fn print_table(all: &[Pair]) {
     println!("| Probability | Pairs | Mean probability | True |\n|---|---:|---:|---:|");
     for bin in BIN_EDGES.windows(2) {
         let inside = |pair: &&Pair| {
@@ -88,5 +117,4 @@ fn main() -> Result<()> {
             errors.len()
         );
     }
-    Ok(())
 }

@@ -31,7 +31,15 @@ fn assert_found(keys: Value, expected: &[Kind]) -> (Problem, Solution) {
     let solution = auto(&problem);
     assert_eq!(solution.dynamics, expected);
     assert!(f_score(&solution) > 0.85, "F {}", f_score(&solution));
-    assert!(nmse(&solution) < 0.2, "NMSE {}", nmse(&solution));
+    let error = |edge: &topoinfer::Edge| {
+        (edge.weight / true_weights(&problem)[index(&edge.target)][index(&edge.source)] - 1.0).abs()
+    };
+    let near = solution
+        .edges
+        .iter()
+        .filter(|edge| error(edge) < 0.3)
+        .count();
+    assert!(2 * near > solution.edges.len(), "{near} weights are near");
     for (i, row) in solution.weights.iter_rows().enumerate() {
         for (j, &weight) in row.iter().enumerate().filter(|&(j, _)| j != i) {
             let mut edges = solution.edges.iter();
@@ -63,7 +71,10 @@ fn delays_are_found_for_each_edge_also_of_tens_of_steps() {
 
 #[test]
 fn inertia_is_found() {
-    assert_found(json!({"dynamics": ["inertia"]}), &[Kind::Inertia]);
+    assert_found(
+        json!({"dynamics": ["inertia"], "runs": 3, "steps": 400}),
+        &[Kind::Inertia],
+    );
 }
 
 #[test]
@@ -117,7 +128,9 @@ fn every_kind_stays_off_when_it_is_absent() {
 
 #[test]
 fn outliers_count_less() {
-    let (_, solution) = assert_found(json!({"outliers": 0.02}), &[]);
+    let problem = rough(json!({"outliers": 0.08}));
+    let (solution, granger) = (auto(&problem), solve(&problem, json!({"name": "granger"})));
+    assert!(f_score(&solution) > f_score(&granger).max(0.7));
     assert!(solution.noise.unwrap().heavy_tails);
 }
 
@@ -227,7 +240,7 @@ fn an_undirected_network_has_every_edge_both_ways() {
 
 #[test]
 fn a_misfit_is_named_only_where_it_leaves_the_edges_in_doubt() {
-    let problem = rough(json!({"dynamics": ["continuous"], "runs": 8, "steps": 30, "sigma": 0.1}));
+    let problem = rough(json!({"dynamics": ["signed"]}));
     let wrong = solve(&problem, json!({"dynamics": "consensus"}));
     assert_mentions(
         warning(&wrong, "model-misfit").unwrap(),

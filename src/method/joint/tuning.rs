@@ -227,6 +227,14 @@ pub mod rough {
     /// How far behind structured noise it may be, for each pair, and still be chosen. It is the
     /// sturdier of the two once kinds of dynamics come in.
     pub const ADVANTAGE: f64 = 0.04;
+    /// Where inputs are regular it needs this lead, since structured noise gains once the states
+    /// are smoothed. With less, both are fitted. An input of this length, in steps, is regular.
+    pub const SAFE_LEAD: f64 = 0.15;
+    pub const SLOW_INPUT: f64 = 30.0;
+    /// What a row's links tell in a transient, at the least.
+    pub const TRANSIENT_INFORMATION: f64 = 15.0;
+    /// In runs up to this long, hardly a pair has a full history.
+    pub const SHORTEST_RUN: usize = 2 * MOST_LAGS;
     pub const MOST_LAGS: usize = 10;
     /// The variance of one Gauss–Newton step in a coefficient. It damps the step.
     pub const LAG_STEP_VARIANCE: f64 = 0.01;

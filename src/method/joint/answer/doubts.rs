@@ -32,58 +32,54 @@ impl Doubts<'_> {
         (self.mistakes(node) - by_noise).max(0.0) * f64::from(self.beliefs.approximate)
     }
 
-    pub fn warnings(&self) -> Vec<Warning> {
-        let nodes = || 0..self.names.len();
-        let edges: f64 = self.probability.values().iter().sum();
-        let by_misfit: f64 = nodes().map(|node| self.mistakes_by_misfit(node)).sum();
-        let limit = MISTAKES_PER_EDGE * edges.max(1.0);
-        if by_misfit > limit {
-            let mean = by_misfit / self.names.len() as f64;
-            let worst = nodes().filter(|&node| self.mistakes_by_misfit(node) >= 0.99 * mean);
-            let message = |nodes| self.misfit_message(nodes);
-            return Vec::from_iter(Warning::about("model-misfit", self.names, worst, message));
-        }
-        let is_undecided =
-            |&node: &usize| self.mistakes(node) - self.mistakes_by_misfit(node) > EXPECTED_MISTAKES;
-        let message = |nodes| {
+    pub fn warnings(&self) -> Option<Warning> {
+        self.misfit().or_else(|| self.undecided())
+    }
+
+    fn undecided(&self) -> Option<Warning> {
+        let by_noise = |node: usize| self.mistakes(node) - self.mistakes_by_misfit(node);
+        let undecided = (0..self.names.len()).filter(|&node| by_noise(node) > EXPECTED_MISTAKES);
+        Warning::about("undecided-row", self.names, undecided, |nodes| {
             format!(
                 "the data cannot decide the sources of {nodes}; another run from a different \
                  start, a longer quiet period before the inputs, or --candidates would help"
             )
-        };
-        let undecided = nodes().filter(is_undecided);
-        Vec::from_iter(Warning::about(
-            "undecided-row",
-            self.names,
-            undecided,
-            message,
-        ))
+        })
     }
 
-    fn misfit_message(&self, nodes: String) -> String {
+    /// It takes both a failed test and edges in doubt. Kinds that were given had no chance to mend
+    /// a wrong coupling, so there the test is enough.
+    fn misfit(&self) -> Option<Warning> {
         let misfits: Vec<Misfit> = self.beliefs.rows.iter().map(|row| row.misfit).collect();
         let found = |test, text| misfit::fail(&misfits, test).then_some(text);
-        let mut unexplained: Vec<&str> = [
-            found(
-                |row| row.by_source,
-                "a pull from nodes that no edge accounts for",
-            ),
-            found(|row| row.in_time, "a pattern in time"),
-            found(|row| row.tails, "bursts and outliers"),
-        ]
-        .into_iter()
-        .flatten()
-        .collect();
-        unexplained.push("edges that show in only part of the record, or at only one time scale");
+        let by_source = found(
+            |row| row.by_source,
+            "a pull or push from nodes that have no edge",
+        );
+        let in_time = found(|row| row.in_time, "a pattern in time");
+        let tails = found(|row| row.tails, "bursts or outliers");
+        let unexplained: Vec<&str> = [by_source, in_time, tails].into_iter().flatten().collect();
+
+        let nodes = || 0..self.names.len();
+        let edges: f64 = self.probability.values().iter().sum();
+        let mistakes: f64 = nodes().map(|node| self.mistakes_by_misfit(node)).sum();
+        let in_doubt = mistakes > MISTAKES_PER_EDGE * edges.max(1.0);
+        if unexplained.is_empty() || !(in_doubt || self.pinned && by_source.is_some()) {
+            return None;
+        }
         let remedy = if self.pinned {
             "try --dynamics auto"
         } else {
             "log any node or input that is missing, or confirm the edges on another run"
         };
-        format!(
-            "the model fits too roughly to settle the sources of {nodes}. It leaves unexplained \
-             {}. The probabilities allow for that, so trust only the high ones; {remedy}",
-            unexplained.join("; ")
-        )
+        let least = 0.99 * mistakes / self.names.len() as f64;
+        let worst = nodes().filter(|&node| self.mistakes_by_misfit(node) >= least);
+        Warning::about("model-misfit", self.names, worst, |nodes| {
+            format!(
+                "the model fits too roughly to settle the sources of {nodes}. It leaves \
+                 unexplained: {}. Trust only edges of high probability; {remedy}",
+                unexplained.join("; ")
+            )
+        })
     }
 }

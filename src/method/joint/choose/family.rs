@@ -1,4 +1,4 @@
-//! Chooses between structured and rough noise, on a few rows under the paper's dynamics.
+//! Narrows the families of noise down, on a few rows under the paper's dynamics.
 
 use topoinfer_solvers::Matrix;
 
@@ -6,15 +6,18 @@ use super::pilot;
 use crate::error::Result;
 use crate::formulation::KnownInput;
 use crate::method::joint::fit::{Estimator, Fit};
+use crate::method::joint::linear::input::Input;
 use crate::method::joint::model::dynamics::Model;
 use crate::method::joint::model::noise::Family;
 use crate::method::joint::model::row::RowFit;
 use crate::method::joint::search::phase::Phase;
 use crate::method::joint::tuning::dynamics::FAMILY_ROWS;
-use crate::method::joint::tuning::rough::{ADVANTAGE, LEAST_PAIRS};
+use crate::method::joint::tuning::rough::*;
+use crate::method::joint::tuning::search::FAULTY_JITTER;
+use crate::stats;
 
-/// The mean log-evidence of a pair, after two rounds for the rows of these nodes.
-fn evidence(estimator: &Estimator<'_>, blank: &Fit, nodes: &[usize]) -> Result<f64> {
+/// The rows of these nodes after two rounds.
+fn probe(estimator: &Estimator<'_>, blank: &Fit, nodes: &[usize]) -> Result<Vec<RowFit>> {
     let phases = match blank.family {
         Family::Structured => [Phase::First, Phase::Narrow],
         Family::Rough => [Phase::First, Phase::Reweigh],
@@ -29,24 +32,59 @@ fn evidence(estimator: &Estimator<'_>, blank: &Fit, nodes: &[usize]) -> Result<f
             Ok(blank.family.fit(&task, phase, previous)?.row)
         })?;
     }
-    let of_a_pair = rows.iter().map(|row| row.log_evidence / row.samples);
-    Ok(crate::stats::mean(of_a_pair).unwrap_or(0.0))
+    Ok(rows)
 }
 
-/// Only structured noise has onsets, so what the user knows of inputs settles the choice.
-pub fn choose(estimator: &Estimator<'_>, runs: &[Matrix], model: &Model) -> Result<Family> {
+/// The mean log-evidence of a pair.
+pub fn evidence<'a>(rows: impl IntoIterator<Item = &'a RowFit>) -> f64 {
+    stats::mean(rows.into_iter().map(|row| row.log_evidence / row.samples)).unwrap_or(0.0)
+}
+
+/// Whether most rows need links that fluctuate widely, which structured noise covers only roughly.
+pub fn jitter<'a>(rows: impl IntoIterator<Item = &'a RowFit>) -> bool {
+    let noises = rows
+        .into_iter()
+        .filter_map(|row| row.hypothesis.structured());
+    stats::mean(noises.map(|noise| f64::from(noise.jitter > FAULTY_JITTER))) > Some(0.5)
+}
+
+/// Whether most inputs are as the paper has them: absent, faint, slow, or a tone.
+fn are_regular(rows: &[RowFit], runs: &[Matrix]) -> bool {
+    let is_regular = |(input, run): (&Input, &Matrix)| {
+        let shape = input.shape;
+        let is_fast = shape.frequency.is_none() && shape.steps() < SLOW_INPUT && shape.size() > 1.0;
+        f64::from(input.onset + 1 >= run.rows() || !is_fast)
+    };
+    let noises = rows.iter().filter_map(|row| row.hypothesis.structured());
+    stats::mean(noises.flat_map(|noise| noise.inputs.iter().zip(runs).map(is_regular))) > Some(0.5)
+}
+
+/// The families that are worth a fit. Only structured noise has onsets, so what the user knows of
+/// inputs settles the choice.
+pub fn candidates(
+    estimator: &Estimator<'_>,
+    runs: &[Matrix],
+    model: &Model,
+) -> Result<&'static [Family]> {
     let is_known = |input: &KnownInput| *input != KnownInput::Unknown;
-    if estimator.knowledge.inputs.iter().any(is_known) || pilot::pairs(runs) < LEAST_PAIRS {
-        return Ok(Family::Structured);
+    let is_short =
+        pilot::pairs(runs) < LEAST_PAIRS || runs.iter().all(|run| run.rows() <= SHORTEST_RUN);
+    if is_short || estimator.knowledge.inputs.iter().any(is_known) {
+        return Ok(&[Family::Structured]);
     }
     let nodes = pilot::nodes(runs, model, FAMILY_ROWS);
     estimator.engine.observer.begin("noise", 4 * nodes.len());
     let mut blank = estimator.blank(runs, model, Family::Structured);
-    let structured = evidence(estimator, &blank, &nodes)?;
+    let structured = probe(estimator, &blank, &nodes)?;
     blank.family = Family::Rough;
-    if evidence(estimator, &blank, &nodes)? + ADVANTAGE > structured {
-        Ok(Family::Rough)
-    } else {
-        Ok(Family::Structured)
-    }
+    let lead = evidence(&probe(estimator, &blank, &nodes)?) - evidence(&structured);
+    Ok(
+        if lead < -SAFE_LEAD || (lead < -ADVANTAGE && !jitter(&structured)) {
+            &[Family::Structured]
+        } else if lead < -ADVANTAGE || (lead < SAFE_LEAD && are_regular(&structured, runs)) {
+            &[Family::Structured, Family::Rough]
+        } else {
+            &[Family::Rough]
+        },
+    )
 }

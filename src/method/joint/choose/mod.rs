@@ -6,14 +6,18 @@ mod stepwise;
 
 use topoinfer_solvers::Matrix;
 
+use super::diagnose::misfit::{self, Misfit};
+use super::diagnose::witnesses::witnesses;
 use super::fit::{Estimator, Fit};
 use super::model::dynamics::Model;
 use super::model::kinds::{self, Domain};
 use super::model::noise::Family;
 use super::search::phase::Phase;
+use super::tuning::MAX_TERMS;
 use super::tuning::dynamics::TRIAL_ROWS;
-use crate::Kind;
+use super::tuning::rough::TRANSIENT_INFORMATION;
 use crate::error::Result;
+use crate::{Kind, stats};
 use stepwise::Stepwise;
 
 /// What the user leaves open.
@@ -58,6 +62,87 @@ fn fit_under(
     }
 }
 
+/// The outcome of choosing within one family of noise.
+struct Choice {
+    /// Under the paper's dynamics.
+    base: Fit,
+    /// Only its active rows need be under its model.
+    chosen: Fit,
+}
+
+impl Choice {
+    fn new(
+        estimator: &Estimator<'_>,
+        base: Fit,
+        freedom: &Freedom<'_>,
+        active: &[usize],
+    ) -> Result<Self> {
+        // A row that has outgrown the search has no evidence to compare.
+        let dense = active
+            .iter()
+            .filter(|&&node| base.rows[node].best.len() > MAX_TERMS);
+        let chosen = match freedom.pinned {
+            None if 2 * dense.count() > active.len() => base.clone(),
+            Some([]) => base.clone(),
+            Some(kinds) => {
+                let model = base.model.with_kinds(kinds.iter().copied());
+                estimator.switch(&base, model, active, |_| true)?
+            }
+            None => {
+                let fit = base.clone();
+                Stepwise {
+                    estimator,
+                    active,
+                    fit,
+                }
+                .run(freedom.domain)?
+            }
+        };
+        Ok(Self { base, chosen })
+    }
+
+    fn evidence(&self, active: &[usize]) -> f64 {
+        family::evidence(active.iter().map(|&node| &*self.chosen.rows[node]))
+    }
+
+    /// Whether the residuals pass their tests, with links that are steady.
+    fn is_exact(&self, estimator: &Estimator<'_>, active: &[usize]) -> Result<bool> {
+        let round = estimator.round_of(&self.chosen, active);
+        let misfits = estimator.for_each(active, |node| {
+            let row = &self.chosen.rows[node];
+            let task = round.task(node, Some(row));
+            Ok(Misfit::new(&task, row, &witnesses(&task, row)))
+        })?;
+        Ok(!misfit::is_general(&misfits)
+            && !family::jitter(self.chosen.rows.iter().map(|row| &**row)))
+    }
+
+    /// Settles between this structured choice and a rough one, which is made only if need be.
+    fn or_rough(
+        self,
+        estimator: &Estimator<'_>,
+        active: &[usize],
+        rough: impl Fn() -> Result<Self>,
+    ) -> Result<Self> {
+        let rests = self
+            .base
+            .states
+            .iter()
+            .any(|run| run.resting.contains(&true));
+        // Rests are left out, so such a fit's evidence compares with no other. Either a transient
+        // shows the links, or the "sensor noise" was the signal.
+        let information = stats::median(self.chosen.rows.iter().map(|row| row.information));
+        if rests && information > Some(TRANSIENT_INFORMATION) {
+            return Ok(self);
+        }
+        let rough = rough()?;
+        let wins = !rests
+            && self.evidence(active) >= rough.evidence(active)
+            && self.is_exact(estimator, active)?;
+        Ok(if wins { self } else { rough })
+    }
+}
+
 /// The fit, up to its last round, under the model that the evidence prefers.
 pub fn best_fit(
     estimator: &Estimator<'_>,
@@ -67,8 +152,8 @@ pub fn best_fit(
 ) -> Result<Fit> {
     let stretches = pilot::stretches(runs);
     let record = stretches.as_deref().unwrap_or(runs);
-    let family = family::choose(estimator, record, model)?;
-    if let Some(kinds) = freedom.pinned {
+    let families = family::candidates(estimator, record, model)?;
+    if let (Some(kinds), &[family]) = (freedom.pinned, families) {
         return fit_under(
             estimator,
             runs,
@@ -76,16 +161,23 @@ pub fn best_fit(
             family,
         );
     }
-    let base = estimator.consensus(record, model, family)?;
     let active = &pilot::nodes(record, model, TRIAL_ROWS);
-    let stepwise = Stepwise {
-        estimator,
-        active,
-        fit: base.clone(),
+    let choose = |family| {
+        Choice::new(
+            estimator,
+            estimator.consensus(record, model, family)?,
+            freedom,
+            active,
+        )
     };
-    let chosen = stepwise.run(freedom.domain)?;
+    let mut best = choose(families[0])?;
+    if families.len() > 1 {
+        best = best.or_rough(estimator, active, || choose(Family::Rough))?;
+    }
+
+    let Choice { base, chosen } = best;
     if stretches.is_some() {
-        return fit_under(estimator, runs, &chosen.model, family);
+        return fit_under(estimator, runs, &chosen.model, base.family);
     }
     if chosen.model.kinds().is_empty() {
         return Ok(base);
@@ -96,7 +188,7 @@ pub fn best_fit(
         consolidate(estimator, chosen)?
     };
     // Structured noise stood still during the trials, so only now is the comparison fair.
-    let holds =
-        family == Family::Rough || stepwise::log_odds(&chosen, &base, &estimator.all_nodes) > 0.0;
+    let is_settled = freedom.pinned.is_some() || base.family == Family::Rough;
+    let holds = is_settled || stepwise::log_odds(&chosen, &base, &estimator.all_nodes) > 0.0;
     Ok(if holds { chosen } else { base })
 }

@@ -45,6 +45,16 @@ impl Change {
     }
 }
 
+fn is_thinner(fit: &Fit, other: &Fit, active: &[usize]) -> bool {
+    let edges = |fit: &Fit| -> f64 {
+        active
+            .iter()
+            .map(|&node| fit.rows[node].expected_sources())
+            .sum()
+    };
+    edges(fit) < FEWER_EDGES * edges(other)
+}
+
 /// The log odds of a model with `more` kinds against one with `fewer`.
 ///
 /// On a long or a clean record every kind helps a little, while the right one explains more with
@@ -57,6 +67,9 @@ pub fn log_odds(more: &Fit, fewer: &Fit, active: &[usize]) -> f64 {
         .iter()
         .filter(|&&kind| !fewer.model.has(kind));
     let added: Vec<Traits> = added.map(|&kind| kinds::traits(kind)).collect();
+    if added.iter().any(|traits| traits.thins) && !is_thinner(more, fewer, active) {
+        return -UNPROMISING * active.len() as f64;
+    }
     let prices: f64 = added.iter().map(|traits| traits.price).sum();
     let overlaps = added.iter().any(|traits| traits.reads_residuals);
     let most = if overlaps {
@@ -139,13 +152,6 @@ impl Stepwise<'_> {
         change.gain(trial, reference, self.active) / self.active.len() as f64
     }
 
-    fn edges(&self, fit: &Fit) -> f64 {
-        self.active
-            .iter()
-            .map(|&node| fit.rows[node].expected_sources())
-            .sum()
-    }
-
     /// The fit after a change, unless the present rows rule it out.
     fn trial(&self, change: Change, reference: &Fit) -> Result<Option<Fit>> {
         if let Change::Add(kind) = change
@@ -155,7 +161,7 @@ impl Stepwise<'_> {
         }
         let promises = |trial: &Fit| {
             self.gain(change, trial, reference) > -UNPROMISING
-                || self.edges(trial) < FEWER_EDGES * self.edges(reference)
+                || is_thinner(trial, reference, self.active)
         };
         let model = change.applied_to(&self.fit.model);
         self.estimator

@@ -42,6 +42,8 @@ pub struct Traits {
     pub reads_residuals: bool,
     /// Whether it is worth a trial, given all rows and the nodes that are tried.
     pub is_plausible: fn(&[Arc<RowFit>], &[usize]) -> bool,
+    /// Whether its whole purpose is fewer edges, so that it must bring those.
+    pub thins: bool,
     /// What it must earn, relative to other kinds.
     pub price: f64,
     /// The rounds that it takes to settle. More are needed where rows feed each other's columns.
@@ -57,6 +59,7 @@ const PLAIN: Traits = Traits {
     restarts: false,
     reads_residuals: false,
     is_plausible: |_, _| true,
+    thins: false,
     price: 1.0,
     rounds: 2,
 };
@@ -112,6 +115,7 @@ pub fn traits(kind: Kind) -> Traits {
         Kind::Continuous => Traits {
             domain: Domain::NonNegative,
             is_plausible: are_fast,
+            thins: true,
             price: 0.5,
             rounds: 6,
             ..PLAIN
