@@ -224,15 +224,15 @@ pub mod long_runs {
 pub mod rough {
     /// Fewer pairs than this cannot pay for an autoregression.
     pub const LEAST_PAIRS: usize = 120;
-    /// How far behind structured noise it may be, for each pair, and still be chosen. It is the
-    /// sturdier of the two once kinds of dynamics come in.
-    pub const ADVANTAGE: f64 = 0.04;
-    /// Where inputs are regular it needs this lead, since structured noise gains once the states
-    /// are smoothed. With less, both are fitted. An input of this length, in steps, is regular.
+    /// The lead in evidence, for each pair, that settles the family. Within it both are fitted if
+    /// inputs are regular, or if structured noise is ahead by more than the advantage that rough
+    /// noise gets for being the sturdier.
     pub const SAFE_LEAD: f64 = 0.15;
+    pub const ADVANTAGE: f64 = 0.04;
+    /// An input of this length, in steps, is regular.
     pub const SLOW_INPUT: f64 = 30.0;
-    /// What a row's links tell in a transient, at the least.
-    pub const TRANSIENT_INFORMATION: f64 = 15.0;
+    /// A record that comes to rest has a transient if it spreads this many times its noise.
+    pub const TRANSIENT: f64 = 3.0;
     /// In runs up to this long, hardly a pair has a full history.
     pub const SHORTEST_RUN: usize = 2 * MOST_LAGS;
     pub const MOST_LAGS: usize = 10;

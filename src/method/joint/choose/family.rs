@@ -78,13 +78,11 @@ pub fn candidates(
     let structured = probe(estimator, &blank, &nodes)?;
     blank.family = Family::Rough;
     let lead = evidence(&probe(estimator, &blank, &nodes)?) - evidence(&structured);
-    Ok(
-        if lead < -SAFE_LEAD || (lead < -ADVANTAGE && !jitter(&structured)) {
-            &[Family::Structured]
-        } else if lead < -ADVANTAGE || (lead < SAFE_LEAD && are_regular(&structured, runs)) {
-            &[Family::Structured, Family::Rough]
-        } else {
-            &[Family::Rough]
-        },
-    )
+    Ok(if lead < -SAFE_LEAD {
+        &[Family::Structured]
+    } else if lead < -ADVANTAGE || (lead < SAFE_LEAD && are_regular(&structured, runs)) {
+        &[Family::Structured, Family::Rough]
+    } else {
+        &[Family::Rough]
+    })
 }

@@ -15,7 +15,7 @@ use super::model::noise::Family;
 use super::search::phase::Phase;
 use super::tuning::MAX_TERMS;
 use super::tuning::dynamics::TRIAL_ROWS;
-use super::tuning::rough::TRANSIENT_INFORMATION;
+use super::tuning::rough::TRANSIENT;
 use crate::error::Result;
 use crate::{Kind, stats};
 use stepwise::Stepwise;
@@ -105,16 +105,31 @@ impl Choice {
         family::evidence(active.iter().map(|&node| &*self.chosen.rows[node]))
     }
 
-    /// Whether the residuals pass their tests, with links that are steady.
+    /// Whether the rows are as the paper has them: no kinds, no faults, and white residuals.
     fn is_exact(&self, estimator: &Estimator<'_>, active: &[usize]) -> Result<bool> {
+        let rows = || self.chosen.rows.iter().map(|row| &**row);
+        let offsets = rows().filter(|row| row.hypothesis.has_offset()).count();
+        if !self.chosen.model.kinds().is_empty()
+            || 2 * offsets >= rows().len()
+            || family::jitter(rows())
+        {
+            return Ok(false);
+        }
         let round = estimator.round_of(&self.chosen, active);
         let misfits = estimator.for_each(active, |node| {
             let row = &self.chosen.rows[node];
             let task = round.task(node, Some(row));
             Ok(Misfit::new(&task, row, &witnesses(&task, row)))
         })?;
-        Ok(!misfit::is_general(&misfits)
-            && !family::jitter(self.chosen.rows.iter().map(|row| &**row)))
+        Ok(!misfit::is_general(&misfits))
+    }
+
+    /// Whether the nodes move far more than their noise.
+    fn has_a_transient(&self) -> bool {
+        let rows = self.base.rows.iter().enumerate();
+        let ratios =
+            rows.map(|(node, row)| self.base.model.sensor(node).spread / row.variance.sqrt());
+        stats::median(ratios) > Some(TRANSIENT)
     }
 
     /// Settles between this structured choice and a rough one, which is made only if need be.
@@ -124,21 +139,23 @@ impl Choice {
         active: &[usize],
         rough: impl Fn() -> Result<Self>,
     ) -> Result<Self> {
-        let rests = self
+        // Rests are left out, so such a fit's evidence compares with no other. Either a transient
+        // shows the links, or what passed for sensor noise is the signal.
+        if self
             .base
             .states
             .iter()
-            .any(|run| run.resting.contains(&true));
-        // Rests are left out, so such a fit's evidence compares with no other. Either a transient
-        // shows the links, or the "sensor noise" was the signal.
-        let information = stats::median(self.chosen.rows.iter().map(|row| row.information));
-        if rests && information > Some(TRANSIENT_INFORMATION) {
-            return Ok(self);
+            .any(|run| run.resting.contains(&true))
+        {
+            return if self.has_a_transient() {
+                Ok(self)
+            } else {
+                rough()
+            };
         }
         let rough = rough()?;
-        let wins = !rests
-            && self.evidence(active) >= rough.evidence(active)
-            && self.is_exact(estimator, active)?;
+        let wins =
+            self.evidence(active) >= rough.evidence(active) && self.is_exact(estimator, active)?;
         Ok(if wins { self } else { rough })
     }
 }
