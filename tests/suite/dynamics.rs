@@ -246,6 +246,7 @@ fn a_misfit_is_named_only_where_it_leaves_the_edges_in_doubt() {
         warning(&wrong, "model-misfit").unwrap(),
         &["unexplained", "--dynamics auto"],
     );
+    assert!(wrong.edges.iter().all(|edge| edge.probability <= Some(0.9)));
     assert_eq!(
         warning(
             &auto(&rough(json!({"dynamics": ["delay"]}))),

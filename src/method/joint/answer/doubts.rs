@@ -3,10 +3,10 @@
 use topoinfer_solvers::Matrix;
 
 use super::beliefs::Beliefs;
-use crate::Warning;
 use crate::method::joint::diagnose::misfit::{self, Misfit};
 use crate::method::joint::fit::Fit;
 use crate::method::joint::tuning::misfit::{EXPECTED_MISTAKES, MISTAKES_PER_EDGE};
+use crate::{Warning, stats};
 
 pub struct Doubts<'a> {
     pub fit: &'a Fit,
@@ -32,11 +32,15 @@ impl Doubts<'_> {
         (self.mistakes(node) - by_noise).max(0.0) * f64::from(self.beliefs.approximate)
     }
 
-    pub fn warnings(&self) -> Option<Warning> {
-        self.misfit().or_else(|| self.undecided())
+    /// The wrong calls that misfit is expected to bring, for each edge.
+    pub fn mistakes_per_edge(&self) -> f64 {
+        let mistakes: f64 = (0..self.names.len())
+            .map(|node| self.mistakes_by_misfit(node))
+            .sum();
+        mistakes / self.probability.values().iter().sum::<f64>().max(1.0)
     }
 
-    fn undecided(&self) -> Option<Warning> {
+    pub fn undecided(&self) -> Option<Warning> {
         let by_noise = |node: usize| self.mistakes(node) - self.mistakes_by_misfit(node);
         let undecided = (0..self.names.len()).filter(|&node| by_noise(node) > EXPECTED_MISTAKES);
         Warning::about("undecided-row", self.names, undecided, |nodes| {
@@ -49,7 +53,7 @@ impl Doubts<'_> {
 
     /// It takes both a failed test and edges in doubt. Kinds that were given had no chance to mend
     /// a wrong coupling, so there the test is enough.
-    fn misfit(&self) -> Option<Warning> {
+    pub fn misfit(&self) -> Option<Warning> {
         let misfits: Vec<Misfit> = self.beliefs.rows.iter().map(|row| row.misfit).collect();
         let found = |test, text| misfit::fail(&misfits, test).then_some(text);
         let by_source = found(
@@ -60,10 +64,7 @@ impl Doubts<'_> {
         let tails = found(|row| row.tails, "bursts or outliers");
         let unexplained: Vec<&str> = [by_source, in_time, tails].into_iter().flatten().collect();
 
-        let nodes = || 0..self.names.len();
-        let edges: f64 = self.probability.values().iter().sum();
-        let mistakes: f64 = nodes().map(|node| self.mistakes_by_misfit(node)).sum();
-        let in_doubt = mistakes > MISTAKES_PER_EDGE * edges.max(1.0);
+        let in_doubt = self.mistakes_per_edge() > MISTAKES_PER_EDGE;
         if unexplained.is_empty() || !(in_doubt || self.pinned && by_source.is_some()) {
             return None;
         }
@@ -72,12 +73,14 @@ impl Doubts<'_> {
         } else {
             "log any node or input that is missing, or confirm the edges on another run"
         };
-        let least = 0.99 * mistakes / self.names.len() as f64;
+        let nodes = || 0..self.names.len();
+        let mean = stats::mean(nodes().map(|node| self.mistakes_by_misfit(node)));
+        let least = 0.99 * mean.unwrap_or(0.0);
         let worst = nodes().filter(|&node| self.mistakes_by_misfit(node) >= least);
         Warning::about("model-misfit", self.names, worst, |nodes| {
             format!(
                 "the model fits too roughly to settle the sources of {nodes}. It leaves \
-                 unexplained: {}. Trust only edges of high probability; {remedy}",
+                 unexplained: {}. So no edge is given as sure; {remedy}",
                 unexplained.join("; ")
             )
         })

@@ -38,7 +38,7 @@ pub fn estimate(
     let (fit, round) = (&fit, &estimator.round_of(&fit, all_nodes));
 
     let beliefs = Beliefs::new(estimator, fit, round)?;
-    let probability = probability::probabilities(&beliefs, knowledge, request.undirected);
+    let mut probability = probability::probabilities(&beliefs, knowledge, request.undirected);
     let doubts = Doubts {
         fit,
         names: estimator.engine.names,
@@ -46,7 +46,14 @@ pub fn estimate(
         probability: &probability,
         pinned: request.pinned,
     };
-    warnings.extend(doubts.warnings());
+    match doubts.misfit() {
+        None => warnings.extend(doubts.undecided()),
+        Some(warning) => {
+            let doubt = doubts.mistakes_per_edge();
+            warnings.push(warning);
+            probability::withhold_certainty(&mut probability, knowledge, doubt);
+        }
+    }
 
     estimator.begin("selection", 1);
     let selected = estimator.for_each(all_nodes, |node| {

@@ -11,6 +11,7 @@ use crate::formulation::Knowledge;
 use crate::method::joint::model::row::Influence;
 use crate::method::joint::prior::reciprocity::{Pair, Reciprocity};
 use crate::method::joint::tuning::bagging::RESIDUAL_DOUBT;
+use crate::method::joint::tuning::misfit::MISTAKES_PER_EDGE;
 use crate::stats;
 
 /// What the search can tell from impossible, and from certain.
@@ -88,6 +89,19 @@ pub fn probabilities(beliefs: &Beliefs, knowledge: &Knowledge, undirected: bool)
         (true, false) => alone[i][j],
         (false, _) => f64::from(i != j && knowledge.requires(i, j)),
     })
+}
+
+/// Where a misfit shows, some of it is the same in every bag and model, and no resampling sees that.
+/// So each edge loses the share of its lead over even odds that the visible `doubt` suggests.
+pub fn withhold_certainty(probability: &mut Matrix, knowledge: &Knowledge, doubt: f64) {
+    let kept = 1.0 - doubt.clamp(MISTAKES_PER_EDGE, 0.5);
+    for i in 0..probability.rows() {
+        for (j, p) in probability[i].iter_mut().enumerate() {
+            if *p > 0.5 && !knowledge.requires(i, j) {
+                *p = 0.5 + kept * (*p - 0.5);
+            }
+        }
+    }
 }
 
 #[cfg(test)]

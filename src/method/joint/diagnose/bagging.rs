@@ -101,7 +101,7 @@ impl Leverage {
 /// spread over the record. All blocks are in about equally many bags.
 fn holds(bag: usize, block: usize, size: usize) -> bool {
     let start = bag * BLOCKS / BAGS;
-    let place = if bag % 2 == 0 {
+    let place = if bag.is_multiple_of(2) {
         block
     } else {
         block % 4 * 4 + block / 4 + 2
@@ -197,7 +197,7 @@ mod tests {
             for block in 0..BLOCKS {
                 let bags = (0..BAGS).filter(|&bag| holds(bag, block, size)).count();
                 assert!((bags * BLOCKS).abs_diff(size * BAGS) < 2 * BLOCKS);
-                assert!(size % 4 != 0 || bags * BLOCKS == size * BAGS);
+                assert!(!size.is_multiple_of(4) || bags * BLOCKS == size * BAGS);
             }
         }
     }
