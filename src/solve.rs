@@ -2,6 +2,7 @@
 
 use topoinfer_solvers::Matrix;
 
+use crate::data::clean::Cleaned;
 use crate::data::{Observations, Problem, checks};
 use crate::error::{Error, Result};
 use crate::formulation::Knowledge;
@@ -62,9 +63,19 @@ pub(crate) fn estimate(
         );
         warnings.push(Warning::new("ignored-setting", message));
     }
+    // A held sensor is left with few readings, but still serves as a source.
     let knowledge = Knowledge::new(&settings, data)?;
-    warnings.extend(checks::inspect(data)?);
-    let mut context = Context::new(data, &knowledge, settings, observer);
+    let mut cleaned = match settings.cleaning {
+        Some(false) => Cleaned::as_given(data),
+        _ => Cleaned::new(data)?,
+    };
+    let is_held = cleaned
+        .warnings
+        .iter()
+        .any(|warning| warning.code == "held-values");
+    warnings.append(&mut cleaned.warnings);
+    warnings.extend(checks::inspect(if is_held { data } else { &cleaned.data })?);
+    let mut context = Context::new(&cleaned, &knowledge, settings, observer);
     let estimate = context.estimate()?;
     let mut settings = context.settings;
     warnings.append(&mut context.warnings);

@@ -24,6 +24,9 @@ pub struct MethodArgs {
     /// Every edge has its reverse
     #[arg(long)]
     undirected: bool,
+    /// Take the readings as they are: sentinels, spikes, held values and wrapped angles too
+    #[arg(long)]
+    no_cleaning: bool,
     /// What each row of W must satisfy [default: the method's own]
     #[arg(long)]
     constraint: Option<Constraint>,
@@ -106,6 +109,7 @@ impl MethodArgs {
             false_discovery_rate: self.false_discovery_rate,
             dynamics: self.dynamics.clone(),
             undirected: self.undirected.then_some(true),
+            cleaning: self.no_cleaning.then_some(false),
             backend: self.backend,
             known: self.knowledge.known()?,
             ..Settings::default()

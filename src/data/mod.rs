@@ -1,6 +1,7 @@
 //! Observations, problems and their readers.
 
 pub mod checks;
+pub mod clean;
 mod observations;
 mod path_or;
 mod problem;

@@ -14,6 +14,7 @@ mod two_stage;
 use topoinfer_solvers::Matrix;
 
 use crate::data::Observations;
+use crate::data::clean::Cleaned;
 use crate::error::{Result, require};
 use crate::formulation::{Constraint, Formulation, Knowledge, Regression, Regularizer};
 use crate::settings::{Kind, Method, Rho, Settings};
@@ -61,6 +62,8 @@ impl Estimate {
 /// What a method works with. It writes each default that it takes into `settings`.
 pub struct Context<'a> {
     data: &'a Observations,
+    /// One full turn, if the readings were wrapped angles.
+    turn: Option<f64>,
     knowledge: &'a Knowledge,
     engine: Engine<'a>,
     pub settings: Settings,
@@ -69,11 +72,12 @@ pub struct Context<'a> {
 
 impl<'a> Context<'a> {
     pub fn new(
-        data: &'a Observations,
+        cleaned: &'a Cleaned<'a>,
         knowledge: &'a Knowledge,
         mut settings: Settings,
         observer: &'a dyn Observer,
     ) -> Self {
+        let data = &*cleaned.data;
         let engine = Engine {
             backend: *settings.backend.get_or_insert_default(),
             observer,
@@ -81,6 +85,7 @@ impl<'a> Context<'a> {
         };
         Self {
             data,
+            turn: cleaned.turn,
             knowledge,
             engine,
             settings,

@@ -12,6 +12,7 @@ mod grid;
 mod header;
 mod json_text;
 mod long;
+mod missing;
 mod network;
 mod number;
 mod options;

@@ -7,6 +7,9 @@ const MISSING: [&str; 9] = [
     "na", "n/a", "nan", "-nan", "#n/a", "null", "none", "<na>", "-",
 ];
 
+/// What home and plant loggers write while a sensor is away.
+const STATUS_WORDS: [&str; 5] = ["unavailable", "unknown", "offline", "undefined", "no data"];
+
 /// What a cell holds.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
@@ -34,8 +37,15 @@ impl Kind {
     }
 }
 
+pub fn is_status_word(cell: &str) -> bool {
+    STATUS_WORDS
+        .iter()
+        .any(|word| cell.eq_ignore_ascii_case(word))
+}
+
 pub fn is_missing(cell: &str) -> bool {
     cell.is_empty()
+        || is_status_word(cell)
         || (cell.len() <= 4 && MISSING.iter().any(|word| cell.eq_ignore_ascii_case(word)))
 }
 

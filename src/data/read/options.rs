@@ -59,6 +59,15 @@ pub struct ReadOptions {
     /// The decimal mark
     #[arg(long, value_name = "MARK")]
     pub decimal: Option<DecimalMark>,
+    /// Further words or numbers that mean a missing value, comma-separated
+    #[arg(
+        long,
+        value_name = "WORDS",
+        value_delimiter = ',',
+        allow_hyphen_values = true
+    )]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub missing: Vec<String>,
     /// The time column, by name or number from 1; none makes every numeric column a node
     #[arg(long, value_name = "COLUMN")]
     pub time_column: Option<String>,

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use super::Remarks;
 use super::grid::{Grid, Origin};
 use super::header::Top;
+use super::missing::Spellings;
 use super::number::{self, Kind};
 use super::options::{DecimalMark, ReadOptions};
 use crate::error::{Result, bad_input, require};
@@ -23,10 +24,11 @@ pub struct Table {
     /// The rows of data. A row of empty cells is among them, except at the ends.
     pub rows: Vec<usize>,
     pub mark: DecimalMark,
+    missing: Spellings,
 }
 
 /// The usual width of the data, and what each column holds there.
-fn survey(grid: &Grid, rows: &[usize]) -> Result<Vec<Kind>> {
+fn survey(grid: &Grid, rows: &[usize], missing: &Spellings) -> Result<Vec<Kind>> {
     let has_value = |&row: &usize| {
         grid.cells(row)
             .take(64)
@@ -69,7 +71,9 @@ fn survey(grid: &Grid, rows: &[usize]) -> Result<Vec<Kind>> {
     let kind = |column: usize| {
         let kinds: Vec<Kind> = sample
             .iter()
-            .map(|&row| Kind::of(grid.cell(row, column)))
+            .map(|&row| grid.cell(row, column))
+            .filter(|cell| !missing.has_word(cell))
+            .map(Kind::of)
             .collect();
         let count = |wanted: Kind| kinds.iter().filter(|&&kind| kind == wanted).count();
         // Ties go to numbers, so that a typing error is reported and not taken for a column of text.
@@ -86,7 +90,8 @@ impl Table {
         let filled: Vec<usize> = (0..grid.rows())
             .filter(|&row| grid.filled_width(row) > 0 && !grid.is_comment(row))
             .collect();
-        let kinds = survey(&grid, &filled)?;
+        let missing = Spellings::new(&options.missing);
+        let kinds = survey(&grid, &filled, &missing)?;
         let top = Top::new(&grid, &kinds);
         let (headers, start) = if grid.origin == Origin::Array {
             (Vec::new(), 0)
@@ -150,13 +155,37 @@ impl Table {
         }
         warn_of_commented_data(&grid, start, kinds.len(), remarks);
         let mark = decimal_mark(&grid, &rows, &kinds, options)?;
-        Ok(Self {
+        let table = Self {
             grid,
             names,
             kinds,
             rows,
             mark,
-        })
+            missing,
+        };
+        table.warn_of_status_words(remarks);
+        Ok(table)
+    }
+
+    fn warn_of_status_words(&self, remarks: &mut Remarks) {
+        let numeric = || (0..self.kinds.len()).filter(|&column| self.kinds[column] == Kind::Number);
+        let cells = self
+            .rows
+            .iter()
+            .flat_map(|&row| numeric().map(move |column| (row, column)));
+        let mut found = cells.filter(|&(row, column)| {
+            let cell = self.grid.cell(row, column);
+            number::is_status_word(cell) && !self.missing.has_word(cell)
+        });
+        if let Some((row, column)) = found.next() {
+            let (word, place) = (self.grid.cell(row, column), self.grid.place(row, column));
+            let message = format!(
+                "words such as `{word}` count as missing in {}, first at {place}; check those \
+                 sensors, or name the words with --missing",
+                text::count(1 + found.count(), "cell")
+            );
+            remarks.warn("status-words", message);
+        }
     }
 
     pub fn is_blank(&self, row: usize) -> bool {
@@ -193,6 +222,8 @@ impl Table {
     pub fn value(&self, row: usize, column: usize) -> Result<f64> {
         let cell = self.grid.cell(row, column);
         match number::parse(cell, self.mark) {
+            _ if self.missing.has_word(cell) => Ok(f64::NAN),
+            Some(value) if self.missing.has_number(value) => Ok(f64::NAN),
             Some(value) if value.abs() <= limits::MAGNITUDE => Ok(value),
             Some(_) => Err(self.fault(
                 row,
@@ -208,7 +239,7 @@ impl Table {
             None => Err(self.fault(
                 row,
                 column,
-                "is not a number; mend it, or leave it empty if it is missing",
+                "is not a number; mend it, or name it with --missing if it means a missing value",
             )),
         }
     }

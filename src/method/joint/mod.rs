@@ -1,7 +1,6 @@
 //! The joint estimator: Φ0 with sparse rows, regular inputs, and the dynamics that the data call
 //! for. `docs/joint.md` states the model, and `docs/architecture.md` maps the folders.
 
-mod angles;
 mod answer;
 mod choose;
 mod diagnose;
@@ -41,11 +40,10 @@ pub fn estimate(context: &mut Context<'_>) -> Result<Estimate> {
     let freedom = freedom(&dynamics, context)?;
     let mut runs = Cow::Borrowed(context.data.runs());
     check_pairs(&runs)?;
-    let turn = angles::unwrap_if_wrapped(&mut runs);
     let sigma = first_sigma(context);
     let least_variance = least_variance(&runs);
     let first_variance = (PAIR_VARIANCE * sigma * sigma).max(least_variance);
-    if first_variance > NOISE_FREE * least_variance {
+    if context.settings.cleaning != Some(false) && first_variance > NOISE_FREE * least_variance {
         sensor_faults::mask(
             &mut runs,
             context.data.nodes(),
@@ -61,7 +59,7 @@ pub fn estimate(context: &mut Context<'_>) -> Result<Estimate> {
         all_nodes: (0..runs[0].cols()).collect(),
     };
 
-    let model = Model::consensus(&runs, turn, least_variance);
+    let model = Model::consensus(&runs, context.turn, least_variance);
     let fit = choose::best_fit(&estimator, &runs, &model, &freedom)?;
 
     let on_simplex = fit.model.domain() == Domain::Simplex;

@@ -48,7 +48,8 @@ fn faulty_steps(series: &[f64], sigma: f64) -> Vec<usize> {
     }
     // In a short run one node's own scale can be far too low by chance.
     let scale = scale.max(1.5 * sigma);
-    // Only a lone wrong value bends both its neighbours by half as much the other way, and no step beyond.
+    // Only a lone wrong value bends both its neighbours by half as much the other way, and no step
+    // beyond.
     let has_pattern = |t: usize| {
         bends[t - 2..=t + 2]
             .iter()
@@ -60,7 +61,8 @@ fn faulty_steps(series: &[f64], sigma: f64) -> Vec<usize> {
     let spikes: Vec<usize> = (2..series.len().saturating_sub(2))
         .filter(|&t| bends[t].abs() > SPIKE * scale && has_pattern(t))
         .collect();
-    // Where sharp bends of other shapes abound, as in a river's floods, spikes are part of the signal.
+    // Where sharp bends of other shapes abound, as in a river's floods, spikes are part of the
+    // signal.
     let sharp = bends
         .iter()
         .filter(|bend| bend.abs() > SPIKE * scale)

@@ -91,7 +91,8 @@ pub fn probabilities(beliefs: &Beliefs, knowledge: &Knowledge, undirected: bool)
     })
 }
 
-/// Where a misfit shows, some of it is the same in every bag and model, and no resampling sees that.
+/// Where a misfit shows, some of it is the same in every bag and model, and no resampling sees
+/// that.
 /// So each edge loses the share of its lead over even odds that the visible `doubt` suggests.
 pub fn withhold_certainty(probability: &mut Matrix, knowledge: &Knowledge, doubt: f64) {
     let kept = 1.0 - doubt.clamp(MISTAKES_PER_EDGE, 0.5);

@@ -58,8 +58,8 @@ fn is_thinner(fit: &Fit, other: &Fit, active: &[usize]) -> bool {
 /// The log odds of a model with `more` kinds against one with `fewer`.
 ///
 /// On a long or a clean record every kind helps a little, while the right one explains more with
-/// fewer edges. So each row's evidence counts only by a share, as on a shorter record, and edges and
-/// kinds pay the part of their price that this takes off them.
+/// fewer edges. So each row's evidence counts only by a share, as on a shorter record, and edges
+/// and kinds pay the part of their price that this takes off them.
 pub fn log_odds(more: &Fit, fewer: &Fit, active: &[usize]) -> f64 {
     let added = more
         .model

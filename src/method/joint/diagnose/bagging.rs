@@ -120,9 +120,9 @@ fn overdispersion(row: &RowFit) -> f64 {
     1.0 + row.information.max(0.0) / most
 }
 
-/// The posterior in each bag (Huggins and Miller's bagged posterior). A bag holds the share `1/λ` of
-/// the information, where λ is at least the `scatter` of the terms that the rows lack. As far as its
-/// blocks are more than that share, its likelihood is tempered.
+/// The posterior in each bag (Huggins and Miller's bagged posterior). A bag holds the share `1/λ`
+/// of the information, where λ is at least the `scatter` of the terms that the rows lack. As far as
+/// its blocks are more than that share, its likelihood is tempered.
 pub fn posteriors(
     task: &Task<'_>,
     row: &RowFit,

@@ -154,7 +154,8 @@ impl Run<'_> {
         for_width!(self.filter_forwards(base, input, noise, cuts))
     }
 
-    /// For each past, the log-evidence if an input of this shape and these breaks starts afresh at its cut.
+    /// For each past, the log-evidence if an input of this shape and these breaks starts afresh at
+    /// its cut.
     ///
     /// The input is stationary, so one filter run backwards serves all cuts. The two sides of a cut
     /// share only the observation noise at it, which is integrated out in closed form. This is the

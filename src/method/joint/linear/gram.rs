@@ -50,7 +50,8 @@ impl Marginal {
     }
 }
 
-/// Takes the `eliminated` rows out of row `index`, of which `row` holds the entries from `first` on.
+/// Takes the `eliminated` rows out of row `index`, of which `row` holds the entries from `first`
+/// on.
 fn reduce(row: &mut [f64], index: usize, eliminated: &[Vec<f64>], first: usize) {
     let terms: Vec<(f64, &[f64])> = (eliminated.iter().enumerate())
         .map(|(k, above)| (-above[index] / above[k], &above[first..]))

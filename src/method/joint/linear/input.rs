@@ -14,8 +14,8 @@ pub struct Noise {
 }
 
 impl Noise {
-    /// The node's own observation noise enters twice, through `y[t+1]` and `own · y[t]`. That of its
-    /// sources, `others` = Σ w_j² of it, is white.
+    /// The node's own observation noise enters twice, through `y[t+1]` and `own · y[t]`. That of
+    /// its sources, `others` = Σ w_j² of it, is white.
     pub fn new(mix: f64, own: f64, others: f64) -> Self {
         let observation = mix / (1.0 + own * own + others);
         let fresh = observation.sqrt();
@@ -46,7 +46,8 @@ pub struct Shape {
 }
 
 impl Shape {
-    /// A Matérn process at the lattice point nearest to this length in steps and size in noise units.
+    /// A Matérn process at the lattice point nearest to this length in steps and size in noise
+    /// units.
     pub fn near(length: f64, size: f64) -> Self {
         Self {
             length: ((length / 2.0).ln() / 2.5_f64.ln()).round().max(0.0) as i32,

@@ -52,7 +52,8 @@ pub struct Gain {
     pub spread: [f64; 4],
 }
 
-/// A filter over several columns at once. `Row` holds one number for each; an array lets the loops unroll.
+/// A filter over several columns at once. `Row` holds one number for each; an array lets the loops
+/// unroll.
 pub struct Filter<Row> {
     pub process: Process,
     noise: Noise,

@@ -1,4 +1,5 @@
-//! An input's shape as a stationary linear system with three states, the first of which is the input.
+//! An input's shape as a stationary linear system with three states, the first of which is the
+//! input.
 
 use std::array::from_fn;
 
@@ -27,8 +28,8 @@ impl Process {
         }
     }
 
-    /// White noise through three equal lags. State i has the impulse response `e^−s · s^(2−i) / (2−i)!`,
-    /// so covariances are integrals of `e^−2s · s^p`.
+    /// White noise through three equal lags. State i has the impulse response
+    /// `e^−s · s^(2−i) / (2−i)!`, so covariances are integrals of `e^−2s · s^p`.
     fn matern(rate: f64, variance: f64) -> Self {
         let covariance = |integral: &dyn Fn(i32) -> f64| -> Square {
             let factorial = [2.0, 1.0, 1.0];

@@ -37,7 +37,8 @@ pub fn jumps(series: &[f64], deviations: f64) -> Vec<usize> {
         .collect()
 }
 
-/// The frequency, in radians a step, of a tone that holds most of the series' variance, if one does.
+/// The frequency, in radians a step, of a tone that holds most of the series' variance, if one
+/// does.
 pub fn frequency(series: &[f64]) -> Option<f64> {
     let mean = stats::mean(series.iter().copied())?;
     let centred: Vec<f64> = series

@@ -110,7 +110,8 @@ impl Gaussian {
         if capped {
             log_probability += self.cut(1.0 - self.mean.iter().sum::<f64>(), sum_variance);
         }
-        // A later cut can push a weight back out. One pass does not see that, so it is charged here.
+        // A later cut can push a weight back out. One pass does not see that, so it is charged
+        // here.
         for j in 0..self.mean.len() {
             let deviation = self.variance(j).sqrt();
             let z = self.mean[j] / deviation;

@@ -1,7 +1,8 @@
 //! A disturbance that all nodes share, estimated from what their rows leave unexplained.
 //!
 //! Each node gets the posterior mean of the factor given the *other* nodes,
-//! `Σ_k (λ_k/ψ_k) r_k / (1 + Σ_k λ_k²/ψ_k)`. With its own residual in it, a row would explain itself.
+//! `Σ_k (λ_k/ψ_k) r_k / (1 + Σ_k λ_k²/ψ_k)`. With its own residual in it, a row would explain
+//! itself.
 
 use std::sync::Arc;
 

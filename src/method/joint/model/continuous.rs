@@ -37,7 +37,8 @@ fn coefficients(h: f64) -> [f64; TERMS] {
     std::array::from_fn(|k| -inverse[k + 1])
 }
 
-/// `g(L) Δx` for predicted `increments` with one row a node. Late links add to no state within the step.
+/// `g(L) Δx` for predicted `increments` with one row a node. Late links add to no state within the
+/// step.
 pub fn step_shift(rows: &[Arc<RowFit>], increments: &Matrix, substep: f64) -> Matrix {
     let mut shift = Matrix::zeros(increments.rows(), increments.cols());
     for coefficient in coefficients(substep).into_iter().rev() {

@@ -1,4 +1,5 @@
-//! One row's regression on the present states: `target = Σ coefficient · regressor + input + noise`.
+//! One row's regression on the present states:
+//! `target = Σ coefficient · regressor + input + noise`.
 
 use std::cell::OnceCell;
 

@@ -100,7 +100,8 @@ impl RowPrior {
     }
 
     /// The density at positive `weights`, with sum m and shares s. These are independent, so the
-    /// prior suits fast and slow sampling alike: `p(w) = t₄(ln m) · Dirichlet(s) / m^k` for k terms.
+    /// prior suits fast and slow sampling alike: `p(w) = t₄(ln m) · Dirichlet(s) / m^k` for k
+    /// terms.
     /// The Dirichlet law is a mixture of a uniform and an even one.
     pub fn density(&self, weights: &[Weight], sum_variance: f64) -> Density {
         if weights.is_empty() {

@@ -1,4 +1,5 @@
-//! One round for one row with rough noise: search sets under the present noise, then refit the noise.
+//! One round for one row with rough noise: search sets under the present noise, then refit the
+//! noise.
 
 use std::sync::Arc;
 

@@ -1,0 +1,90 @@
+//! Numbers that loggers and sensors write in place of a reading.
+
+use std::ops::Range;
+
+use crate::stats;
+
+/// Codes that are seldom a reading. −127 is a one-wire thermometer's for "not connected".
+const CODES: [f64; 14] = [
+    -99.0, -99.9, -127.0, -999.0, -999.9, 999.0, 999.9, -9999.0, -9999.9, 9999.0, -99999.0,
+    99999.0, -32768.0, 32767.0,
+];
+
+/// Codes that often are a reading. 85 is that thermometer's value at power-up.
+const AMBIGUOUS: [f64; 2] = [0.0, 85.0];
+
+/// The jump to a code is this many times the largest step beside it.
+const JUMP: f64 = 8.0;
+
+/// The readings on either side of a code that show how the node moves.
+const NEIGHBOURS: usize = 4;
+
+/// An ambiguous code fills at most this share of a run after its start. More is an on-off signal.
+const RARE: f64 = 0.05;
+
+/// The stretches that hold `code` and nothing else.
+fn stretches(series: &[f64], code: f64) -> Vec<Range<usize>> {
+    let (mut found, mut start) = (Vec::new(), 0);
+    for chunk in series.chunk_by(|a, b| a == b) {
+        found.extend((chunk[0] == code).then_some(start..start + chunk.len()));
+        start += chunk.len();
+    }
+    found
+}
+
+/// Whether `code` lies far from the readings on one side, given nearest first; `None` without any.
+/// Readings that stand still are a set point, which may well jump.
+fn stands_out<'a>(code: f64, side: impl Iterator<Item = &'a f64>) -> Option<bool> {
+    let readings = side
+        .copied()
+        .filter(|&value| value != code && !value.is_nan());
+    let near: Vec<f64> = readings.take(NEIGHBOURS).collect();
+    let steps = near.windows(2).map(|pair| (pair[1] - pair[0]).abs());
+    let largest = steps.reduce(f64::max)?;
+    Some(largest > 0.0 && (near[0] - code).abs() > JUMP * largest)
+}
+
+fn is_out_of_line(series: &[f64], code: f64, stretch: &Range<usize>) -> bool {
+    let before = stands_out(code, series[..stretch.start].iter().rev());
+    let after = stands_out(code, series[stretch.end..].iter());
+    before.or(after).is_some() && before != Some(false) && after != Some(false)
+}
+
+/// Whether `code` lies further from all other readings than they do from each other.
+fn is_far_outside(series: &[f64], code: f64) -> bool {
+    let others = series
+        .iter()
+        .copied()
+        .filter(|value| !CODES.contains(value));
+    stats::extent(others).is_some_and(|(low, high)| (low - code).max(code - high) > high - low)
+}
+
+fn find_code(series: &[f64], code: f64) -> Vec<Range<usize>> {
+    let mut stretches = stretches(series, code);
+    let is_ambiguous = AMBIGUOUS.contains(&code);
+    if !is_ambiguous && is_far_outside(series, code) {
+        return stretches;
+    }
+    let later: usize = stretches
+        .iter()
+        .filter(|s| s.start > 0)
+        .map(Range::len)
+        .sum();
+    if later as f64 > RARE * series.len() as f64 {
+        return Vec::new();
+    }
+    stretches.retain(|stretch| is_out_of_line(series, code, stretch));
+    stretches
+}
+
+/// The steps of one node's run that hold a code.
+pub fn find(series: &[f64]) -> Vec<usize> {
+    let present = CODES
+        .into_iter()
+        .chain(AMBIGUOUS)
+        .filter(|code| series.contains(code));
+    present
+        .flat_map(|code| find_code(series, code))
+        .flatten()
+        .collect()
+}
