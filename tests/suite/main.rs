@@ -9,6 +9,7 @@ mod granger;
 mod joint;
 mod knowledge;
 mod limits;
+mod logs;
 mod paper;
 mod reading;
 mod reference_cases;

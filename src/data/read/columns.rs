@@ -1,6 +1,7 @@
 //! Tells what each column of a table is for.
 
 use super::Remarks;
+use super::keys::{Keys, LongColumns};
 use super::number::Kind;
 use super::options::ReadOptions;
 use super::table::Table;
@@ -25,6 +26,23 @@ const SHORT_TIME_NAMES: [&str; 24] = [
     "t", "k", "n", "i", "s", "ts", "ms", "id", "no", "idx", "row", "sec", "seconds", "minutes",
     "hour", "day", "year", "epoch", "tick", "frame", "sample", "iter", "round", "zeit",
 ];
+/// A column that rises evenly and has one of these words anywhere in its name counts or times rows.
+const CLOCK_WORDS: [&str; 12] = [
+    "time",
+    "timestamp",
+    "stamp",
+    "clock",
+    "seq",
+    "sequence",
+    "counter",
+    "frame",
+    "tick",
+    "ticks",
+    "index",
+    "uptime",
+];
+/// Seconds since 1970 are larger than this.
+const EPOCH: f64 = 1e9;
 const RUN_NAMES: [&str; 7] = [
     "run",
     "run_id",
@@ -66,7 +84,7 @@ pub struct Roles {
     pub times: Vec<usize>,
     pub run: Option<usize>,
     /// In long format, the columns of node names and of values.
-    pub long: Option<(usize, usize)>,
+    pub long: Option<LongColumns>,
     /// The other columns that hold anything.
     pub rest: Vec<usize>,
 }
@@ -116,12 +134,36 @@ fn is_regular(changes: &[f64], tolerance: f64) -> bool {
             >= 3 * changes.len()
 }
 
+/// Whether a numeric column is a clock or a counter, wherever it stands.
+fn is_clock(table: &Table, column: usize) -> bool {
+    let name = table.name(column).to_lowercase();
+    let mut words = name.split(|c: char| !c.is_alphabetic());
+    let is_named = name == "x_value" || words.any(|word| CLOCK_WORDS.contains(&word));
+    let first = table.value(table.rows[0], column).unwrap_or(f64::NAN);
+    if !is_named && first <= EPOCH || first.is_nan() {
+        return false;
+    }
+    let changes = changes(table, column);
+    let rising = changes.iter().filter(|&&change| change > 0.0).count();
+    // Nodes that take turns with their own stamps make a clock rise unevenly.
+    changes.len() >= 5 && (is_regular(&changes, 0.5) || rising == changes.len() && first > EPOCH)
+}
+
+/// Whether a column holds the same in all rows.
+fn is_constant(table: &Table, column: usize) -> bool {
+    let rows = table.rows.iter().filter(|&&row| !table.is_blank(row));
+    let mut cells = rows.map(|&row| table.grid.cell(row, column));
+    let first = cells.next();
+    cells.all(|cell| Some(cell) == first)
+}
+
 fn is_time(table: &Table, column: usize, first: Option<usize>, remarks: &mut Remarks) -> bool {
     let name = table.name(column);
     if table.kinds[column] != Kind::Number {
         return table.kinds[column] == Kind::Date;
     }
     if TIME_NAMES.contains(&stem(name).as_str())
+        || is_clock(table, column)
         || (Some(column) == first && name.is_empty() && table.names.is_some())
     {
         return true;
@@ -209,6 +251,8 @@ impl Roles {
         // A date says more than a named number, and that more than a bare index.
         times.sort_by_key(|&column| {
             (
+                // A constant date still belongs before its clock time.
+                table.grid.cell(table.rows[0], column).contains(':') && is_constant(table, column),
                 table.kinds[column] != Kind::Date,
                 !is_time_name(table.name(column))
                     || ["index", "unnamed"].contains(&stem(table.name(column)).as_str()),
@@ -239,10 +283,17 @@ impl Roles {
             && (rest.len() == 2 && labels.len() == 1
                 || named_node.and(named_as(&["value"], &rest)).is_some());
         if !asked_long && !looks_long {
+            let keys = Keys {
+                table,
+                times: &times,
+                run,
+            };
+            let is_open = !options.ignore_time && options.run_column.is_none();
+            let long = if is_open { keys.long(&rest)? } else { None };
             return Ok(Self {
                 times,
                 run,
-                long: None,
+                long,
                 rest,
             });
         }
@@ -255,6 +306,7 @@ impl Roles {
             .or_else(|| named_as(&["value"], &rest))
             .or(rest.first().copied().filter(|_| rest.len() == 1));
         let long = node.zip(value).filter(|_| !times.is_empty());
+        let long = long.map(|(node, value)| LongColumns { node, value });
         require!(
             long.is_some(),
             "long format needs a time, a node and a value; name them with --time-column, --node-column and --value-column"

@@ -26,6 +26,25 @@ const SPELLINGS: [&str; 18] = [
     "%Y-%m",
 ];
 
+/// Of a zone such as `+01:00`, `+0100` or `+01`.
+fn offset_seconds(zone: &str) -> Option<i32> {
+    let zone = if zone.len() == 3 {
+        format!("{zone}00")
+    } else {
+        zone.into()
+    };
+    let offset = |spelling: &&str| jiff::fmt::strtime::parse(spelling, &zone).ok()?.offset();
+    Some(["%:z", "%z"].iter().find_map(offset)?.seconds())
+}
+
+/// The seconds of a duration such as `0.1 sec`, `5min` or `2 days 03:00:00`.
+pub fn duration(cell: &str) -> Option<f64> {
+    let (number, rest) = cell.split_at(cell.find(|c: char| c.is_alphabetic())?);
+    let (unit, clock) = rest.split_once(' ').unwrap_or((rest, "0:0"));
+    let number = number.trim().parse::<f64>().ok()?;
+    Some(number * super::time_step::unit_seconds(unit)? + clock_seconds(clock)?)
+}
+
 /// `h:m`, `h:m:s` or `h:m:s.f`, then perhaps AM or PM, then perhaps a zone.
 fn clock_seconds(clock: &str) -> Option<f64> {
     let (digits, rest) = clock.split_at(
@@ -47,13 +66,7 @@ fn clock_seconds(clock: &str) -> Option<f64> {
         "" | "Z" | "UTC" | "GMT" => (hours, 0),
         "AM" => (hours % 12.0, 0),
         "PM" => (hours % 12.0 + 12.0, 0),
-        zone => (
-            hours,
-            ["%:z", "%z"]
-                .iter()
-                .find_map(|spelling| jiff::fmt::strtime::parse(spelling, zone).ok()?.offset())?
-                .seconds(),
-        ),
+        zone => (hours, offset_seconds(zone)?),
     };
     Some(3600.0 * hours + 60.0 * minutes + seconds - f64::from(offset))
 }
@@ -95,8 +108,12 @@ pub fn is_date(cell: &str) -> bool {
 
 /// The seconds of each cell, or the position of a cell that no spelling of the others fits.
 ///
-/// Where several spellings fit, as with 01/02/2024, the one is taken in which time runs forwards in the smallest steps.
+/// Where several spellings fit, as with 01/02/2024, the one is taken in which the times skip the
+/// fewest steps, and then the one with the shortest.
 pub fn seconds(cells: &[impl AsRef<str>]) -> Result<Vec<f64>, usize> {
+    if let Some(durations) = cells.iter().map(|cell| duration(cell.as_ref())).collect() {
+        return Ok(durations);
+    }
     let parts = cells.iter().enumerate().map(|(k, cell)| {
         split(cell.as_ref())
             .filter(|_| !cell.as_ref().is_empty())
@@ -125,6 +142,14 @@ pub fn seconds(cells: &[impl AsRef<str>]) -> Result<Vec<f64>, usize> {
             .map(|pair| (pair[1] - pair[0]).abs())
             .sum::<f64>()
     };
+    let steps = |times: &[f64]| {
+        let lengths = times.windows(2).map(|pair| (pair[1] - pair[0]).abs());
+        let lengths = || lengths.clone().filter(|&length| length > 0.0);
+        let step = crate::stats::median(lengths()).unwrap_or(1.0);
+        lengths()
+            .map(|length| (length / step).round().max(1.0))
+            .sum::<f64>()
+    };
     let mut furthest = 0;
     let fitting = SPELLINGS.into_iter().filter_map(|spelling| {
         read(spelling)
@@ -132,6 +157,10 @@ pub fn seconds(cells: &[impl AsRef<str>]) -> Result<Vec<f64>, usize> {
             .ok()
     });
     fitting
-        .min_by(|a, b| travel(a).total_cmp(&travel(b)))
+        .min_by(|a, b| {
+            steps(a)
+                .total_cmp(&steps(b))
+                .then(travel(a).total_cmp(&travel(b)))
+        })
         .ok_or(furthest)
 }

@@ -78,7 +78,9 @@ impl<'a> Top<'a> {
         let mut names: Vec<String> = (0..self.kinds.len())
             .map(|column| plain_name(name(column)).to_owned())
             .collect();
-        if self.grid.is_comment(row) {
+        // A mark that other names have too belongs to the names, as in `%CPU,%MEM`.
+        let is_shared = |mark: char| names[1..].iter().any(|name| name.starts_with(mark));
+        if self.grid.is_comment(row) && !names[0].starts_with(is_shared) {
             names[0] = names[0].trim_start_matches(['#', '%', '/', ' ']).into();
         }
         names
@@ -91,12 +93,56 @@ impl<'a> Top<'a> {
             .count()
     }
 
+    /// Whether the row names one column more than the data have, for remarks.
+    pub fn ends_in_comment(&self, row: usize) -> bool {
+        let last = self.grid.cell(row, self.kinds.len()).to_lowercase();
+        ["comment", "comments"].contains(&last.as_str())
+    }
+
+    /// Whether the row only names the first column, as pandas does below a header of two levels.
+    pub fn names_the_index(&self, row: usize) -> bool {
+        row < self.grid.rows()
+            && self.kinds.len() > 2
+            && self.grid.width(row) == self.kinds.len()
+            && self.grid.filled_width(row) == 1
+            && self.kinds[0] != Kind::Text
+            && Kind::of(self.grid.cell(row, 0)) == Kind::Text
+    }
+
+    /// The names in `row`, with the other level of the header behind those that need it to differ.
+    pub fn joined_names(&self, row: usize, headers: &[usize]) -> Vec<String> {
+        let names = self.names(row);
+        let differ = |names: &[String]| {
+            let valued = self.valued.iter().map(|&column| &names[column]);
+            valued.collect::<HashSet<_>>().len() == self.valued.len()
+        };
+        let join = |&other: &usize| -> Vec<String> {
+            let levels = names.iter().zip(self.names(other));
+            let level = |(name, other): (&String, String)| {
+                if name.is_empty() || other.is_empty() {
+                    format!("{name}{other}")
+                } else {
+                    format!("{name}.{other}")
+                }
+            };
+            levels.map(level).collect()
+        };
+        let others = headers
+            .iter()
+            .filter(|&&other| other != row && !differ(&names));
+        others
+            .map(join)
+            .find(|joined| differ(joined))
+            .unwrap_or(names.clone())
+    }
+
     fn is_header(&self, row: usize) -> bool {
         let (words, values) = (
             self.count(row, &[Kind::Text]),
             self.count(row, &[Kind::Number, Kind::Date]),
         );
-        let fits = self.grid.filled_width(row) <= self.kinds.len()
+        let fits = self.grid.filled_width(row)
+            <= self.kinds.len() + usize::from(self.ends_in_comment(row))
             && self.grid.width(row) + self.shift(row) >= self.used_width(row);
         let names_time = words > 0
             && super::columns::is_time_name(self.grid.cell(row, 0))
@@ -152,7 +198,10 @@ impl<'a> Top<'a> {
     /// The rows that could be the header, which lie together just above the data, and the first row of data.
     pub fn find(&self) -> (Vec<usize>, usize) {
         let (mut headers, mut data): (Vec<usize>, Vec<usize>) = (Vec::new(), Vec::new());
-        for row in (0..self.grid.rows())
+        // LabVIEW's preamble has rows of numbers, but marks its end.
+        let is_marker = |&row: &usize| self.grid.cell(row, 0) == "***End_of_Header***";
+        let marker = (0..self.grid.rows().min(ROWS_BELOW)).rfind(is_marker);
+        for row in (marker.map_or(0, |row| row + 1)..self.grid.rows())
             .filter(|&row| self.grid.filled_width(row) > 0)
             .take(10_000)
         {

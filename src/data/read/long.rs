@@ -5,8 +5,10 @@ use std::collections::HashMap;
 use topoinfer_solvers::Matrix;
 
 use super::header::plain_name;
+use super::keys::LongColumns;
 use super::options::ReadOptions;
 use super::recording::Recording;
+use super::resample::{Reading, Stamped};
 use super::table::Table;
 use super::{Remarks, steps};
 use crate::error::Result;
@@ -16,7 +18,7 @@ use crate::limits;
 pub fn pivot(
     table: &Table,
     times: &[usize],
-    (node, value): (usize, usize),
+    LongColumns { node, value }: LongColumns,
     runs: &[Vec<usize>],
     options: &ReadOptions,
     remarks: &mut Remarks,
@@ -59,6 +61,23 @@ pub fn pivot(
         let steps::Times { values, clock } = steps::times(table, times, rows)?;
         let mut timed: Vec<(f64, usize)> = values.into_iter().zip(rows.iter().copied()).collect();
         timed.sort_by(|a, b| a.0.total_cmp(&b.0));
+        if !options.ignore_time {
+            let mut stamped = Stamped {
+                nodes: vec![Vec::new(); names.len()],
+                clock,
+            };
+            for &(time, row) in &timed {
+                let Some(j) = index[name_in(row)] else {
+                    continue;
+                };
+                let value = table.value(row, value)?;
+                stamped.nodes[j].extend((!value.is_nan()).then_some(Reading { time, value }));
+            }
+            if let Some(run) = stamped.on_grid_if_needed(options, remarks)? {
+                recording.append(Recording::of_run(&names, run.values, Some(run.interval)))?;
+                continue;
+            }
+        }
         let moments = || timed.chunk_by(|a, b| a.0 == b.0);
         limits::check_data(names.len(), moments().count(), 1)?;
         let mut values = Matrix::zeros(0, names.len());
@@ -93,11 +112,7 @@ pub fn pivot(
             }
             .interval();
         }
-        recording.append(Recording {
-            names: names.clone(),
-            runs: vec![values],
-            intervals: vec![interval],
-        })?;
+        recording.append(Recording::of_run(&names, values, interval))?;
     }
     Ok(recording)
 }

@@ -11,12 +11,16 @@ mod delimited;
 mod grid;
 mod header;
 mod json_text;
+mod keys;
 mod long;
 mod missing;
 mod network;
 mod number;
 mod options;
+mod order;
+mod per_node;
 mod recording;
+mod resample;
 mod sheet;
 mod steps;
 mod table;
@@ -108,6 +112,7 @@ pub fn open(paths: &[PathBuf], options: &ReadOptions) -> Result<Opened> {
     require!(!paths.is_empty(), "no file is named; give at least one");
     limits::check("files", paths.len(), limits::RUNS, "use fewer")?;
     let (mut all, mut said) = (Recording::default(), Remarks::default());
+    let mut joined = per_node::Joined::default();
     for path in paths {
         let mut remarks = Remarks::default();
         let grids =
@@ -118,10 +123,14 @@ pub fn open(paths: &[PathBuf], options: &ReadOptions) -> Result<Opened> {
                 )),
                 Content::Grids(grids) => Ok(grids),
             };
-        let add = |grid: Grid| all.append(Recording::new(grid, options, &mut remarks)?);
-        grids
-            .and_then(|grids| grids.into_iter().try_for_each(add))
-            .map_err(|error| error.at(shown(path)))?;
+        let add = |grids: Vec<Grid>| {
+            if options.file_per_node {
+                return joined.add(path, grids, options, &mut remarks);
+            }
+            let mut grids = grids.into_iter();
+            grids.try_for_each(|grid| all.append(Recording::new(grid, options, &mut remarks)?))
+        };
+        grids.and_then(add).map_err(|error| error.at(shown(path)))?;
         for note in remarks.notes {
             said.notes
                 .extend((!said.notes.contains(&note) && said.notes.len() < 20).then_some(note));
@@ -135,6 +144,11 @@ pub fn open(paths: &[PathBuf], options: &ReadOptions) -> Result<Opened> {
         });
     }
     let place = text::list(&paths.iter().map(|path| shown(path)).collect::<Vec<_>>());
+    if options.file_per_node {
+        all = (joined.into_recording(options, &mut said)).map_err(|error| error.at(&place))?;
+    } else {
+        per_node::prompt(paths.len(), &all.names, &mut said);
+    }
     check_orientation(&all, options, &mut said).map_err(|error| error.at(&place))?;
     let observations = Observations::new(all.names, all.runs).map_err(|error| error.at(&place))?;
     let time_step = time_step::shared(&all.intervals, &mut said);

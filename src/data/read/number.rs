@@ -31,7 +31,9 @@ impl Kind {
             {
                 Self::Number
             }
-            _ if dates::is_date(cell) => Self::Date,
+            _ if dates::is_date(cell) || cell.contains(' ') && dates::duration(cell).is_some() => {
+                Self::Date
+            }
             _ => Self::Text,
         }
     }

@@ -38,7 +38,7 @@ pub enum EmptyRows {
 #[serde(deny_unknown_fields, default)]
 #[non_exhaustive]
 pub struct ReadOptions {
-    /// The nodes to use: names, or globs with * and ?, comma-separated
+    /// The nodes to use: names, or globs with * and ?, comma-separated; "quoted" ones count as they are
     #[arg(long, value_name = "NAMES", value_delimiter = ',')]
     pub columns: Vec<String>,
     /// Each row is a node; =false says that each column is, however many there are
@@ -74,6 +74,14 @@ pub struct ReadOptions {
     /// Take rows as consecutive steps, whatever their times
     #[arg(long)]
     pub ignore_time: bool,
+    /// The step of the grid that the times are put on, such as 0.1, 50ms or 10min
+    #[arg(long, value_name = "DURATION", conflicts_with = "ignore_time")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub step: Option<String>,
+    /// Each file is one node, named after it; they are joined by time
+    #[arg(long)]
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub file_per_node: bool,
     /// The column that says which run a row belongs to; none if there is none
     #[arg(long, value_name = "COLUMN")]
     pub run_column: Option<String>,
@@ -101,13 +109,36 @@ pub struct ReadOptions {
 }
 
 impl ReadOptions {
+    /// The entries of `columns`, with those joined again that a comma within quotes has split.
+    fn patterns(&self) -> Vec<String> {
+        let mut patterns: Vec<String> = Vec::new();
+        for piece in &self.columns {
+            let is_open = |last: &&mut String| {
+                last.trim_start().starts_with('"') && last.matches('"').count() == 1
+            };
+            match patterns.last_mut().filter(is_open) {
+                Some(open) => *open += &format!(",{piece}"),
+                None => patterns.push(piece.clone()),
+            }
+        }
+        patterns
+            .iter()
+            .map(|pattern| pattern.trim().into())
+            .collect()
+    }
+
     /// The positions of the names that `columns` selects, in their own order.
     pub(super) fn select(&self, names: &[String]) -> Result<Vec<usize>> {
         let mut selected = vec![self.columns.is_empty(); names.len()];
-        for pattern in self.columns.iter().map(|pattern| pattern.trim()) {
+        for pattern in &self.patterns() {
             let glob = WildMatch::new(pattern);
+            let quoted = pattern
+                .strip_prefix('"')
+                .and_then(|rest| rest.strip_suffix('"'));
             let matching: Vec<usize> = (0..names.len())
-                .filter(|&j| glob.matches(&names[j]))
+                .filter(|&j| {
+                    quoted.map_or_else(|| glob.matches(&names[j]), |name| name == names[j])
+                })
                 .collect();
             require!(
                 !matching.is_empty(),

@@ -1,6 +1,6 @@
 //! From a table to named runs.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use topoinfer_solvers::Matrix;
 
@@ -8,6 +8,8 @@ use super::columns::Roles;
 use super::grid::Grid;
 use super::number::{self, Kind};
 use super::options::{EmptyRows, ReadOptions};
+use super::order::Stretch;
+use super::resample::Stamped;
 use super::table::Table;
 use super::time_step::Interval;
 use super::{Remarks, long, steps};
@@ -23,8 +25,14 @@ pub struct Recording {
     pub intervals: Vec<Option<Interval>>,
 }
 
-impl Recording {
-    pub fn new(grid: Grid, options: &ReadOptions, remarks: &mut Remarks) -> Result<Self> {
+/// A table and what its columns are for.
+struct Layout {
+    table: Table,
+    roles: Roles,
+}
+
+impl Layout {
+    fn new(grid: Grid, options: &ReadOptions, remarks: &mut Remarks) -> Result<Self> {
         let grid = if options.transpose == Some(true) {
             grid.transposed()?
         } else {
@@ -43,12 +51,74 @@ impl Recording {
                 titles.join(" and ")
             ));
         }
-        remarks.notes.extend(
-            roles
-                .run
-                .map(|column| format!("Runs are told apart by {}.", table.title(column))),
+        let note = |column| format!("Runs are told apart by {}.", table.title(column));
+        remarks.notes.extend(roles.run.map(note));
+        Ok(Self { table, roles })
+    }
+}
+
+fn values(table: &Table, rows: &[usize], columns: &[usize]) -> Result<Matrix> {
+    let mut values = Matrix::zeros(rows.len(), columns.len());
+    for (t, &row) in rows.iter().enumerate() {
+        for (value, &column) in values[t].iter_mut().zip(columns) {
+            *value = table.value(row, column)?;
+        }
+    }
+    Ok(values)
+}
+
+/// The names of the columns of a file with one run, and their readings at their own times.
+pub fn stamped(
+    grid: Grid,
+    options: &ReadOptions,
+    remarks: &mut Remarks,
+) -> Result<(Vec<String>, Stamped)> {
+    let Layout { table, roles } = Layout::new(grid, options, remarks)?;
+    require!(
+        !roles.times.is_empty() && roles.long.is_none(),
+        "files are joined by time, so each needs one row for each time; name it with --time-column"
+    );
+    let rows = split_runs(&table, None, true)?.swap_remove(0);
+    let times = steps::times(&table, &roles.times, &rows)?;
+    let mut runs = Stretch { rows, times }.ordered(&table, remarks);
+    require!(
+        runs.len() == 1 && runs[0].times.values.is_sorted(),
+        "its times go back, but --file-per-node takes one run a file; sort or split it"
+    );
+    let Stretch { rows, times } = runs.swap_remove(0);
+    let (names, columns) = node_columns(&table, &roles.rest, options, remarks)?;
+    Ok((
+        names,
+        Stamped::from_rows(&values(&table, &rows, &columns)?, &times),
+    ))
+}
+
+/// Units stand in brackets behind a name, as in `speed [km/h]`.
+fn warn_of_units(names: &[String], remarks: &mut Remarks) {
+    let unit = |name: &String| -> Option<String> {
+        let (_, unit) = name.strip_suffix([']', ')'])?.rsplit_once(['[', '('])?;
+        (!unit.starts_with(char::is_numeric) && unit.len() <= 8).then(|| unit.into())
+    };
+    let units: BTreeSet<String> = names.iter().filter_map(unit).collect();
+    // What differs for every node is part of the name.
+    if units.len() > 1 && (units.len() < names.len() || names.len() == 2) {
+        let message = format!(
+            "the header has the units {}, and only joint and granger allow for different ones; \
+             convert the columns to one unit, or choose some with --columns",
+            text::list(&Vec::from_iter(units))
         );
+        remarks.warn("different-units", message);
+    }
+}
+
+impl Recording {
+    pub fn new(grid: Grid, options: &ReadOptions, remarks: &mut Remarks) -> Result<Self> {
+        let Layout { table, roles } = Layout::new(grid, options, remarks)?;
         let timed = !roles.times.is_empty() && (!options.ignore_time || roles.long.is_some());
+        require!(
+            timed || options.step.is_none(),
+            "--step needs times, but none were found; name them with --time-column"
+        );
         let runs = split_runs(&table, roles.run, timed)?;
         if let Some(columns) = roles.long {
             return long::pivot(&table, &roles.times, columns, &runs, options, remarks);
@@ -56,38 +126,49 @@ impl Recording {
 
         let (names, columns) = node_columns(&table, &roles.rest, options, remarks)?;
         limits::check_data(names.len(), table.rows.len(), runs.len())?;
+        warn_of_units(&names, remarks);
         let mut recording = Self::default();
         for rows in runs {
-            let mut values = Matrix::zeros(rows.len(), columns.len());
-            for (t, &row) in rows.iter().enumerate() {
-                values[t]
-                    .iter_mut()
-                    .zip(&columns)
-                    .try_for_each(|(value, &column)| {
-                        table.value(row, column).map(|read| *value = read)
-                    })?;
+            if !timed {
+                let values = values(&table, &rows, &columns)?;
+                let values = settle_empty_rows(&table, &rows, values, options.empty_rows, remarks);
+                recording.append(Self::of_run(&names, values, None))?;
+                continue;
             }
-            let times = timed
-                .then(|| steps::times(&table, &roles.times, &rows))
-                .transpose()?;
-            let values = match &times {
-                Some(times) => steps::spread_out(
-                    &table,
-                    roles.times[0],
-                    &rows,
-                    &times.values,
-                    values,
-                    remarks,
-                )?,
-                None => settle_empty_rows(&table, &rows, values, options.empty_rows, remarks),
-            };
-            recording.append(Self {
-                names: names.clone(),
-                runs: vec![values],
-                intervals: vec![times.and_then(|times| times.interval())],
-            })?;
+            let times = steps::times(&table, &roles.times, &rows)?;
+            for Stretch { rows, times } in (Stretch { rows, times }).ordered(&table, remarks) {
+                let values = values(&table, &rows, &columns)?;
+                // Only a table with holes can have nodes that take turns.
+                let may_need_grid = times.values.is_sorted()
+                    && (options.step.is_some() || values.values().iter().any(|v| v.is_nan()));
+                let stamped = may_need_grid.then(|| Stamped::from_rows(&values, &times));
+                let on_grid = stamped.map(|stamped| stamped.on_grid_if_needed(options, remarks));
+                recording.append(match on_grid.transpose()?.flatten() {
+                    Some(run) => Self::of_run(&names, run.values, Some(run.interval)),
+                    None => {
+                        let column = roles.times[0];
+                        let values = steps::spread_out(
+                            &table,
+                            column,
+                            &rows,
+                            &times.values,
+                            values,
+                            remarks,
+                        )?;
+                        Self::of_run(&names, values, times.interval())
+                    }
+                })?;
+            }
         }
         Ok(recording)
+    }
+
+    pub fn of_run(names: &[String], values: Matrix, interval: Option<Interval>) -> Self {
+        Self {
+            names: names.to_vec(),
+            runs: vec![values],
+            intervals: vec![interval],
+        }
     }
 
     /// Adds the runs of `other`, whose columns are matched by name.

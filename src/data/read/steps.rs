@@ -14,7 +14,7 @@ const UNEVEN: f64 = 0.15;
 /// Where gaps would dwarf the data, each is cut to this many steps.
 const SHORT_GAP: usize = 10;
 
-const REMEDY: &str = "or give --ignore-time to take the rows as they come";
+const REMEDY: &str = "or give --ignore-time if the rows are consecutive steps, oldest first";
 
 /// The times of some rows.
 pub struct Times {
@@ -36,11 +36,11 @@ impl Times {
     }
 }
 
-fn intervals(times: &[f64]) -> Vec<f64> {
+pub fn intervals(times: &[f64]) -> Vec<f64> {
     times.windows(2).map(|pair| pair[1] - pair[0]).collect()
 }
 
-fn usual_step(intervals: &[f64]) -> Option<f64> {
+pub fn usual_step(intervals: &[f64]) -> Option<f64> {
     // A low quantile finds the step even where most intervals are gaps.
     let short = stats::quantile(intervals.iter().copied(), 0.2)?;
     let single = intervals.iter().filter(|&&interval| interval < 1.6 * short);

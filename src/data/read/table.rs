@@ -85,20 +85,32 @@ fn survey(grid: &Grid, rows: &[usize], missing: &Spellings) -> Result<Vec<Kind>>
     Ok((0..width).map(kind).collect())
 }
 
+/// Whether the row is a word such as `STOP`. One with a digit may be a row of data that was cut off.
+fn is_closing_line(grid: &Grid, row: usize) -> bool {
+    let cell = grid.cell(row, 0);
+    grid.filled_width(row) == 1 && Kind::of(cell) == Kind::Text && !cell.contains(char::is_numeric)
+}
+
 impl Table {
     pub fn new(grid: Grid, options: &ReadOptions, remarks: &mut Remarks) -> Result<Self> {
-        let filled: Vec<usize> = (0..grid.rows())
+        let mut filled: Vec<usize> = (0..grid.rows())
             .filter(|&row| grid.filled_width(row) > 0 && !grid.is_comment(row))
             .collect();
         let missing = Spellings::new(&options.missing);
         let kinds = survey(&grid, &filled, &missing)?;
+        if let Some(row) = filled.pop_if(|row| kinds.len() > 1 && is_closing_line(&grid, *row)) {
+            let (words, place) = (text::excerpt(grid.cell(row, 0)), grid.row_name(row));
+            remarks
+                .notes
+                .push(format!("The closing `{words}` in {place} was skipped."));
+        }
         let top = Top::new(&grid, &kinds);
         let (headers, start) = if grid.origin == Origin::Array {
             (Vec::new(), 0)
         } else {
             top.find()
         };
-        let (header, start) = match (options.header, top.choose(&headers)) {
+        let (header, mut start) = match (options.header, top.choose(&headers)) {
             (Some(true), None) => (Some(start), start + 1),
             (Some(false), Some(header)) if !grid.is_comment(header) => (None, header),
             (Some(false), _) => (None, start),
@@ -107,7 +119,12 @@ impl Table {
             }
             (_, header) => (header, start),
         };
-        let names = header.map(|row| top.names(row));
+        let mut names = header.map(|row| top.joined_names(row, &headers));
+        if let Some(names) = names.as_mut().filter(|_| top.names_the_index(start)) {
+            names[0] = grid.cell(start, 0).into();
+            start += 1;
+        }
+        let widest = kinds.len() + usize::from(header.is_some_and(|row| top.ends_in_comment(row)));
         if filled
             .iter()
             .take_while(|&&row| row < start)
@@ -143,7 +160,7 @@ impl Table {
             .map(|&row| grid.filled_width(row).min(kinds.len()))
             .fold(named_width, usize::max);
         for &row in rows.iter().filter(|&&row| grid.filled_width(row) > 0) {
-            let fits = grid.filled_width(row) <= kinds.len()
+            let fits = grid.filled_width(row) <= widest
                 && (grid.width(row) >= needed || grid.origin == Origin::Sheet);
             require!(
                 fits,

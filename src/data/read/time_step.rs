@@ -34,8 +34,14 @@ const UNITS: [Unit; 7] = [
     unit("d", 86_400.0, &["day", "days"]),
 ];
 
+/// The seconds in the unit that `word` names.
+pub fn unit_seconds(word: &str) -> Option<f64> {
+    let is_meant = |unit: &&Unit| unit.symbol == word || unit.words.contains(&word);
+    UNITS.iter().find(is_meant).map(|unit| unit.seconds)
+}
+
 /// What the numbers of a time column count.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Clock {
     /// Dates or times of day, read as seconds.
     Calendar,
@@ -55,7 +61,8 @@ impl Clock {
         Self::Numbers(UNITS.iter().find(is_meant).map(|unit| unit.symbol))
     }
 
-    fn seconds(self) -> Option<f64> {
+    /// The length of its unit, if that is known.
+    pub fn seconds(self) -> Option<f64> {
         match self {
             Self::Calendar => Some(1.0),
             Self::Numbers(symbol) => {
@@ -80,7 +87,7 @@ impl Interval {
         self.length * units.map_or(1.0, |(own, other)| own / other)
     }
 
-    fn time_step(self) -> TimeStep {
+    pub fn time_step(self) -> TimeStep {
         // Differences of times carry the rounding errors of the times themselves.
         let rounded = |length: f64| format!("{length:.5e}").parse().unwrap_or(length);
         let (length, unit) = match self.clock {

@@ -1,0 +1,112 @@
+//! One file for each node, joined by time.
+
+use std::collections::HashSet;
+use std::path::Path;
+
+use super::Remarks;
+use super::grid::Grid;
+use super::options::ReadOptions;
+use super::recording::{self, Recording};
+use super::resample::{Reading, Stamped};
+use super::time_step::Clock;
+use crate::error::{Result, require};
+use crate::text;
+
+/// What a single robot logs. Runs of a network have the nodes' names as columns instead.
+const QUANTITIES: [&str; 22] = [
+    "x",
+    "y",
+    "z",
+    "vx",
+    "vy",
+    "vz",
+    "ax",
+    "ay",
+    "az",
+    "lat",
+    "lon",
+    "latitude",
+    "longitude",
+    "alt",
+    "altitude",
+    "roll",
+    "pitch",
+    "yaw",
+    "heading",
+    "speed",
+    "velocity",
+    "theta",
+];
+
+/// The nodes that have been read so far.
+#[derive(Default)]
+pub struct Joined {
+    names: Vec<String>,
+    nodes: Vec<Vec<Reading>>,
+    clock: Option<Clock>,
+}
+
+impl Joined {
+    /// Adds the node that is named after the file at `path`.
+    pub fn add(
+        &mut self,
+        path: &Path,
+        mut grids: Vec<Grid>,
+        options: &ReadOptions,
+        remarks: &mut Remarks,
+    ) -> Result<()> {
+        require!(
+            grids.len() == 1,
+            "it holds {} runs, but --file-per-node takes one a file; save them apart",
+            grids.len()
+        );
+        let (names, mut stamped) = recording::stamped(grids.swap_remove(0), options, remarks)?;
+        require!(
+            names.len() == 1,
+            "with --file-per-node a file gives one value, but this has the columns {}; choose one \
+             with --columns",
+            text::list(&names)
+        );
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        let name = name.strip_suffix(".gz").unwrap_or(&name);
+        self.names
+            .push(name.rsplit_once('.').map_or(name, |(stem, _)| stem).into());
+        self.nodes.append(&mut stamped.nodes);
+        let clock = *self.clock.get_or_insert(stamped.clock);
+        require!(
+            clock == stamped.clock,
+            "its times are not of the first file's kind or unit; log them alike"
+        );
+        Ok(())
+    }
+
+    pub fn into_recording(self, options: &ReadOptions, remarks: &mut Remarks) -> Result<Recording> {
+        let stamped = Stamped {
+            nodes: self.nodes,
+            clock: self.clock.unwrap_or(Clock::Numbers(None)),
+        };
+        let run = stamped.on_grid(options, remarks)?;
+        Ok(Recording {
+            names: self.names,
+            runs: vec![run.values],
+            intervals: vec![Some(run.interval)],
+        })
+    }
+}
+
+/// Warns where several files were taken for runs, but look like robots.
+pub fn prompt(files: usize, names: &[String], remarks: &mut Remarks) {
+    let last_word = |name: &String| Some(name.rsplit(['.', '/', '_']).next()?.to_lowercase());
+    // One quantity of several nodes, as in `a.x, b.x`, repeats its word.
+    let words: HashSet<String> = names.iter().filter_map(last_word).collect();
+    let is_quantity = |word: &String| QUANTITIES.contains(&word.as_str());
+    if files > 1 && words.len() == names.len() && words.iter().all(is_quantity) {
+        let message = format!(
+            "each file was taken for a run of the nodes {}; if each is one node, give \
+             --file-per-node --columns {}",
+            text::list(names),
+            text::excerpt(&names[0])
+        );
+        remarks.warn("file-per-node", message);
+    }
+}
