@@ -12,6 +12,10 @@ const BLOCK: usize = 128;
 /// A perfect fit has objective zero, so the gap is measured against at least this share of the data.
 const GAP_FLOOR: f64 = 1e-3;
 
+/// A bound further from the answer than this many times its size is judged as no bound. Otherwise
+/// the gap would be the gradient's rounding error times that distance.
+const LOOSE: f64 = 10.0;
+
 /// How far an answer is from the optimality conditions. No field depends on the data's units.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
@@ -203,12 +207,23 @@ fn judge_row(
     } else {
         0.0
     };
+    let answer_size = x[..n]
+        .iter()
+        .fold(1.0, |largest: f64, x| largest.max(x.abs()));
+    let unless_loose = |bound: f64, x: f64, open: f64| {
+        let slack = (bound - x) * open.signum();
+        if slack > LOOSE * answer_size {
+            open
+        } else {
+            bound
+        }
+    };
     let mut dual_residual: f64 = 0.0;
     for j in 0..x.len() {
         let (lower, upper, l1, pull) = match j < n {
             true => (
-                row.lower[j],
-                row.upper[j],
+                unless_loose(row.lower[j], x[j], f64::NEG_INFINITY),
+                unless_loose(row.upper[j], x[j], f64::INFINITY),
                 row.l1[j],
                 -gradient[j] - multiplier,
             ),
@@ -228,10 +243,7 @@ fn judge_row(
         gap += corners.map(gain).fold(f64::MIN, f64::max) - gain(x[j].clamp(lower, upper));
     }
     let certificate = Certificate {
-        primal_residual: infeasibility
-            / x[..n]
-                .iter()
-                .fold(1.0, |largest: f64, x| largest.max(x.abs())),
+        primal_residual: infeasibility / answer_size,
         dual_residual,
         gap: gap.abs() / (objective + GAP_FLOOR * model.cost_unit(size)),
     };

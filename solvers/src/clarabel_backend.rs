@@ -18,6 +18,9 @@ const COLUMN_NORM: f64 = 100.0;
 /// Clarabel stops on its own scaled residuals, which are looser than the certificate's.
 const TOLERANCE_MARGIN: f64 = 1e-2;
 
+/// Clarabel's tolerances grow with the largest bound, so those from this size are first left out.
+const FAR_BOUND: f64 = 1e3;
+
 /// The Clarabel interior-point solver. It accepts every well-formed model.
 #[derive(Clone, Copy, Debug)]
 pub struct Clarabel {
@@ -64,24 +67,7 @@ impl Clarabel {
             .max(dense::norm(&row.target) / COLUMN_NORM);
         // All-zero data have no scale; a small unit holds the multipliers to a tight tolerance.
         let unit = if size > 0.0 { size / COLUMN_NORM } else { 1e-5 };
-        let form = model.scaled_form(index, unit);
-
-        let mut answer = self.run(&form, options, true);
-        // Small programs that stall or look infeasible often solve without equilibration.
-        if !matches!(answer.status, Status::Solved | Status::TimeLimit) {
-            let second = self.run(&form, options, false);
-            let iterations = answer.iterations + second.iterations;
-            let better = if second.status < answer.status {
-                second
-            } else {
-                answer
-            };
-            answer = Answer {
-                iterations,
-                retried: true,
-                ..better
-            };
-        }
+        let mut answer = self.run_near_bounds_first(model, index, unit, options);
 
         let cost_unit = model.cost_unit(unit);
         answer.x.truncate(model.variables());
@@ -99,6 +85,58 @@ impl Clarabel {
             .for_each(|dual| *dual *= cost_unit);
         (options.on_rows)(1);
         answer
+    }
+
+    /// An answer that keeps the far bounds unasked is also the answer with them.
+    fn run_near_bounds_first(
+        &self,
+        model: &Model,
+        index: usize,
+        unit: f64,
+        options: &Options<'_>,
+    ) -> Answer {
+        let within =
+            |reach: f64| self.run_with_retry(&model.scaled_form(index, unit, reach), options);
+        let row = &model.rows[index];
+        let near = within(FAR_BOUND);
+        let is_far = |bound: f64| (FAR_BOUND..f64::INFINITY).contains(&bound);
+        let far: Vec<usize> = (0..row.lower.len())
+            .filter(|&j| is_far(-row.lower[j]) || is_far(row.upper[j]))
+            .collect();
+        let is_kept = |&j: &usize| {
+            near.status == Status::Solved
+                && row.lower[j].min(-FAR_BOUND) <= near.x[j]
+                && near.x[j] <= row.upper[j].max(FAR_BOUND)
+        };
+        if far.iter().all(is_kept) {
+            return near;
+        }
+        let full = within(f64::INFINITY);
+        Answer {
+            iterations: near.iterations + full.iterations,
+            retried: true,
+            ..full
+        }
+    }
+
+    /// Small programs that stall or look infeasible often solve without equilibration.
+    fn run_with_retry(&self, form: &StandardForm, options: &Options<'_>) -> Answer {
+        let first = self.run(form, options, true);
+        if matches!(first.status, Status::Solved | Status::TimeLimit) {
+            return first;
+        }
+        let second = self.run(form, options, false);
+        let iterations = first.iterations + second.iterations;
+        let better = if second.status < first.status {
+            second
+        } else {
+            first
+        };
+        Answer {
+            iterations,
+            retried: true,
+            ..better
+        }
     }
 
     /// One call of Clarabel; the answer is in the form's own variables and units.

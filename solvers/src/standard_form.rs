@@ -109,7 +109,7 @@ impl Model {
     /// # Panics
     /// If the row does not exist or its lengths do not match the design.
     pub fn standard_form(&self, index: usize) -> StandardForm {
-        self.scaled_form(index, 1.0)
+        self.scaled_form(index, 1.0, f64::INFINITY)
     }
 
     /// The objective's unit when residuals are measured in `unit`.
@@ -121,10 +121,11 @@ impl Model {
         }
     }
 
-    /// The program with residuals and latent variables measured in `unit`.
+    /// The program with residuals and latent variables measured in `unit`, and without upper
+    /// bounds from `reach` up or lower ones from `-reach` down.
     ///
     /// The sum constraint is the first row; the second-order cones come last, groups before the loss.
-    pub(crate) fn scaled_form(&self, index: usize, unit: f64) -> StandardForm {
+    pub(crate) fn scaled_form(&self, index: usize, unit: f64, reach: f64) -> StandardForm {
         let (row, n, cost_unit) = (&self.rows[index], self.design.cols(), self.cost_unit(unit));
         let latent = self.latent.as_ref().map(|latent| latent.to_csr());
         let fit = |t: usize| {
@@ -163,7 +164,7 @@ impl Model {
         for j in 0..n {
             let (lower, upper, weight) = (row.lower[j], row.upper[j], row.l1[j] / cost_unit);
             for (sign, bound) in [(-1.0, lower), (1.0, upper)] {
-                if lower < upper && bound.is_finite() {
+                if lower < upper && bound.is_finite() && sign * bound < reach {
                     form.constraint([(j, sign)], sign * bound);
                 }
             }

@@ -321,3 +321,44 @@ fn the_thread_count_does_not_change_a_bit() {
     };
     assert_eq!(on(1), on(3));
 }
+
+#[test]
+fn a_loose_bound_changes_neither_the_answer_nor_its_verdict() {
+    for class in CLASSES {
+        for bound in [1e3, 1e6, 1e12, 1e30] {
+            let open = random_model(Data::Tall, class, 5);
+            let mut model = open.clone();
+            for row in &mut model.rows {
+                row.lower.iter_mut().for_each(|low| *low = low.max(-bound));
+                row.upper
+                    .iter_mut()
+                    .for_each(|high| *high = high.min(bound));
+            }
+            let expected = solve(&Faer, &open);
+            for backend in backends() {
+                let place = format!("{} {class:?} {bound:e}", backend.name());
+                let mut answers = solve(*backend, &model);
+                for (k, verdict) in certify(&model, &answers).iter().enumerate() {
+                    assert!(verdict.certificate.passes(1e-6), "{place}: {verdict:?}");
+                    assert_close(&answers[k].x, &expected[k].x, 1e-5);
+                }
+                answers[0].x[0] -= 1e-2;
+                answers[0].x[2] += 1e-2;
+                let wrong = certify(&model, &answers)[0];
+                assert!(!wrong.certificate.passes(1e-5), "{place}: {wrong:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_far_bound_holds_where_the_answer_reaches_it() {
+    let mut row = Row::new(vec![3e3, -3e3], 2);
+    (row.upper[0], row.lower[1]) = (2e3, -2e3);
+    let model = Model::new(Matrix::identity(2), vec![row]);
+    for backend in backends() {
+        let answers = solve(*backend, &model);
+        assert_close(&answers[0].x, &[2e3, -2e3], 1e-3);
+        assert!(certify(&model, &answers)[0].certificate.passes(1e-6));
+    }
+}
