@@ -16,6 +16,7 @@ mod network;
 mod number;
 mod options;
 mod recording;
+mod repeats;
 mod sheet;
 mod steps;
 mod table;
@@ -139,7 +140,7 @@ pub fn open(paths: &[PathBuf], options: &ReadOptions) -> Result<Opened> {
     let time_step = time_step::shared(&all.intervals, &mut said);
     let problem = Problem {
         time_step,
-        warnings: said.warnings,
+        warnings: repeats::fold(said.warnings),
         notes: said.notes,
         files: paths.to_vec(),
         ..Problem::new(observations)

@@ -15,6 +15,8 @@ use crate::{Link, Observations, Truth, json, limits};
 
 const SOURCE_NAMES: [&str; 3] = ["source", "from", "src"];
 const TARGET_NAMES: [&str; 3] = ["target", "to", "dst"];
+/// The header of an edge list is looked for in this many rows.
+const MOST_TITLES: usize = 40;
 
 /// One line of an edge list.
 struct Listed {
@@ -30,18 +32,41 @@ enum Network {
     Whole(Truth),
 }
 
+fn column_named(grid: &Grid, row: usize, names: &[&str]) -> Option<usize> {
+    grid.cells(row)
+        .position(|cell| names.contains(&cell.to_lowercase().as_str()))
+}
+
+/// How many of `rows` are titles above an edge list.
+fn count_titles(grid: &Grid, rows: &[usize]) -> usize {
+    let is_header = |&row: &usize| {
+        [SOURCE_NAMES, TARGET_NAMES]
+            .iter()
+            .all(|names| column_named(grid, row, names).is_some())
+    };
+    let ends = |row: usize| grid.cells(row).take(2).filter(|cell| !cell.is_empty());
+    // Nodes may be called `source` and `target`; what stands above them then shares their names.
+    let is_title = |row: usize, below: &[usize]| {
+        let is_node = |name: &str| below.iter().any(|&row| ends(row).any(|end| end == name));
+        grid.filled_width(row) < 2 || !ends(row).any(is_node)
+    };
+    let header = rows.iter().take(MOST_TITLES).position(is_header);
+    let has_one_cell = |&&row: &&usize| grid.filled_width(row) < 2;
+    header
+        .filter(|&k| rows[..k].iter().all(|&row| is_title(row, &rows[k..])))
+        .unwrap_or_else(|| rows.iter().take_while(has_one_cell).count())
+}
+
 /// The edges, if the grid has columns named source and target, or else starts with two names and has no room to be a matrix.
 fn edges(grid: &Grid) -> Result<Option<Vec<Listed>>> {
-    let rows: Vec<usize> = (0..grid.rows())
+    let mut rows: Vec<usize> = (0..grid.rows())
         .filter(|&row| grid.filled_width(row) > 0 && !grid.is_comment(row))
         .collect();
+    rows.drain(..count_titles(grid, &rows));
     let (Some(&first), Some(&last)) = (rows.first(), rows.last()) else {
         return Ok(None);
     };
-    let column = |names: &[&str]| {
-        grid.cells(first)
-            .position(|cell| names.contains(&cell.to_lowercase().as_str()))
-    };
+    let column = |names: &[&str]| column_named(grid, first, names);
     let ((source, target), weight, rows) = match column(&SOURCE_NAMES).zip(column(&TARGET_NAMES)) {
         Some(ends) => (ends, column(&["weight"]), &rows[1..]),
         None if grid.filled_width(last) <= 3
@@ -59,12 +84,14 @@ fn edges(grid: &Grid) -> Result<Option<Vec<Listed>>> {
                 .or_else(|| number::parse(cell, DecimalMark::Comma))
         };
         let read = |column: usize| {
-            parse(grid.cell(row, column)).ok_or_else(|| {
-                bad_input!(
-                    "{}: the weight is not a number; mend it",
-                    grid.place(row, column)
-                )
-            })
+            parse(grid.cell(row, column))
+                .filter(|weight| weight.abs() <= limits::MAGNITUDE)
+                .ok_or_else(|| {
+                    bad_input!(
+                        "{}: the weight is not a finite number; mend it",
+                        grid.place(row, column)
+                    )
+                })
         };
         let weight = weight
             .filter(|&column| !grid.cell(row, column).is_empty())
