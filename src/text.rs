@@ -21,9 +21,25 @@ pub fn excerpt(text: &str) -> String {
     shortened(text, 60)
 }
 
-/// `text` without control characters, cut to `length` characters.
+/// Whether a character steers a terminal, reorders or breaks the line, or is forbidden in XML.
+pub fn is_unprintable(character: char) -> bool {
+    let reorders = matches!(
+        character,
+        '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}'
+    );
+    character.is_control()
+        || reorders
+        || matches!(character, '\u{2028}' | '\u{2029}' | '\u{fffe}' | '\u{ffff}')
+}
+
+/// `text` with a mark in place of each unprintable character.
+pub fn printable(text: &str) -> String {
+    text.replace(is_unprintable, "\u{fffd}")
+}
+
+/// `text` made printable, and cut to `length` characters.
 pub fn shortened(text: &str, length: usize) -> String {
-    let visible = |c: char| if c.is_control() { '\u{fffd}' } else { c };
+    let visible = |c: char| if is_unprintable(c) { '\u{fffd}' } else { c };
     match text.chars().nth(length) {
         None => text.chars().map(visible).collect(),
         Some(_) => text

@@ -7,7 +7,7 @@ use clap::Args;
 use super::method_args::MethodArgs;
 use super::output_args::OutputArgs;
 use super::progress::Progress;
-use super::{start_workers, warn};
+use super::{signals, start_workers, warn};
 use crate::error::{Error, Result, bad_input};
 use crate::output::export::{self, Exports};
 use crate::output::{report, terminal};
@@ -74,12 +74,13 @@ impl CompareArgs {
         )?;
 
         let plan = study.plan()?;
+        signals::stop_gently();
         let journal = self
             .output
             .first()
             .map(|path| Journal::open(&path.with_added_extension("journal")))
             .transpose()?;
-        let comparison = plan.run(&Progress::new(None).stopping_gently(), journal.as_ref())?;
+        let comparison = plan.run(&Progress::new(None), journal.as_ref())?;
         self.common
             .print(&comparison, |out| terminal::comparison(out, &comparison))?;
         warn(&comparison.warnings);

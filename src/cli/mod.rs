@@ -6,6 +6,7 @@ mod knowledge_args;
 mod method_args;
 mod output_args;
 mod progress;
+mod signals;
 mod simulate;
 mod solve;
 
@@ -93,6 +94,7 @@ impl FileKind {
 
 /// Runs the command that the process was given.
 pub fn run() -> ExitCode {
+    signals::watch();
     let outcome = match Cli::parse().command {
         Command::Solve(args) => args.run(),
         Command::Compare(args) => args.run(),

@@ -2,7 +2,7 @@
 
 use std::io::Write;
 use std::num::NonZeroU16;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
 
@@ -42,10 +42,8 @@ impl OutputArgs {
         outputs: impl IntoIterator<Item = &'a PathBuf>,
         inputs: impl Iterator<Item = &'a PathBuf>,
     ) -> Result<()> {
-        file::check_outputs(
-            outputs.into_iter().chain(&self.report),
-            &inputs.cloned().collect::<Vec<_>>(),
-        )?;
+        let inputs: Vec<PathBuf> = inputs.cloned().collect();
+        file::check_outputs(outputs.into_iter().chain(&self.report), &inputs)?;
         if let Some(path) = &self.report {
             // This also keeps a slip of the shell from putting a page over a recording.
             let is_page = path.extension().is_none_or(|extension| {
@@ -61,7 +59,7 @@ impl OutputArgs {
         }
         self.figures
             .iter()
-            .try_for_each(|folder| file::create_folder(folder))
+            .try_for_each(|folder| prepare_figures(folder, &inputs))
     }
 
     pub fn print(
@@ -90,4 +88,14 @@ impl OutputArgs {
             .iter()
             .try_for_each(|folder| page.save_figures(folder))
     }
+}
+
+/// The names of the figures depend on the result, so any SVG file in the folder may be replaced.
+fn prepare_figures(folder: &Path, inputs: &[PathBuf]) -> Result<()> {
+    file::create_folder(folder)?;
+    let entries = folder.read_dir().into_iter().flatten().flatten();
+    entries
+        .map(|entry| entry.path())
+        .filter(|path| path.extension().is_some_and(|extension| extension == "svg"))
+        .try_for_each(|path| file::check_not_an_input(&path, inputs))
 }

@@ -1,18 +1,16 @@
 //! A progress bar with the time left, on a terminal only.
 
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use topoinfer_solvers::Model;
 
+use super::signals;
 use crate::output::models::ModelFolder;
 use crate::{Observer, Result};
 
 /// Short work shows no bar at all.
 const PATIENCE: Duration = Duration::from_millis(500);
-
-static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
 /// Draws progress on standard error, and saves models if it has a folder.
 pub struct Progress<'a> {
@@ -34,22 +32,11 @@ impl<'a> Progress<'a> {
             folder,
         }
     }
-
-    /// Makes a first Ctrl-C a request to stop, and a second an exit.
-    pub fn stopping_gently(self) -> Self {
-        // Without the handler, Ctrl-C just ends the process as usual.
-        let _ = ctrlc::set_handler(|| {
-            if INTERRUPTED.swap(true, Ordering::Relaxed) {
-                std::process::exit(130);
-            }
-        });
-        self
-    }
 }
 
 impl Observer for Progress<'_> {
     fn interrupted(&self) -> bool {
-        INTERRUPTED.load(Ordering::Relaxed)
+        signals::interrupted()
     }
 
     fn begin(&self, task: &str, total: usize) {

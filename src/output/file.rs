@@ -1,104 +1,111 @@
 //! Writing files whole or not at all, and never over an input.
 
-use std::io::{self, BufWriter, Write};
+use std::fs::File;
+use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
+use same_file::Handle;
+
+use super::destination::{Destination, check_replaceable};
+use super::draft::{self, fill};
 use crate::data::read::folder_of;
-use crate::error::{Result, bad_input, require};
+use crate::error::{Error, Result, bad_input, require};
 
-/// The path with links resolved, even if the file itself does not exist yet.
-fn resolved(path: &Path) -> io::Result<PathBuf> {
-    path.canonicalize().or_else(|_| {
-        Ok(folder_of(path)
-            .canonicalize()?
-            .join(path.file_name().unwrap_or_default()))
-    })
-}
-
-/// Refuses, before any long work, outputs that cannot be written or would replace an input or each other.
+/// Refuses, before any long work, outputs that cannot be written or would replace an input or
+/// each other.
 pub fn check_outputs<'a>(
     outputs: impl IntoIterator<Item = &'a PathBuf>,
     inputs: &[PathBuf],
 ) -> Result<()> {
-    let mut taken: Vec<PathBuf> = inputs
-        .iter()
-        .filter_map(|input| input.canonicalize().ok())
-        .collect();
-    let input_count = taken.len();
+    let mut taken = Vec::new();
     for output in outputs {
         let name = output.display();
         require!(
             !output.is_dir(),
             "{name} is a folder; give the name of a file"
         );
-        let path = resolved(output)
-            .map_err(|error| bad_input!("cannot write {name}: {error}; create its folder first"))?;
-        if let Some(position) = taken.iter().position(|other| *other == path) {
-            let role = if position < input_count {
-                "an input, and would be overwritten"
-            } else {
-                "named for two outputs"
-            };
-            return Err(bad_input!("{name} is {role}; choose another name"));
+        check_not_an_input(output, inputs)?;
+        let destination = Destination::of(output).map_err(|error| match error.kind() {
+            ErrorKind::NotFound => {
+                bad_input!("cannot write {name}: {error}; create its folder first")
+            }
+            _ => unwritable(output, &error),
+        })?;
+        require!(
+            !taken.contains(&destination),
+            "{name} is named for two outputs; choose another name"
+        );
+        if let Destination::File(path) = &destination {
+            check_replaceable(path)
+                .and_then(|()| draft::probe(folder_of(path)))
+                .map_err(|error| unwritable(output, &error))?;
         }
-        taken.push(path);
+        taken.push(destination);
     }
     Ok(())
 }
 
+/// Compares the files and not their names, since standard input has none.
+pub fn check_not_an_input(output: &Path, inputs: &[PathBuf]) -> Result<()> {
+    // Opening a pipe would wait for its other end.
+    let plain_file = |path: &Path| path.is_file().then(|| Handle::from_path(path).ok())?;
+    let Some(written) = plain_file(output) else {
+        return Ok(());
+    };
+    let mut read = inputs.iter().filter_map(|input| match input.to_str() {
+        Some("-") => Handle::stdin().ok(),
+        _ => plain_file(input),
+    });
+    require!(
+        !read.any(|input| input == written),
+        "{} is an input, and would be overwritten; choose another name",
+        output.display()
+    );
+    Ok(())
+}
+
+fn unwritable(path: &Path, error: &io::Error) -> Error {
+    bad_input!(
+        "cannot write {}: {error}; choose a place that is writable and has room",
+        path.display()
+    )
+}
+
+/// Creates the folder if need be, and makes sure that it takes files.
 pub fn create_folder(path: &Path) -> Result<()> {
     std::fs::create_dir_all(path).map_err(|error| {
         bad_input!(
             "cannot create the folder {}: {error}; name another",
             path.display()
         )
-    })
+    })?;
+    draft::probe(path).map_err(|error| unwritable(path, &error))
 }
 
-/// Writes beside `path` and renames when all is written.
-pub fn write(path: &Path, content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
-    let attempt = || -> io::Result<()> {
-        let existing = path.metadata().ok();
-        // A pipe or a device must be written to, not replaced.
-        if existing
-            .as_ref()
-            .is_some_and(|existing| !existing.is_file())
-        {
-            return fill(std::fs::OpenOptions::new().write(true).open(path)?, content);
+/// Replaces a file when all is written, or adds to a stream.
+pub fn write(path: &Path, content: impl Fn(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    let attempt = || match Destination::of(path)? {
+        Destination::File(path) => {
+            check_replaceable(&path)?;
+            draft::replace(&path, content)
         }
-        let path = resolved(path)?;
-        let mut draft = tempfile::Builder::new()
-            .make_in(folder_of(&path), |draft| std::fs::File::create_new(draft))?;
-        fill(draft.as_file_mut(), content)?;
-        existing
-            .into_iter()
-            .try_for_each(|existing| draft.as_file().set_permissions(existing.permissions()))?;
-        draft.persist(&path)?;
-        Ok(())
+        Destination::Stream(path) => fill(File::options().append(true).open(path)?, content),
+        Destination::StandardOutput => to_standard_output(content),
+        Destination::StandardError => fill(io::stderr().lock(), content),
     };
-    attempt().map_err(|error| {
-        bad_input!(
-            "cannot write {}: {error}; choose a place that is writable and has room",
-            path.display()
-        )
-    })
+    attempt().map_err(|error| unwritable(path, &error))
 }
 
-/// Writes to standard output. A reader that stops early, such as `head`, is not an error.
+/// Writes to standard output.
 pub fn print(content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
-    match fill(io::stdout().lock(), content) {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-            Err(bad_input!("cannot write to standard output: {error}"))
-        }
-        _ => Ok(()),
-    }
+    to_standard_output(content)
+        .map_err(|error| bad_input!("cannot write to standard output: {error}"))
 }
 
-fn fill(
-    sink: impl Write,
-    content: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-) -> io::Result<()> {
-    let mut buffered = BufWriter::new(sink);
-    content(&mut buffered)?;
-    buffered.flush()
+/// A reader that stops early, such as `head`, is not an error.
+fn to_standard_output(content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
+    match fill(io::stdout().lock(), content) {
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
+        outcome => outcome,
+    }
 }

@@ -1,10 +1,10 @@
 //! The reported network in graph formats. Edges run from source to target.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::io::{Result, Write};
 
 use super::edge_fields::{self, Field};
-use super::markup::escape;
+use super::markup::{escape, is_forbidden};
 use super::solution_tables::is_doubtful;
 use crate::{Edge, Solution, text};
 
@@ -39,6 +39,33 @@ fn graph_attributes(solution: &Solution) -> Vec<Attribute> {
     attributes.into_iter().flatten().collect()
 }
 
+/// An id for each node's name, which is the name itself wherever XML can hold it.
+struct Ids<'a>(HashMap<&'a str, String>);
+
+impl<'a> Ids<'a> {
+    fn new(names: &'a [String]) -> Self {
+        let spell = |character: char| match is_forbidden(character) {
+            true => format!("<U+{:04X}>", u32::from(character)),
+            false => character.into(),
+        };
+        let mut taken: HashSet<String> = names.iter().cloned().collect();
+        let mut changed = HashMap::new();
+        for name in names.iter().filter(|name| name.contains(is_forbidden)) {
+            let mut id: String = name.chars().map(spell).collect();
+            // Another node may have the spelling for its name.
+            while !taken.insert(id.clone()) {
+                id.push('_');
+            }
+            changed.insert(name.as_str(), id);
+        }
+        Self(changed)
+    }
+
+    fn of(&'a self, name: &'a str) -> &'a str {
+        self.0.get(name).map_or(name, String::as_str)
+    }
+}
+
 fn declare(out: &mut dyn Write, key: &str, domain: &str, kind: &str) -> Result<()> {
     writeln!(
         out,
@@ -64,11 +91,12 @@ pub fn graphml(out: &mut dyn Write, solution: &Solution) -> Result<()> {
     for Attribute { key, value, .. } in &attributes {
         writeln!(out, r#"    <data key="{key}">{}</data>"#, escape(value))?;
     }
+    let ids = Ids::new(&solution.nodes);
     for (i, name) in solution.nodes.iter().enumerate() {
         writeln!(
             out,
             r#"    <node id="{}"><data key="self_weight">{:?}</data></node>"#,
-            escape(name),
+            escape(ids.of(name)),
             solution.weights[i][i]
         )?;
     }
@@ -76,8 +104,8 @@ pub fn graphml(out: &mut dyn Write, solution: &Solution) -> Result<()> {
         write!(
             out,
             r#"    <edge source="{}" target="{}">"#,
-            escape(&edge.source),
-            escape(&edge.target)
+            escape(ids.of(&edge.source)),
+            escape(ids.of(&edge.target))
         )?;
         for Field { key, of } in &fields {
             if let Some(value) = of(edge) {
@@ -98,10 +126,12 @@ pub fn dot(out: &mut dyn Write, solution: &Solution) -> Result<()> {
                 .replace('\n', "\\n")
         )
     };
+    // Graphviz copies names into the SVG that it draws.
+    let ids = Ids::new(&solution.nodes);
     let quoted: HashMap<&str, String> = solution
         .nodes
         .iter()
-        .map(|name| (name.as_str(), quote(name)))
+        .map(|name| (name.as_str(), quote(ids.of(name))))
         .collect();
     writeln!(out, "digraph network {{")?;
     for Attribute { key, value, .. } in graph_attributes(solution) {
@@ -115,7 +145,7 @@ pub fn dot(out: &mut dyn Write, solution: &Solution) -> Result<()> {
             out,
             "  {} [label={}];",
             quoted[name.as_str()],
-            quote(&name.replace('&', "&amp;"))
+            quote(&ids.of(name).replace('&', "&amp;"))
         )
     })?;
     let fields = edge_fields::fields(solution);

@@ -5,6 +5,8 @@ use std::io::{Result, Write};
 use serde::Serialize;
 use serde_json::ser::Formatter;
 
+use crate::text;
+
 #[derive(Default)]
 struct RowPerLine {
     /// For each open list or object, whether it spans several lines.
@@ -71,6 +73,17 @@ impl Formatter for RowPerLine {
 
     fn begin_object_value<W: ?Sized + Write>(&mut self, out: &mut W) -> Result<()> {
         out.write_all(b": ")
+    }
+
+    /// JSON goes to terminals too. An escape is harmless there, and reads back the same.
+    fn write_string_fragment<W: ?Sized + Write>(&mut self, out: &mut W, part: &str) -> Result<()> {
+        part.chars().try_for_each(|character| {
+            if text::is_unprintable(character) {
+                write!(out, "\\u{:04x}", u32::from(character))
+            } else {
+                write!(out, "{character}")
+            }
+        })
     }
 }
 

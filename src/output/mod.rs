@@ -1,6 +1,8 @@
 //! Results as text, files and pages. Nothing here reads the command line.
 
 mod csv;
+mod destination;
+pub mod draft;
 mod edge_fields;
 pub mod export;
 pub mod file;

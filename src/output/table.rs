@@ -4,6 +4,8 @@ use std::fmt;
 
 use comfy_table::{CellAlignment, presets};
 
+use crate::text::printable;
+
 /// A header and rows of cells.
 pub struct Table {
     pub header: Vec<String>,
@@ -18,10 +20,13 @@ impl Table {
             .filter(|&j| rows.iter().any(|row| !row[j].is_empty()))
             .collect();
         Self {
-            header: used.iter().map(|&j| header[j].to_string()).collect(),
+            header: used
+                .iter()
+                .map(|&j| printable(&header[j].to_string()))
+                .collect(),
             rows: rows
                 .iter()
-                .map(|row| used.iter().map(|&j| row[j].clone()).collect())
+                .map(|row| used.iter().map(|&j| printable(&row[j])).collect())
                 .collect(),
         }
     }

@@ -16,9 +16,9 @@ pub fn solution(out: &mut dyn Write, solution: &Solution, data: &Observations) -
     solution
         .notes
         .iter()
-        .try_for_each(|note| writeln!(out, "{note}"))?;
+        .try_for_each(|note| writeln!(out, "{}", text::printable(note)))?;
     if let Some(findings) = tables::findings(solution) {
-        writeln!(out, "{findings}")?;
+        writeln!(out, "{}", text::printable(&findings))?;
     }
     writeln!(out, "\n{}", tables::edge_heading(solution))?;
     let (shown, hidden) = solution

@@ -3,14 +3,14 @@
 use std::collections::HashMap;
 use std::fs::File;
 use std::hash::{DefaultHasher, Hash, Hasher};
-use std::io::Write;
+use std::io::{self, BufRead, BufReader, Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
 use super::trial::Trial;
 use crate::data::read;
 use crate::error::{Result, bad_input, require};
-use crate::{Problem, Settings};
+use crate::{Problem, Settings, limits};
 
 const HEADER: &str = "topoinfer journal";
 
@@ -45,34 +45,73 @@ fn fingerprint(problem: &Problem, changes: &Settings) -> u64 {
     hasher.finish()
 }
 
+/// What is at the journal's path.
+#[derive(PartialEq)]
+enum Found {
+    /// No file, or one that a crash left before its header was whole.
+    Nothing,
+    Journal,
+    OtherFile,
+}
+
+fn look_at(path: &Path) -> io::Result<Found> {
+    /// Longer than the header, and than anything a crash leaves in its place.
+    const HEAD: u64 = 4096;
+    if !path.exists() {
+        return Ok(Found::Nothing);
+    }
+    if !path.is_file() {
+        return Ok(Found::OtherFile);
+    }
+    let mut head = Vec::new();
+    File::open(path)?.take(HEAD + 1).read_to_end(&mut head)?;
+    let text = String::from_utf8_lossy(&head);
+    // After a power cut, what never reached the disk reads as zeros.
+    let written = text.trim_end_matches(['\0', '\n', '\r', ' ']);
+    Ok(if text.starts_with(HEADER) {
+        Found::Journal
+    } else if HEADER.starts_with(written) && head.len() as u64 <= HEAD {
+        Found::Nothing
+    } else {
+        Found::OtherFile
+    })
+}
+
+/// Opens the file at the end of its last whole line.
+fn open_to_add(path: &Path, found: &Found) -> io::Result<File> {
+    if *found == Found::Nothing {
+        std::fs::write(path, HEADER)?;
+    }
+    let file = File::options().read(true).write(true).open(path)?;
+    // The last line may have been cut short, and zeros may follow it.
+    let mut intact = Vec::new();
+    BufReader::new((&file).take(limits::FILE_BYTES)).read_until(0, &mut intact)?;
+    let last_break = intact.iter().rposition(|&byte| byte == b'\n');
+    file.set_len(last_break.unwrap_or(HEADER.len()) as u64)?;
+    let mut file = File::options().append(true).open(path)?;
+    writeln!(file)?;
+    Ok(file)
+}
+
 impl Journal {
     /// Opens the journal at `path`, or starts one.
     pub fn open(path: &Path) -> Result<Self> {
-        let text = if path.exists() {
-            read::read_text(path).map_err(|error| error.at(path.display()))?
-        } else {
-            String::new()
+        let name = path.display();
+        let unusable = |error: io::Error| {
+            bad_input!("cannot use the journal {name}: {error}; move it, or choose another folder")
         };
+        let found = look_at(path).map_err(unusable)?;
         require!(
-            text.is_empty() || text.starts_with(HEADER),
-            "{} is in the way of the study's journal; move it",
-            path.display()
+            found != Found::OtherFile,
+            "{name} is in the way of the study's journal; move it"
         );
-        // The last line may have been cut short; it fails to parse, and its trial runs again.
+        let file = open_to_add(path, &found).map_err(unusable)?;
+        let text = read::read_text(path).map_err(|error| error.at(&name))?;
+        // A line that fails to parse is a trial that runs again.
         let earlier = text
             .lines()
             .filter_map(|line| serde_json::from_str(line).ok())
             .collect();
-        let opened = File::options().create(true).append(true).open(path);
-        let file = opened.and_then(|mut file| {
-            writeln!(file, "{}", if text.is_empty() { HEADER } else { "" }).map(|()| file)
-        });
-        let file = file.map_err(|error| {
-            bad_input!(
-                "cannot write {}: {error}; choose a writable folder",
-                path.display()
-            )
-        })?;
         Ok(Self {
             path: path.into(),
             earlier,

@@ -12,6 +12,7 @@ mod paper;
 mod reading;
 mod reference_cases;
 mod released;
+mod safe_writing;
 mod simulated_dynamics;
 mod simulation;
 mod studies;

@@ -184,3 +184,111 @@ fn saved_models_say_what_each_weight_belongs_to() {
         }
     }
 }
+
+#[test]
+fn unprintable_names_stay_apart_in_files_and_off_the_terminal() {
+    let folder = Folder::new();
+    let names = [
+        "a\u{1}",
+        "a\u{2}",
+        "a<U+0001>",
+        "b\u{ffff}",
+        "c\u{202e}d\u{9b}",
+    ];
+    let problem = json!({"nodes": names, "simulate": {"nodes": 5}});
+    folder.write("p.json", problem.to_string());
+    let is_raw = |text: &str| text.contains(['\u{1}', '\u{2}', '\u{ffff}', '\u{202e}', '\u{9b}']);
+    for line in [
+        "solve p.json -o g.graphml -o g.dot --figures svg",
+        "solve p.json --format json",
+        "solve p.json --columns nobody\u{202e}",
+    ] {
+        let output = folder.run(line);
+        let printed = output.stdout + &output.stderr;
+        assert!(!printed.is_empty() && !is_raw(&printed), "{printed}");
+    }
+    assert_eq!(folder.json("solve p.json")["nodes"], json!(names));
+    assert_mentions(
+        &folder.read("g.graphml"),
+        &[
+            r#"<node id="a&lt;U+0001&gt;_">"#,
+            r#"<node id="a&lt;U+0002&gt;">"#,
+            r#"<node id="a&lt;U+0001&gt;">"#,
+            r#"source="b&lt;U+FFFF&gt;""#,
+        ],
+    );
+    assert_mentions(&folder.read("g.dot"), &[r#""a<U+0002>" ->"#]);
+    assert_mentions(&folder.read("svg/network.svg"), &["b\u{fffd}"]);
+    for figure in std::fs::read_dir(folder.path("svg")).unwrap() {
+        let path = figure.unwrap().path();
+        assert!(
+            !is_raw(&std::fs::read_to_string(&path).unwrap()),
+            "{path:?}"
+        );
+    }
+}
+
+#[test]
+fn a_loose_bound_does_not_fail_the_certificate() {
+    let problem = simulate(json!({"nodes": 4, "input": "none", "process_sigma": 3}));
+    let bounds = json!([{"source": "n1", "target": "n2", "min": -1e12, "max": 1e12}]);
+    for backend in ["faer", "clarabel"] {
+        let keys = json!({"name": "ols", "backend": backend, "known": {"bounds": bounds}});
+        let solution = solve(&problem, keys);
+        assert_eq!(warning(&solution, "inaccurate-solve"), None, "{backend}");
+    }
+}
+
+#[test]
+fn a_fault_of_many_runs_or_files_is_told_a_few_times() {
+    let folder = Folder::new();
+    let mut line = String::from("solve --method ols");
+    for k in 0..50 {
+        let name = format!("{k}.csv");
+        folder.write(&name, format!("a,b,note\n{k},9,x\n2,7,y\n3,6,z\n5,2,w\n"));
+        line += &format!(" {name}");
+    }
+    let said = folder.run(&line).stderr;
+    assert_eq!(said.matches("[text-column]").count(), 3, "{said}");
+    assert_mentions(&said, &["0.csv", "(and 47 more like this)"]);
+
+    let rows = (0..200).flat_map(|run| {
+        let row = move |(k, time)| format!("{run},{time},{},{}\n", (run + k * k) % 7, run % 5 + k);
+        (0..).zip([0.0, 1.0, 2.0, 3.4, 4.4, 5.4]).map(row)
+    });
+    folder.write(
+        "runs.csv",
+        format!("run,time,a,b\n{}", String::from_iter(rows)),
+    );
+    let output = folder.run("solve runs.csv --method ols");
+    assert_eq!(output.code, 0, "{}", output.stderr);
+    assert!(output.stderr.lines().count() < 10, "{}", output.stderr);
+}
+
+#[test]
+fn a_truth_file_may_have_titles_but_no_infinite_weight() {
+    let folder = Folder::new();
+    folder.write("d.csv", "a,b\n1,9\n2,7\n3,6\n5,5\n4,3\n");
+    let line = "solve d.csv --method ols --truth t.csv";
+    for table in [
+        "source,target,weight\na,b,0.5\n",
+        "a,b\n",
+        ",a,b\na,1,0\nb,0.5,0.5\n",
+    ] {
+        folder.write("t.csv", table);
+        let expected = folder.json(line)["metrics"].clone();
+        assert!(expected["f_score"].is_number());
+        folder.write("t.csv", format!("The true network\n\n{table}"));
+        assert_eq!(folder.json(line)["metrics"], expected, "{table}");
+    }
+    folder.write("t.csv", "Wiring, as built\nfrom,to\na,b\n");
+    assert!(folder.json(line)["metrics"]["f_score"].is_number());
+    for table in [
+        "source,target,weight\na,b,inf\n",
+        "a,b,1\nb,a,-1e999\n",
+        "1,0\ninf,1\n",
+    ] {
+        folder.write("t.csv", table);
+        folder.refuses(line, &["t.csv", "line 2", "finite"]);
+    }
+}

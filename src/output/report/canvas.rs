@@ -11,6 +11,7 @@ use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use crate::error::{Error, Result};
+use crate::output::markup;
 use crate::{stats, text};
 
 pub type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
@@ -86,6 +87,8 @@ pub fn draw(width: i32, height: i32, paint: impl FnOnce(&Area<'_>) -> Drawn) -> 
             height / scale
         )
     };
+    // plotters escapes markup, but lets through what XML forbids.
+    let svg = svg.replace(markup::is_forbidden, "\u{fffd}");
     Ok(svg.replacen(&size(1), &size(2), 1))
 }
 
