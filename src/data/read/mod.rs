@@ -20,6 +20,7 @@ mod options;
 mod order;
 mod per_node;
 mod recording;
+mod repeats;
 mod resample;
 mod sheet;
 mod steps;
@@ -154,7 +155,7 @@ pub fn open(paths: &[PathBuf], options: &ReadOptions) -> Result<Opened> {
     let time_step = time_step::shared(&all.intervals, &mut said);
     let problem = Problem {
         time_step,
-        warnings: said.warnings,
+        warnings: repeats::fold(said.warnings),
         notes: said.notes,
         files: paths.to_vec(),
         ..Problem::new(observations)
