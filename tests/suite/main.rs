@@ -2,6 +2,7 @@
 
 mod any_bytes;
 mod bad_input;
+mod containers;
 mod dynamics;
 mod formulations;
 mod granger;

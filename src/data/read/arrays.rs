@@ -1,28 +1,65 @@
-//! NumPy and MATLAB arrays. Sizes are checked here, because the crates that parse them trust the file.
+//! Arrays of numbers, and NumPy's files of them. Sizes are checked here, because the crate that
+//! parses those trusts the file.
 
-use std::io::Read;
-
-use matfile::{MatFile, NumericData};
 use npyz::{DType, NpyFile, Order, TypeChar};
 
-use super::grid::{Grid, Origin, check_shape};
-use super::{Remarks, bytes};
-use crate::error::{Result, bad_input, require};
+use super::grid::{Grid, Origin};
+use super::variables::Form;
+use crate::error::{Error, Result, bad_input, require};
 use crate::{limits, text};
 
-const MAT_HEADER: usize = 128;
+pub const NPY_MARK: &[u8] = b"\x93NUMPY";
+
+pub struct Array {
+    pub shape: Vec<usize>,
+    pub values: Vec<f64>,
+    /// Whether the first index changes fastest.
+    pub column_major: bool,
+}
+
+/// Which of three axes counts the runs.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Layout {
+    RunsFirst,
+    RunsLast,
+}
+
+impl Array {
+    /// One grid for a matrix, and one a run for three axes.
+    pub fn grids(&self, layout: Layout) -> Result<Vec<Grid>> {
+        let (runs, rows, columns) = match (&self.shape[..], layout) {
+            (&[rows, columns], _) => (1, rows, columns),
+            (&[runs, rows, columns], Layout::RunsFirst)
+            | (&[rows, columns, runs], Layout::RunsLast) => (runs, rows, columns),
+            (shape, _) => {
+                return Err(bad_input!(
+                    "its shape is {shape:?}; save steps × nodes, or runs × steps × nodes"
+                ));
+            }
+        };
+        limits::check("runs", runs, limits::RUNS, "use fewer")?;
+        let index = |run: usize, t: usize, j: usize| match (layout, self.column_major) {
+            (Layout::RunsFirst, true) => run + runs * (t + rows * j),
+            (Layout::RunsFirst, false) => (run * rows + t) * columns + j,
+            (Layout::RunsLast, true) => t + rows * (j + columns * run),
+            (Layout::RunsLast, false) => (t * columns + j) * runs + run,
+        };
+        (0..runs)
+            .map(|run| grid(rows, columns, |t, j| self.values[index(run, t, j)]))
+            .collect()
+    }
+}
 
 fn grid(rows: usize, columns: usize, value: impl Fn(usize, usize) -> f64) -> Result<Grid> {
     let mut grid = Grid::new(Origin::Array);
     for row in 0..rows {
-        // Rust's shortest spelling reads back as the same bits.
-        (0..columns).for_each(|column| grid.push_cell(&format!("{:e}", value(row, column))));
+        (0..columns).for_each(|column| grid.push_number(value(row, column)));
         grid.end_row(row + 1)?;
     }
     Ok(grid)
 }
 
-fn check_size(shape: &[usize]) -> Result<()> {
+pub fn check_size(shape: &[usize]) -> Result<()> {
     require!(
         !shape.contains(&0),
         "the array is empty; save the recordings"
@@ -33,24 +70,25 @@ fn check_size(shape: &[usize]) -> Result<()> {
     limits::check("values", values, limits::VALUES, "use fewer nodes or steps")
 }
 
-/// One grid for a steps × nodes array, and one a run for runs × steps × nodes.
-pub fn npy(bytes: &[u8]) -> Result<Vec<Grid>> {
-    let broken = |cause: &dyn std::fmt::Display| {
-        bad_input!(
-            "it is not a readable .npy file ({}); save it again with numpy.save",
-            text::excerpt(&cause.to_string())
-        )
-    };
+fn broken(cause: impl std::fmt::Display) -> Error {
+    bad_input!(
+        "it is not a readable .npy file ({}); save it again with numpy.save",
+        text::excerpt(&cause.to_string())
+    )
+}
+
+fn open(bytes: &[u8]) -> Result<NpyFile<&[u8]>> {
     let (start, length) = match *bytes {
         [_, _, _, _, _, _, 1, _, a, b, ..] => (10, u16::from_le_bytes([a, b]).into()),
         [_, _, _, _, _, _, _, _, a, b, c, d, ..] => (12, u32::from_le_bytes([a, b, c, d]) as usize),
-        _ => return Err(broken(&"it is cut short")),
+        _ => return Err(broken("it is cut short")),
     };
     let header = bytes
         .get(start..start + length)
         .filter(|_| length <= 4096)
-        .ok_or_else(|| broken(&"its header is cut short or too long"))?;
-    // A plain array's header has one brace and one bracket. Deeper ones take the parser exponential time.
+        .ok_or_else(|| broken("its header is cut short or too long"))?;
+    // A plain array's header has one brace and one bracket.
+    // Deeper ones take the parser exponential time.
     let brackets = header.iter().filter(|byte| b"{([".contains(byte)).count();
     require!(
         brackets <= 2,
@@ -61,174 +99,69 @@ pub fn npy(bytes: &[u8]) -> Result<Vec<Grid>> {
         "its shape is past the limit of {} values; use fewer nodes or steps",
         limits::VALUES
     );
-    let file = NpyFile::new(bytes).map_err(|error| broken(&error))?;
-    let (shape, fortran): (Vec<usize>, bool) = (
-        file.shape().iter().map(|&length| length as usize).collect(),
-        file.order() == Order::Fortran,
-    );
-    let (runs, steps, nodes) = match shape[..] {
-        [steps, nodes] => (1, steps, nodes),
-        [runs, steps, nodes] => (runs, steps, nodes),
-        _ => {
-            return Err(bad_input!(
-                "its shape is {shape:?}; save steps × nodes, or runs × steps × nodes"
-            ));
-        }
-    };
-    check_size(&shape)?;
-    limits::check("runs", runs, limits::RUNS, "use fewer")?;
-    let DType::Plain(kind) = file.dtype() else {
-        return Err(broken(&"it holds records"));
-    };
-    macro_rules! read_as {
-        ($($pattern:pat => $type:ty),*) => {
-            match (kind.type_char(), kind.size_field()) {
-                $($pattern => file.data::<$type>().map_err(|error| broken(&error))?.map(|value| value.map(|value| value as f64)).collect::<std::io::Result<Vec<f64>>>(),)*
-                _ => return Err(bad_input!("its type `{kind}` is not a real number; save it with .astype(float)")),
-            }
-        };
-    }
-    use TypeChar::{Float, Int, Uint};
-    let values = read_as!(
-        (Float, 8) => f64, (Float, 4) => f32, (Int, 8) => i64, (Int, 4) => i32, (Int, 2) => i16, (Int, 1) => i8,
-        (Uint, 8) => u64, (Uint, 4) => u32, (Uint, 2) => u16, (Uint, 1) => u8
-    );
-    let values = values.map_err(|error| broken(&error))?;
-    let at = |run: usize, t: usize, j: usize| {
-        values[if fortran {
-            run + runs * (t + steps * j)
-        } else {
-            (run * steps + t) * nodes + j
-        }]
-    };
-    (0..runs)
-        .map(|run| grid(steps, nodes, |t, j| at(run, t, j)))
+    NpyFile::new(bytes).map_err(broken)
+}
+
+fn shape_of(file: &NpyFile<&[u8]>) -> Vec<usize> {
+    file.shape().iter().map(|&length| length as usize).collect()
+}
+
+fn values_as<T: npyz::Deserialize>(file: NpyFile<&[u8]>, real: fn(T) -> f64) -> Result<Vec<f64>> {
+    let values = file.data::<T>().map_err(broken)?;
+    values
+        .map(|value| value.map(real).map_err(broken))
         .collect()
 }
 
-pub fn is_mat(bytes: &[u8]) -> bool {
-    bytes.starts_with(b"MATLAB")
-        && matches!(bytes.get(MAT_HEADER - 2..MAT_HEADER), Some(b"IM" | b"MI"))
+fn load(bytes: &[u8]) -> Result<Array> {
+    let file = open(bytes)?;
+    let (shape, column_major) = (shape_of(&file), file.order() == Order::Fortran);
+    check_size(&shape)?;
+    let DType::Plain(kind) = file.dtype() else {
+        return Err(broken("it holds records"));
+    };
+    let values = match (kind.type_char(), kind.size_field()) {
+        (TypeChar::Float, 8) => values_as::<f64>(file, f64::from),
+        (TypeChar::Float, 4) => values_as::<f32>(file, f64::from),
+        (TypeChar::Int, 8) => values_as::<i64>(file, |value| value as f64),
+        (TypeChar::Int, 4) => values_as::<i32>(file, f64::from),
+        (TypeChar::Int, 2) => values_as::<i16>(file, f64::from),
+        (TypeChar::Int, 1) => values_as::<i8>(file, f64::from),
+        (TypeChar::Uint, 8) => values_as::<u64>(file, |value| value as f64),
+        (TypeChar::Uint, 4) => values_as::<u32>(file, f64::from),
+        (TypeChar::Uint, 2) => values_as::<u16>(file, f64::from),
+        (TypeChar::Uint, 1) => values_as::<u8>(file, f64::from),
+        (TypeChar::Bool, 1) => values_as::<bool>(file, f64::from),
+        _ => Err(bad_input!(
+            "its type `{kind}` is not a real number; save it with .astype(float)"
+        )),
+    }?;
+    Ok(Array {
+        shape,
+        values,
+        column_major,
+    })
 }
 
-/// The numeric matrices of a level 5 file. Each is unpacked here, within the limits, and parsed alone,
-/// so that a variable which the crate cannot read does not hide those after it.
-fn mat_arrays(bytes: &[u8]) -> Result<Vec<matfile::Array>> {
-    const COMPRESSED: u32 = 15;
-    const MATRIX: u32 = 14;
-    const DOUBLE: u8 = 6;
-    const INT32: u8 = 12;
-    let little = bytes[MAT_HEADER - 2] == b'I';
-    let word = |bytes: &[u8], at: usize| {
-        let word = *bytes.get(at..)?.first_chunk()?;
-        Some(if little {
-            u32::from_le_bytes(word)
-        } else {
-            u32::from_be_bytes(word)
-        })
-    };
-    let broken = || bad_input!("it is cut short or damaged; save it again with -v7");
-    let (mut arrays, mut position, mut unpacked, mut held) = (Vec::new(), MAT_HEADER, 0, 0);
-    while let Some((tag, length)) = word(bytes, position).zip(word(bytes, position + 4)) {
-        let stored = bytes
-            .get(position..position + 8 + length as usize)
-            .ok_or_else(broken)?;
-        position += stored.len();
-        let mut file = bytes[..MAT_HEADER].to_vec();
-        match tag {
-            COMPRESSED => flate2::read::ZlibDecoder::new(&stored[8..])
-                .take(limits::FILE_BYTES - unpacked + 1)
-                .read_to_end(&mut file)
-                .map(drop)
-                .map_err(|_| broken())?,
-            _ => file.extend(stored),
-        }
-        unpacked += (file.len() - MAT_HEADER) as u64;
-        bytes::check_size(unpacked)?;
-        let element = &mut file[MAT_HEADER..];
-        let (class_at, two_dimensional) =
-            (if little { 16 } else { 19 }, word(element, 28) == Some(8));
-        let numeric = word(element, 0) == Some(MATRIX)
-            && element
-                .get(class_at)
-                .is_some_and(|class| (DOUBLE..=15).contains(class));
-        let Some(shape) = word(element, 32)
-            .zip(word(element, 36))
-            .filter(|&(rows, columns)| numeric && two_dimensional && rows > 1 && columns > 1)
-        else {
-            continue;
-        };
-        check_size(&[shape.0 as usize, shape.1 as usize])?;
-        held += shape.0 as usize * shape.1 as usize;
-        check_shape(0, held)?;
-        // The crate refuses the class int32, but converts the same data to double.
-        if element[class_at] == INT32 {
-            element[class_at] = DOUBLE;
-        }
-        arrays.extend(
-            MatFile::parse(&file[..])
-                .map_err(|_| broken())?
-                .arrays()
-                .iter()
-                .cloned(),
-        );
-    }
-    Ok(arrays)
+/// One grid for a steps × nodes array, and one a run for runs × steps × nodes.
+pub fn npy(bytes: &[u8]) -> Result<Vec<Grid>> {
+    load(bytes)?.grids(Layout::RunsFirst)
 }
 
-pub fn mat(bytes: &[u8], variable: Option<&str>, remarks: &mut Remarks) -> Result<Grid> {
-    require!(
-        !bytes.starts_with(b"MATLAB 7.3"),
-        "it is a version 7.3 file, which is HDF5; save it with -v7"
-    );
-    let arrays = mat_arrays(bytes)?;
-    let names: Vec<&str> = arrays.iter().map(matfile::Array::name).collect();
-    let array = match (variable, &arrays[..]) {
-        (_, []) => {
-            return Err(bad_input!(
-                "it has no numeric matrix outside cells and structs; save one of steps × nodes"
-            ));
-        }
-        (None, [only]) => only,
-        (None, _) => {
-            return Err(bad_input!(
-                "it has the matrices {}; choose one with --variable",
-                text::list(&names)
-            ));
-        }
-        (Some(name), _) => arrays
-            .iter()
-            .find(|array| array.name() == name)
-            .ok_or_else(|| {
-                bad_input!(
-                    "--variable: it has no matrix `{}`; {}",
-                    text::excerpt(name),
-                    text::suggestion(name, &names)
-                )
-            })?,
+/// What one part of an `.npz` file holds.
+pub fn npy_form(bytes: &[u8]) -> Form<'_> {
+    let Ok(file) = open(bytes) else {
+        return Form::Unreadable("records, too large or damaged");
     };
-    remarks.notes.push(format!(
-        "Read the variable `{}`.",
-        text::excerpt(array.name())
-    ));
-    macro_rules! real_parts {
-        ($($variant:ident)*) => {
-            match array.data() {
-                $(NumericData::$variant { real, imag: None } => real.iter().map(|&value| value as f64).collect::<Vec<f64>>(),)*
-                _ => return Err(bad_input!("`{}` is complex; save its real part", text::excerpt(array.name()))),
-            }
-        };
+    let DType::Plain(kind) = file.dtype() else {
+        return Form::Unreadable("records");
+    };
+    match kind.type_char() {
+        TypeChar::ByteStr | TypeChar::UnicodeStr => Form::Other,
+        TypeChar::Float | TypeChar::Int | TypeChar::Uint | TypeChar::Bool => Form::Numbers {
+            shape: shape_of(&file),
+            load: Box::new(move || load(bytes)),
+        },
+        _ => Form::Unreadable("not real numbers"),
     }
-    let values = real_parts!(Double Single Int8 UInt8 Int16 UInt16 Int32 UInt32 Int64 UInt64);
-    let &[rows, columns] = &array.size()[..] else {
-        return Err(bad_input!(
-            "`{}` is not a matrix; save steps × nodes",
-            text::excerpt(array.name())
-        ));
-    };
-    require!(
-        rows.checked_mul(columns) == Some(values.len()),
-        "it is damaged; save it again with -v7"
-    );
-    grid(rows, columns, |row, column| values[column * rows + row])
 }

@@ -121,7 +121,7 @@ pub(super) fn decode(
     };
     require!(
         !text.contains('\0'),
-        "it is not text, .xlsx, .npy or .mat (level 5); export it as CSV"
+        "it is not text, gzip, .xlsx, .npy, .npz or .mat; export it as CSV"
     );
     require!(
         !text.trim().is_empty(),

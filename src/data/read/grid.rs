@@ -42,6 +42,11 @@ impl Grid {
         self.cell_ends.push(self.text.len() as u32);
     }
 
+    /// Rust's shortest spelling reads back as the same bits.
+    pub fn push_number(&mut self, value: f64) {
+        self.push_cell(&format!("{value:e}"));
+    }
+
     /// Ends the row, and refuses a grid that has grown too large.
     pub fn end_row(&mut self, line: usize) -> Result<()> {
         self.row_ends.push(self.cell_ends.len() as u32);
@@ -52,6 +57,27 @@ impl Grid {
 
     pub fn rows(&self) -> usize {
         self.row_ends.len()
+    }
+
+    pub fn cell_count(&self) -> usize {
+        self.cell_ends.len()
+    }
+
+    /// The line of a row in the file, before any transposing.
+    pub fn line(&self, row: usize) -> usize {
+        self.lines[row] as usize
+    }
+
+    /// The same rows, with each cell cut down by `edit(column, cell)`.
+    pub fn edited(&self, edit: impl Fn(usize, &str) -> &str) -> Result<Self> {
+        let mut grid = Self::new(self.origin);
+        for row in 0..self.rows() {
+            for (column, cell) in self.cells(row).enumerate() {
+                grid.push_cell(edit(column, cell));
+            }
+            grid.end_row(self.line(row))?;
+        }
+        Ok(grid)
     }
 
     fn row_start(&self, row: usize) -> usize {
@@ -147,6 +173,15 @@ impl Grid {
             ..grid
         })
     }
+}
+
+/// A cell as a spreadsheet names it, such as `AB12`. Columns count from 0.
+pub fn cell_name(line: usize, column: usize) -> String {
+    let mut name = line.to_string();
+    for rest in std::iter::successors(Some(column), |rest| (rest / 26).checked_sub(1)) {
+        name.insert(0, char::from(b'A' + (rest % 26) as u8));
+    }
+    name
 }
 
 pub fn check_shape(rows: usize, cells: usize) -> Result<()> {

@@ -3,23 +3,31 @@
 //! Every data format becomes a [`grid::Grid`] of cells. One path then finds its header, the role of
 //! each column and its steps, so that all formats behave alike.
 
+mod archive;
 mod arrays;
 mod bytes;
 mod columns;
+mod container;
 mod dates;
 mod delimited;
 mod grid;
 mod header;
 mod json_text;
 mod long;
+mod mat4;
+mod mat5;
+mod mat_numbers;
 mod network;
 mod number;
 mod options;
 mod recording;
 mod sheet;
+mod sheet_cells;
+mod side_notes;
 mod steps;
 mod table;
 mod time_step;
+mod variables;
 
 use std::path::{Path, PathBuf};
 
@@ -74,14 +82,14 @@ pub fn folder_of(path: &Path) -> &Path {
 
 /// The format is told by the content, so that standard input and wrong extensions work too.
 fn content(path: &Path, options: &ReadOptions, remarks: &mut Remarks) -> Result<Content> {
-    let bytes = bytes::read_bytes(path)?;
-    Ok(Content::Grids(match bytes.as_slice() {
-        [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => arrays::npy(&bytes)?,
-        [b'P', b'K', 3, 4, ..] => vec![sheet::read(&bytes, options.sheet.as_deref(), remarks)?],
-        _ if arrays::is_mat(&bytes) => {
-            vec![arrays::mat(&bytes, options.variable.as_deref(), remarks)?]
-        }
-        _ => {
+    use container::Format;
+    let bytes = container::without_gzip(bytes::read_bytes(path)?)?;
+    Ok(Content::Grids(match container::format(&bytes)? {
+        Format::Npy => arrays::npy(&bytes)?,
+        Format::Zip => archive::read(&bytes, options, remarks)?,
+        Format::Mat4 => mat4::read(&bytes, options, remarks)?,
+        Format::Mat5 => mat5::read(&bytes, options, remarks)?,
+        Format::Text => {
             let text = bytes::decode(bytes, options.encoding.as_deref(), remarks)?;
             let has_extension = path
                 .extension()

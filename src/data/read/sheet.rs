@@ -1,132 +1,102 @@
-//! One sheet of an Excel workbook.
+//! Chooses the sheet of an Excel workbook.
 
-use std::io::{Cursor, Read};
+use std::io::Cursor;
 
-use calamine::{DataRef, Reader, Xlsx};
+use calamine::{Reader, SheetType, SheetVisible, Xlsx};
 
-use super::grid::{Grid, Origin};
-use super::{Remarks, bytes};
+use super::Remarks;
+use super::grid::{Grid, check_shape};
+use super::number::Kind;
+use super::options::ReadOptions;
+use super::sheet_cells::{self, Cells, Workbook, broken};
 use crate::error::{Error, Result, bad_input, require};
-use crate::{limits, text};
+use crate::text;
 
-fn broken(cause: impl std::fmt::Display) -> Error {
-    bad_input!(
-        "it is not a readable .xlsx file ({}); save it as .xlsx or CSV, or one array as .npy",
-        text::excerpt(&cause.to_string())
-    )
+fn in_sheet(error: Error, name: &str) -> Error {
+    error.at(format!("sheet `{}`", text::excerpt(name)))
 }
 
-/// The sizes that an archive states are checked first, and then that it keeps to them.
-fn check_unpacked_size(bytes: &[u8]) -> Result<()> {
-    let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).map_err(broken)?;
-    let stated = (0..archive.len())
-        .filter_map(|k| archive.by_index_raw(k).ok().map(|part| part.size()))
-        .fold(0, u64::saturating_add);
-    bytes::check_size(stated).map_err(|error| error.at("once unpacked"))?;
-    for k in 0..archive.len() {
-        let part = archive.by_index(k).map_err(broken)?;
-        let size = part.size();
-        if std::io::copy(&mut part.take(size + 1), &mut std::io::sink()).map_err(broken)? > size {
-            return Err(broken("a part is larger than it says"));
+/// Numbers stored as text count, with either decimal mark, and so do formulas with no value.
+fn holds_table(cells: &Cells) -> bool {
+    let grid = &cells.grid;
+    let has_number = |&row: &usize| grid.cells(row).any(|cell| Kind::of(cell) == Kind::Number);
+    (0..grid.rows()).filter(has_number).nth(2).is_some() || cells.lacks_a_column()
+}
+
+struct Chosen {
+    name: String,
+    cells: Cells,
+}
+
+/// The only one of `names` that holds a table. A sheet that fails might be the recording, so no
+/// other is taken in its place.
+fn only_table(workbook: &mut Workbook<'_>, names: &[String]) -> Result<Option<Chosen>> {
+    let (mut found, mut seen) = (None::<Chosen>, 0);
+    for name in names {
+        let cells = sheet_cells::read(workbook, name).map_err(|error| {
+            in_sheet(bad_input!("{error}, or choose another with --sheet"), name)
+        })?;
+        seen += cells.grid.cell_count();
+        check_shape(0, seen).map_err(|error| bad_input!("{error}, or choose one with --sheet"))?;
+        if holds_table(&cells) {
+            require!(
+                found.is_none(),
+                "several of its sheets ({}) hold numbers; choose one with --sheet",
+                text::list(names)
+            );
+            let name = name.clone();
+            found = Some(Chosen { name, cells });
         }
     }
-    Ok(())
+    Ok(found)
 }
 
-fn text_of(value: &DataRef<'_>) -> String {
-    match value {
-        DataRef::Int(number) => number.to_string(),
-        DataRef::Float(number) => number.to_string(),
-        DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
-            text.clone()
-        }
-        DataRef::SharedString(text) => (*text).into(),
-        DataRef::Bool(truth) => truth.to_string(),
-        DataRef::DateTime(moment)
-            if moment.is_duration() || !(1.0..2e6).contains(&moment.as_f64()) =>
-        {
-            (86_400.0 * moment.as_f64()).to_string()
-        }
-        DataRef::DateTime(moment) => {
-            let (year, month, day, hour, minute, second, milli) = moment.to_ymd_hms_milli();
-            format!("{year}-{month:02}-{day:02} {hour:02}:{minute:02}:{second:02}.{milli:03}")
-        }
-        DataRef::Error(error) => error.to_string(),
-        DataRef::Empty => String::new(),
-    }
-}
-
-/// Cells are streamed, because one stray cell far away would make a dense range enormous.
-fn cells(workbook: &mut Xlsx<Cursor<&[u8]>>, sheet: &str) -> Result<Grid> {
-    let mut reader = workbook.worksheet_cells_reader(sheet).map_err(broken)?;
-    let (mut grid, mut next, mut length) = (Grid::new(Origin::Sheet), None::<(u32, u32)>, 0);
-    while let Some(cell) = reader.next_cell().map_err(broken)? {
-        let ((row, column), text) = (cell.get_position(), text_of(cell.get_value()));
-        if text.is_empty() {
+/// The visible sheet that holds the table. The others are named.
+fn choose(workbook: &mut Workbook<'_>, remarks: &mut Remarks) -> Result<Chosen> {
+    let (mut visible, mut all) = (Vec::new(), Vec::new());
+    for sheet in workbook.sheets_metadata() {
+        if sheet.visible != SheetVisible::Visible {
+            all.push(format!("{} (hidden)", sheet.name));
             continue;
         }
-        length += text.len() as u64;
-        bytes::check_size(length)?;
-        let (mut open_row, mut open_column) = next.unwrap_or((row, 0));
-        require!(
-            (row, column) >= (open_row, open_column) && row < 1 << 20,
-            "its cells are out of order; save it again from Excel"
-        );
-        limits::check("columns", column as usize, limits::COLUMNS, "keep fewer")?;
-        while open_row < row {
-            grid.end_row(open_row as usize + 1)?;
-            (open_row, open_column) = (open_row + 1, 0);
-        }
-        (open_column..column).for_each(|_| grid.push_cell(""));
-        grid.push_cell(&text);
-        next = Some((row, column + 1));
+        all.push(sheet.name.clone());
+        visible.extend((sheet.typ == SheetType::WorkSheet).then(|| sheet.name.clone()));
     }
-    next.into_iter()
-        .try_for_each(|(row, _)| grid.end_row(row as usize + 1))?;
-    Ok(grid)
+    let chosen = only_table(workbook, &visible)?.ok_or_else(|| {
+        bad_input!(
+            "no visible sheet holds a table of numbers; choose one of {} with --sheet",
+            text::list(&all)
+        )
+    })?;
+    all.retain(|name| *name != chosen.name);
+    remarks.notes.extend([
+        format!("Read the sheet `{}`.", text::excerpt(&chosen.name)),
+        format!("Sheets left out: {}.", text::list(&all)),
+    ]);
+    Ok(chosen)
 }
 
-/// The named sheet, or else the only one that holds a table of numbers.
-pub fn read(bytes: &[u8], wanted: Option<&str>, remarks: &mut Remarks) -> Result<Grid> {
-    check_unpacked_size(bytes)?;
+/// The named sheet, or else the only visible one that holds a table of numbers.
+pub fn read(bytes: &[u8], options: &ReadOptions, remarks: &mut Remarks) -> Result<Grid> {
     let mut workbook = Xlsx::new(Cursor::new(bytes)).map_err(broken)?;
     let names = workbook.sheet_names();
-    if let Some(name) = wanted {
-        require!(
-            names.iter().any(|sheet| sheet == name),
-            "--sheet: no sheet is named `{}`; {}",
-            text::excerpt(name),
-            text::suggestion(name, &names)
-        );
-        return cells(&mut workbook, name);
-    }
-    let mut found: Option<(&String, Grid)> = None;
-    for name in &names {
-        // A chart sheet has no cells to read.
-        let grid = match cells(&mut workbook, name) {
-            Ok(grid)
-                if names.len() == 1
-                    || (0..grid.rows())
-                        .filter(|&row| grid.cells(row).any(|cell| cell.parse::<f64>().is_ok()))
-                        .nth(2)
-                        .is_some() =>
-            {
-                grid
+    let Chosen { name, cells } = match (&options.sheet, &names[..]) {
+        (Some(name), _) | (None, [name]) => {
+            require!(
+                names.contains(name),
+                "--sheet: no sheet is named `{}`; {}",
+                text::excerpt(name),
+                text::suggestion(name, &names)
+            );
+            let cells = sheet_cells::read(&mut workbook, name);
+            Chosen {
+                name: name.clone(),
+                cells: cells.map_err(|error| in_sheet(error, name))?,
             }
-            Err(error) if names.len() == 1 => return Err(error),
-            _ => continue,
-        };
-        require!(
-            found.replace((name, grid)).is_none(),
-            "several of its sheets ({}) hold numbers; choose one with --sheet",
-            text::list(&names)
-        );
-    }
-    let (name, grid) = found.ok_or_else(|| {
-        bad_input!("no sheet holds a table of numbers; choose one with --sheet to see why")
-    })?;
-    remarks
-        .notes
-        .extend((names.len() > 1).then(|| format!("Read the sheet `{}`.", text::excerpt(name))));
-    Ok(grid)
+        }
+        _ => choose(&mut workbook, remarks)?,
+    };
+    cells
+        .into_grid(options, remarks)
+        .map_err(|error| in_sheet(error, &name))
 }
