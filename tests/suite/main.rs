@@ -3,6 +3,7 @@
 mod any_bytes;
 mod bad_input;
 mod cleaning;
+mod containers;
 mod dynamics;
 mod formulations;
 mod granger;
