@@ -46,6 +46,7 @@ fn samples() -> Vec<Vec<u8>> {
     let files = [
         "fixtures/c-order.npy",
         "fixtures/two-runs.npy",
+        "logs/data.parquet",
         "fixtures/plain.mat",
         "fixtures/compressed.mat",
         "../problems/two-stage.json",
@@ -125,8 +126,24 @@ proptest! {
         prop_assert_eq!(Study::read(&paths, &options).is_ok(), problem.is_ok());
         match problem.and_then(|problem| problem.solve()) {
             Ok(solution) => prop_assert!(solution.weights.values().iter().all(|w| w.is_finite())),
-            Err(error) => prop_assert!(error.to_string().len() > 10),
+            Err(error) => prop_assert!(error.to_string().contains(';'), "no remedy: {error}"),
         }
+    }
+
+    #[test]
+    fn a_table_is_read_whole_below_any_comments(
+        comments in prop::collection::vec("# [^\"\r\n\0]{0,30}", 0..3),
+        values in prop::collection::vec(prop::array::uniform3(-1e3..1e3_f64), 3..12),
+        separator in prop::sample::select(vec![",", ";", "\t", " "]),
+    ) {
+        let rows = values.iter().map(|row| row.map(|value| value.to_string()).join(separator));
+        let header = ["a", "b", "c"].join(separator);
+        let lines: Vec<String> = comments.into_iter().chain([header]).chain(rows).collect();
+        let folder = Folder::new();
+        folder.write("data", lines.join("\n"));
+        let problem = Problem::read(&[folder.path("data")], &ReadOptions::default()).unwrap();
+        prop_assert_eq!(problem.observations().nodes(), ["a", "b", "c"]);
+        prop_assert_eq!(problem.observations().runs()[0].values(), values.as_flattened());
     }
 
     #[test]

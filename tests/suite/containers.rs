@@ -142,7 +142,7 @@ fn the_limit_holds_once_unpacked() {
 #[test]
 fn what_cannot_be_read_is_named() {
     let refused = |content: &[u8], words: &[&str]| assert_refused(content, json!({}), words);
-    refused(&log("data.parquet"), &["Parquet", "to_csv"]);
+    refused(&log("data.parquet")[..3000], &["Parquet", "CSV"]);
     refused(b"MATLAB 7.3 MAT-file\0", &["7.3", "-v7"]);
     refused(b"\x89HDF\r\n\x1a\n\0", &["HDF5", ".npy"]);
     refused(b"\xd0\xcf\x11\xe0\xa1\xb1", &[".xls", "save it as .xlsx"]);

@@ -39,7 +39,7 @@ fn timed(time: impl Fn(usize) -> String) -> String {
 #[test]
 fn each_logger_s_file_gives_the_clean_readings() {
     let names = "plotjuggler.csv rostopic.csv labview.lvm influx.csv two-level-header.csv \
-                 own-clocks-long.csv own-clocks-wide.csv numeric-ids.csv";
+                 own-clocks-long.csv own-clocks-wide.csv numeric-ids.csv data.parquet";
     for name in names.split_whitespace() {
         assert_same_readings(&read(name), name);
     }

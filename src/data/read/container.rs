@@ -18,6 +18,7 @@ pub enum Format {
     Zip,
     Mat4,
     Mat5,
+    Parquet,
 }
 
 /// A kind of file that has no reader.
@@ -31,11 +32,6 @@ const fn foreign(mark: &'static [u8], name: &'static str, remedy: &'static str) 
     Foreign { mark, name, remedy }
 }
 
-const PARQUET: Foreign = foreign(
-    b"PAR1",
-    "a Parquet file",
-    "convert it, as with pandas.read_parquet(…).to_csv(…)",
-);
 const TAR: Foreign = foreign(b"ustar", "a tar archive", UNPACK);
 const BZIP2: Foreign = foreign(b"1AY&SY", "packed with bzip2", UNPACK);
 
@@ -74,16 +70,14 @@ const FOREIGN: [Foreign; 19] = [
     foreign(GZIP, "packed with gzip twice", UNPACK),
 ];
 
-/// The marks of Parquet, tar and bzip2 could stand in a table, so more than the mark must fit.
+/// The marks of tar and bzip2 could stand in a table, so more than the mark must fit.
 fn foreign_kind(bytes: &[u8]) -> Option<&'static Foreign> {
     let has = |kind: &Foreign, offset: usize| {
         bytes
             .get(offset..)
             .is_some_and(|rest| rest.starts_with(kind.mark))
     };
-    if has(&PARQUET, 0) && bytes.get(4) == Some(&0x15) || bytes.ends_with(b"\0PAR1") {
-        Some(&PARQUET)
-    } else if has(&TAR, 257) && bytes[256] == 0 {
+    if has(&TAR, 257) && bytes[256] == 0 {
         Some(&TAR)
     } else if bytes.starts_with(b"BZh") && has(&BZIP2, 4) {
         Some(&BZIP2)
@@ -101,6 +95,8 @@ pub fn format(bytes: &[u8]) -> Result<Format> {
         Ok(Format::Mat5)
     } else if mat4::is_level_4(bytes) {
         Ok(Format::Mat4)
+    } else if bytes.starts_with(b"PAR1\x15") || bytes.ends_with(b"\0PAR1") {
+        Ok(Format::Parquet)
     } else if let Some(Foreign { name, remedy, .. }) = foreign_kind(bytes) {
         Err(bad_input!("it is {name}, which cannot be read; {remedy}"))
     } else {

@@ -23,6 +23,7 @@ mod network;
 mod number;
 mod options;
 mod order;
+mod parquet_table;
 mod per_node;
 mod recording;
 mod repeats;
@@ -95,6 +96,7 @@ fn content(path: &Path, options: &ReadOptions, remarks: &mut Remarks) -> Result<
         Format::Zip => archive::read(&bytes, options, remarks)?,
         Format::Mat4 => mat4::read(&bytes, options, remarks)?,
         Format::Mat5 => mat5::read(&bytes, options, remarks)?,
+        Format::Parquet => vec![parquet_table::read(bytes)?],
         Format::Text => {
             let text = bytes::decode(bytes, options.encoding.as_deref(), remarks)?;
             let has_extension = path
