@@ -22,7 +22,8 @@ Examples:
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub struct SolveArgs {
-    /// One JSON problem file, or data files with one run each (text, .xlsx, .npy, .mat); - is standard input
+    /// One JSON problem file, or data files with one run each (text, .xlsx, .npy, .npz, .mat or
+    /// Parquet, also in gzip); - is standard input
     #[arg(required = true, value_name = "INPUT")]
     paths: Vec<PathBuf>,
     /// Write the result: .json (all of it), .csv (edges), .graphml, .dot or .npy (W); may be repeated

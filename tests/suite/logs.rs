@@ -171,3 +171,70 @@ fn long_format_with_several_values_is_answered_with_the_flags_that_read_it() {
     let result = folder.json("solve w.txt --long --node-column id --value-column x --method ols");
     assert_eq!(result["nodes"], serde_json::json!(["0", "1", "2"]));
 }
+
+#[test]
+fn a_faster_run_is_thinned_to_the_slower_one() {
+    let alone = read("run-10hz.csv");
+    let both = read_with(&["run-10hz.csv", "run-5hz.csv"], &ReadOptions::default());
+    let every_other = alone.observations().runs()[0].iter_rows().step_by(2);
+    assert!(both.observations().runs()[0].iter_rows().eq(every_other));
+}
+
+#[test]
+fn parts_of_a_date_and_ids_are_no_nodes() {
+    let plain = read_text(&timed(|t| t.to_string()), &ReadOptions::default()).unwrap();
+    let in_parts = timed(|t| {
+        format!(
+            "7,2024,{},{},{}",
+            [2, 3, 3][t / 12],
+            [29, 1, 1][t / 12],
+            (12 + t) % 24
+        )
+    });
+    let time_first = timed(|t| format!("{}:00:00,2024-03-0{}", t % 24, 1 + t / 24));
+    for text in [
+        in_parts.replacen("time", "logger_id,Year,Month,Day,Hour", 1),
+        time_first.replacen("time", "time,date", 1),
+    ] {
+        let problem = read_text(&text, &ReadOptions::default()).unwrap();
+        assert_eq!(problem.observations(), plain.observations());
+    }
+}
+
+#[test]
+fn marked_names_stay_whole_in_transposed_files_and_edge_lists() {
+    let folder = Folder::new();
+    folder.write(
+        "t.csv",
+        "# a remark, 1\n%CPU,1,4,2,8,5\nb,3,1,7,2,2\n#2,9,2,6,1,4\n",
+    );
+    folder.write("e.csv", "source,target\n%CPU,b\n#b,%CPU\n#2,b\n");
+    let result = folder.json("solve t.csv --transpose --method ols --candidates e.csv");
+    assert_eq!(result["nodes"], serde_json::json!(["%CPU", "b", "#2"]));
+    let candidates = result["method"]["known"]["candidates"].as_array().unwrap();
+    let sources: Vec<_> = candidates
+        .iter()
+        .map(|link| link["source"].as_str().unwrap())
+        .collect();
+    assert_eq!(sources, ["%CPU", "#2"]);
+}
+
+#[test]
+fn the_sheets_of_a_workbook_can_be_the_nodes() {
+    let mut workbook = rust_xlsxwriter::Workbook::new();
+    for (name, power) in [("left", 2), ("right", 3)] {
+        let sheet = workbook.add_worksheet().set_name(name).unwrap();
+        sheet.write_row(0, 0, ["time", "x"]).unwrap();
+        for t in 0..30_u32 {
+            let value = t.pow(power) % if power == 2 { 7 } else { 11 };
+            sheet.write_row(t + 1, 0, [t, value]).unwrap();
+        }
+    }
+    let (folder, mut options) = (Folder::new(), ReadOptions::default());
+    folder.write("robots.xlsx", workbook.save_to_buffer().unwrap());
+    let plain = read_text(&timed(|t| t.to_string()), &options).unwrap();
+    options.file_per_node = true;
+    let problem = Problem::read(&[folder.path("robots.xlsx")], &options).unwrap();
+    assert_eq!(problem.observations().nodes(), ["left", "right"]);
+    assert_eq!(problem.observations().runs(), plain.observations().runs());
+}

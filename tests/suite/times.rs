@@ -72,7 +72,7 @@ fn runs_must_share_their_step_but_not_its_unit() {
     let same = with(wide("time_ms", every(200.0)));
     assert_eq!(same["time_step"], json!({"length": 0.2, "unit": "s"}));
     let different = with(wide("time_s", every(0.5)));
-    assert_eq!(different.get("time_step"), None);
+    assert_eq!(different["time_step"], json!({"length": 0.5, "unit": "s"}));
     assert_eq!(different["warnings"][0]["code"], "different-steps");
     assert_mentions(&different["warnings"][0].to_string(), &["0.2 s to 0.5 s"]);
 }

@@ -73,6 +73,9 @@ pub fn read(bytes: &[u8], options: &ReadOptions, remarks: &mut Remarks) -> Resul
     }
     if has("[Content_Types].xml") || has("xl/workbook.xml") {
         check_unpacked_size(&mut archive)?;
+        if options.file_per_node && options.sheet.is_none() {
+            return sheet::read_nodes(bytes, options, remarks);
+        }
         Ok(vec![sheet::read(bytes, options, remarks)?])
     } else if names.iter().all(|name| name.ends_with(".npy")) {
         check_unpacked_size(&mut archive)?;

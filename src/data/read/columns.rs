@@ -1,10 +1,10 @@
 //! Tells what each column of a table is for.
 
-use super::Remarks;
 use super::keys::{Keys, LongColumns};
 use super::number::Kind;
 use super::options::ReadOptions;
 use super::table::Table;
+use super::{Remarks, calendar_parts, dates};
 use crate::error::{Result, bad_input, require};
 use crate::{stats, text};
 
@@ -199,6 +199,22 @@ fn is_time(table: &Table, column: usize, first: Option<usize>, remarks: &mut Rem
     Some(column) == first && (exact || jittery)
 }
 
+/// Leaves out numbers that only name the logger, unless they are asked for.
+fn drop_ids(table: &Table, columns: &mut Vec<usize>, options: &ReadOptions, remarks: &mut Remarks) {
+    let is_id = |column: &mut usize| {
+        let (column, name) = (*column, table.name(*column));
+        let is_id_word = |word: &str| ["id", "serial"].contains(&word.to_lowercase().as_str());
+        name.split(|c: char| !c.is_alphabetic()).any(is_id_word)
+            && table.kinds[column] == Kind::Number
+            && !options.columns.iter().any(|asked| asked == name)
+            && is_constant(table, column)
+    };
+    let note = |column| format!("Taken for an id, not for a node: {}.", table.title(column));
+    remarks
+        .notes
+        .extend(columns.extract_if(.., is_id).map(note));
+}
+
 impl Roles {
     pub fn new(table: &Table, options: &ReadOptions, remarks: &mut Remarks) -> Result<Self> {
         let is_used = |&column: &usize| {
@@ -233,6 +249,7 @@ impl Roles {
         let mut times: Vec<usize> = match given("--time-column", &options.time_column)? {
             Some(column) => Vec::from_iter(column),
             None => {
+                let parts = calendar_parts::find(table, &rest);
                 let asked_as_node = |column: usize| {
                     options
                         .columns
@@ -243,7 +260,8 @@ impl Roles {
                 rest.iter()
                     .copied()
                     .filter(|&column| {
-                        !asked_as_node(column) && is_time(table, column, first, remarks)
+                        parts.contains(&column)
+                            || !asked_as_node(column) && is_time(table, column, first, remarks)
                     })
                     .collect()
             }
@@ -254,6 +272,7 @@ impl Roles {
                 // A constant date still belongs before its clock time.
                 table.grid.cell(table.rows[0], column).contains(':') && is_constant(table, column),
                 table.kinds[column] != Kind::Date,
+                dates::is_time_of_day(table.grid.cell(table.rows[0], column)),
                 !is_time_name(table.name(column))
                     || ["index", "unnamed"].contains(&stem(table.name(column)).as_str()),
             )
@@ -290,6 +309,7 @@ impl Roles {
             };
             let is_open = !options.ignore_time && options.run_column.is_none();
             let long = if is_open { keys.long(&rest)? } else { None };
+            drop_ids(table, &mut rest, options, remarks);
             return Ok(Self {
                 times,
                 run,

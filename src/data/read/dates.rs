@@ -94,6 +94,11 @@ fn day_seconds(day: &str, spelling: &str) -> Option<f64> {
     Some(day.ok()?.duration_since(date(2000, 1, 1)).as_secs_f64())
 }
 
+/// Whether the cell has a time but no day.
+pub fn is_time_of_day(cell: &str) -> bool {
+    cell.contains(':') && split(cell).is_some_and(|(day, _)| day.is_empty())
+}
+
 pub fn is_date(cell: &str) -> bool {
     let plausible = (4..=48).contains(&cell.len())
         && cell.bytes().filter(u8::is_ascii_digit).count() >= 3

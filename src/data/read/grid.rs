@@ -1,5 +1,6 @@
 //! The cells of a file, as text.
 
+use super::number::Kind;
 use crate::error::Result;
 use crate::limits;
 
@@ -21,6 +22,8 @@ pub enum Origin {
 #[derive(Default)]
 pub struct Grid {
     pub origin: Origin,
+    /// The name of its sheet, where each sheet of a workbook is a node.
+    pub node: Option<String>,
     text: String,
     cell_ends: Vec<u32>,
     row_ends: Vec<u32>,
@@ -118,10 +121,18 @@ impl Grid {
         let is_error = first.starts_with('#')
             && (first.eq_ignore_ascii_case("#N/A")
                 || first.ends_with(['!', '?']) && !first.contains(' '));
+        // Transposing has taken the comments out.
         !is_error
+            && !self.transposed
             && ["#", "%", "//", "```"]
                 .iter()
                 .any(|mark| first.starts_with(mark))
+    }
+
+    /// Whether a row that looks like a comment may begin with a name such as `%CPU` or `#2`.
+    pub fn has_marked_name(&self, row: usize) -> bool {
+        let name = self.cell(row, 0).strip_prefix(['#', '%']);
+        name.is_some_and(|name| name.starts_with(char::is_alphanumeric) && !name.contains(' '))
     }
 
     /// A row as the user sees it in the file.
@@ -143,8 +154,12 @@ impl Grid {
 
     /// Columns as rows. Comments, empty rows and titles of one cell are left out.
     pub fn transposed(&self) -> Result<Self> {
+        let is_series = |row: usize| {
+            let mut values = self.cells(row).skip(1);
+            self.has_marked_name(row) && values.all(|cell| Kind::of(cell) != Kind::Text)
+        };
         let kept: Vec<usize> = (0..self.rows())
-            .filter(|&row| self.filled_width(row) > 1 && !self.is_comment(row))
+            .filter(|&row| self.filled_width(row) > 1 && (!self.is_comment(row) || is_series(row)))
             .collect();
         let longest = kept
             .iter()

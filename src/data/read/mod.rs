@@ -6,6 +6,7 @@
 mod archive;
 mod arrays;
 mod bytes;
+mod calendar_parts;
 mod columns;
 mod container;
 mod dates;
@@ -160,9 +161,10 @@ pub fn open(paths: &[PathBuf], options: &ReadOptions) -> Result<Opened> {
     } else {
         per_node::prompt(paths.len(), &all.names, &mut said);
     }
+    all.bring_to_one_rate(&mut said);
     check_orientation(&all, options, &mut said).map_err(|error| error.at(&place))?;
     let observations = Observations::new(all.names, all.runs).map_err(|error| error.at(&place))?;
-    let time_step = time_step::shared(&all.intervals, &mut said);
+    let time_step = time_step::Rates::new(&all.intervals).and_then(|rates| rates.shared());
     let problem = Problem {
         time_step,
         warnings: repeats::fold(said.warnings),

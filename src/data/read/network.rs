@@ -1,5 +1,6 @@
 //! Networks in files: edge lists and matrices.
 
+use std::collections::HashSet;
 use std::path::Path;
 
 use topoinfer_solvers::Matrix;
@@ -59,8 +60,19 @@ fn count_titles(grid: &Grid, rows: &[usize]) -> usize {
 
 /// The edges, if the grid has columns named source and target, or else starts with two names and has no room to be a matrix.
 fn edges(grid: &Grid) -> Result<Option<Vec<Listed>>> {
+    let targets: HashSet<&str> = (0..grid.rows()).map(|row| grid.cell(row, 1)).collect();
+    // `#a,b` is an edge that was struck out, unless a node is known to be called `#a`.
+    let is_edge = |row: usize| {
+        let name = grid.cell(row, 0);
+        let is_struck = name.starts_with('#') && !name[1..].starts_with(char::is_numeric);
+        let is_header = column_named(grid, row, &TARGET_NAMES).is_some();
+        grid.has_marked_name(row)
+            && grid.filled_width(row) > 1
+            && !is_header
+            && (!is_struck || targets.contains(name))
+    };
     let mut rows: Vec<usize> = (0..grid.rows())
-        .filter(|&row| grid.filled_width(row) > 0 && !grid.is_comment(row))
+        .filter(|&row| grid.filled_width(row) > 0 && (!grid.is_comment(row) || is_edge(row)))
         .collect();
     rows.drain(..count_titles(grid, &rows));
     let (Some(&first), Some(&last)) = (rows.first(), rows.last()) else {

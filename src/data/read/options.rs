@@ -78,7 +78,7 @@ pub struct ReadOptions {
     #[arg(long, value_name = "DURATION", conflicts_with = "ignore_time")]
     #[serde(skip_serializing_if = "Option::is_none")]
     pub step: Option<String>,
-    /// Each file is one node, named after it; they are joined by time
+    /// Each file, or each sheet of a workbook, is one node, named after it; they are joined by time
     #[arg(long)]
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub file_per_node: bool,
@@ -100,7 +100,7 @@ pub struct ReadOptions {
     /// The sheet of an .xlsx file
     #[arg(long, value_name = "NAME")]
     pub sheet: Option<String>,
-    /// The variable of a .mat file
+    /// The variable of a .mat or .npz file
     #[arg(long, value_name = "NAME")]
     pub variable: Option<String>,
     /// The true network, as an edge list or a matrix with targets as rows; used for metrics only

@@ -47,30 +47,40 @@ pub struct Joined {
 }
 
 impl Joined {
-    /// Adds the node that is named after the file at `path`.
+    /// Adds the node that is named after the file at `path`, or one for each of its sheets.
     pub fn add(
         &mut self,
         path: &Path,
-        mut grids: Vec<Grid>,
+        grids: Vec<Grid>,
         options: &ReadOptions,
         remarks: &mut Remarks,
     ) -> Result<()> {
         require!(
-            grids.len() == 1,
+            grids.len() == 1 || grids.iter().all(|grid| grid.node.is_some()),
             "it holds {} runs, but --file-per-node takes one a file; save them apart",
             grids.len()
         );
-        let (names, mut stamped) = recording::stamped(grids.swap_remove(0), options, remarks)?;
+        let file = path.file_name().unwrap_or_default().to_string_lossy();
+        let file = file.strip_suffix(".gz").unwrap_or(&file);
+        let stem = file.rsplit_once('.').map_or(file, |(stem, _)| stem);
+        for mut grid in grids {
+            let name = grid.node.take().unwrap_or(stem.into());
+            let place = format!("node `{}`", text::excerpt(&name));
+            self.add_node(grid, options, remarks)
+                .map_err(|error| error.at(place))?;
+            self.names.push(name);
+        }
+        Ok(())
+    }
+
+    fn add_node(&mut self, grid: Grid, options: &ReadOptions, remarks: &mut Remarks) -> Result<()> {
+        let (names, mut stamped) = recording::stamped(grid, options, remarks)?;
         require!(
             names.len() == 1,
             "with --file-per-node a file gives one value, but this has the columns {}; choose one \
              with --columns",
             text::list(&names)
         );
-        let name = path.file_name().unwrap_or_default().to_string_lossy();
-        let name = name.strip_suffix(".gz").unwrap_or(&name);
-        self.names
-            .push(name.rsplit_once('.').map_or(name, |(stem, _)| stem).into());
         self.nodes.append(&mut stamped.nodes);
         let clock = *self.clock.get_or_insert(stamped.clock);
         require!(

@@ -9,9 +9,9 @@ use super::grid::Grid;
 use super::number::{self, Kind};
 use super::options::{EmptyRows, ReadOptions};
 use super::order::Stretch;
-use super::resample::Stamped;
+use super::resample::{self, Stamped};
 use super::table::Table;
-use super::time_step::Interval;
+use super::time_step::{Interval, Rates, SAME_STEP};
 use super::{Remarks, long, steps};
 use crate::error::{Result, bad_input, require};
 use crate::{limits, stats, text};
@@ -169,6 +169,48 @@ impl Recording {
             runs: vec![values],
             intervals: vec![interval],
         }
+    }
+
+    /// One W holds for one length of step, so faster runs are thinned to the slowest. Steps are
+    /// compared only where all are in known units, or none is.
+    pub fn bring_to_one_rate(&mut self, remarks: &mut Remarks) {
+        let Some(rates) = Rates::new(&self.intervals) else {
+            return;
+        };
+        let (shortest, longest) = stats::extent(rates.lengths.iter().copied()).unwrap_or_default();
+        if longest <= SAME_STEP * shortest {
+            return;
+        }
+        let has_unit = |interval: &Interval| interval.clock.seconds().is_some();
+        let units = self
+            .intervals
+            .iter()
+            .flatten()
+            .filter(|interval| has_unit(interval))
+            .count();
+        let is_long_enough =
+            |(run, length): (&Matrix, &f64)| run.rows() as f64 * length > 3.0 * longest;
+        let can_thin = [0, self.runs.len()].contains(&units)
+            && self.runs.iter().zip(&rates.lengths).all(is_long_enough);
+        if can_thin {
+            for (k, &length) in rates.lengths.iter().enumerate() {
+                if longest > SAME_STEP * length {
+                    self.runs[k] = resample::thinned(&self.runs[k], longest / length);
+                    self.intervals[k] = Some(rates.interval(longest));
+                }
+            }
+        }
+        let message = format!(
+            "the runs have steps from {} to {}, but one W holds for one length of step. {}",
+            rates.interval(shortest).time_step(),
+            rates.interval(longest).time_step(),
+            if can_thin {
+                "The faster runs were thinned to the slowest; to use all rows, solve them apart"
+            } else {
+                "They could not be thinned to one rate, so W is a blur; solve them apart"
+            }
+        );
+        remarks.warn("different-steps", message);
     }
 
     /// Adds the runs of `other`, whose columns are matched by name.

@@ -67,6 +67,19 @@ fn value_at(readings: &[Reading], time: f64, step: f64) -> f64 {
     }
 }
 
+/// An evenly sampled run at every `ratio` of its steps.
+pub fn thinned(run: &Matrix, ratio: f64) -> Matrix {
+    let times = steps::Times {
+        values: (0..run.rows()).map(|t| t as f64).collect(),
+        clock: Clock::Numbers(None),
+    };
+    let nodes = Stamped::from_rows(run, &times).nodes;
+    let points = ((run.rows() as f64 - 1.0 + NEAR) / ratio) as usize + 1;
+    Matrix::from_fn(points, run.cols(), |t, node| {
+        value_at(&nodes[node], ratio * t as f64, 1.0)
+    })
+}
+
 /// `--step`, in the numbers of `clock`.
 fn given_step(given: &str, clock: Clock) -> Result<f64> {
     let shown = text::excerpt(given);

@@ -100,3 +100,36 @@ pub fn read(bytes: &[u8], options: &ReadOptions, remarks: &mut Remarks) -> Resul
         .into_grid(options, remarks)
         .map_err(|error| in_sheet(error, &name))
 }
+
+/// Each visible sheet that holds a table, as a node. A lone one takes the file's name.
+pub fn read_nodes(bytes: &[u8], options: &ReadOptions, remarks: &mut Remarks) -> Result<Vec<Grid>> {
+    let mut workbook = Xlsx::new(Cursor::new(bytes)).map_err(broken)?;
+    let (mut grids, mut left_out, mut seen) = (Vec::new(), Vec::new(), 0);
+    for sheet in workbook.sheets_metadata().to_vec() {
+        let at_sheet = |error| in_sheet(error, &sheet.name);
+        let is_shown = sheet.visible == SheetVisible::Visible && sheet.typ == SheetType::WorkSheet;
+        let cells = is_shown.then(|| sheet_cells::read(&mut workbook, &sheet.name));
+        let Some(cells) = cells.transpose().map_err(at_sheet)?.filter(holds_table) else {
+            left_out.push(sheet.name);
+            continue;
+        };
+        seen += cells.grid.cell_count();
+        check_shape(0, seen)?;
+        let mut grid = cells.into_grid(options, remarks).map_err(at_sheet)?;
+        grid.node = Some(sheet.name);
+        grids.push(grid);
+    }
+    require!(
+        !grids.is_empty(),
+        "no visible sheet holds a table of numbers; check the export"
+    );
+    if let [lone] = &mut grids[..] {
+        lone.node = None;
+    }
+    if !left_out.is_empty() {
+        remarks
+            .notes
+            .push(format!("Sheets left out: {}.", text::list(&left_out)));
+    }
+    Ok(grids)
+}

@@ -5,7 +5,7 @@ use topoinfer_solvers::Matrix;
 use super::number::Kind;
 use super::table::Table;
 use super::time_step::{Clock, Interval};
-use super::{Remarks, dates};
+use super::{Remarks, calendar_parts, dates};
 use crate::error::Result;
 use crate::{limits, stats, text};
 
@@ -50,6 +50,22 @@ pub fn usual_step(intervals: &[f64]) -> Option<f64> {
 /// The time of each of `rows`. Dates and times of day in two columns are joined.
 pub fn times(table: &Table, columns: &[usize], rows: &[usize]) -> Result<Times> {
     let (grid, column) = (&table.grid, columns[0]);
+    let parts = calendar_parts::find(table, columns);
+    if !parts.is_empty() && table.kinds[column] == Kind::Number {
+        let fault = |row| {
+            table.fault(
+                row,
+                parts[0],
+                "begins a date that does not exist; mend the row",
+            )
+        };
+        let time =
+            |&row: &usize| calendar_parts::seconds(table, &parts, row).ok_or_else(|| fault(row));
+        return Ok(Times {
+            values: rows.iter().map(time).collect::<Result<_>>()?,
+            clock: Clock::Calendar,
+        });
+    }
     let is_clock = |&&other: &&usize| {
         table.kinds[other] == Kind::Date && grid.cell(rows[0], other).contains(':')
     };

@@ -1,11 +1,10 @@
 //! Finds the length of a step and its unit from the time column.
 
-use super::Remarks;
 use crate::data::TimeStep;
 use crate::stats;
 
 /// Runs whose steps differ by more than this ratio do not share one.
-const SAME_STEP: f64 = 1.1;
+pub const SAME_STEP: f64 = 1.1;
 
 /// Units of fixed length.
 struct Unit {
@@ -106,24 +105,40 @@ impl Interval {
     }
 }
 
-/// The step that all runs share, given that of each. There is none if a run has no times, or if
-/// the times only count the rows.
-pub fn shared(intervals: &[Option<Interval>], remarks: &mut Remarks) -> Option<TimeStep> {
-    let intervals: Vec<Interval> = intervals.iter().copied().collect::<Option<_>>()?;
-    let clock = intervals.first()?.clock;
-    let lengths = || intervals.iter().map(|interval| interval.on(clock));
-    let step = |length: f64| Interval { length, clock }.time_step();
-    let (shortest, longest) = stats::extent(lengths())?;
-    if longest > SAME_STEP * shortest {
-        let message = format!(
-            "the runs have steps from {} to {}, but one W holds for one length of step; resample \
-             them to one rate, or solve them apart",
-            step(shortest),
-            step(longest)
-        );
-        remarks.warn("different-steps", message);
-        return None;
+/// The steps of some runs, all in the numbers of the first one's clock.
+pub struct Rates {
+    pub lengths: Vec<f64>,
+    pub clock: Clock,
+}
+
+impl Rates {
+    /// There are none if a run has no times.
+    pub fn new(intervals: &[Option<Interval>]) -> Option<Self> {
+        let intervals: Vec<Interval> = intervals.iter().copied().collect::<Option<_>>()?;
+        let clock = intervals.first()?.clock;
+        Some(Self {
+            lengths: intervals
+                .iter()
+                .map(|interval| interval.on(clock))
+                .collect(),
+            clock,
+        })
     }
-    Some(step(stats::median(lengths())?))
-        .filter(|step| step.length.is_normal() && (step.unit.is_some() || step.length != 1.0))
+
+    pub fn interval(&self, length: f64) -> Interval {
+        Interval {
+            length,
+            clock: self.clock,
+        }
+    }
+
+    /// The step that the runs share. There is none if the times only count the rows.
+    pub fn shared(&self) -> Option<TimeStep> {
+        let (shortest, longest) = stats::extent(self.lengths.iter().copied())?;
+        let step = self
+            .interval(stats::median(self.lengths.iter().copied())?)
+            .time_step();
+        let only_counts = step.unit.is_none() && step.length == 1.0;
+        (longest <= SAME_STEP * shortest && step.length.is_normal() && !only_counts).then_some(step)
+    }
 }

@@ -54,10 +54,11 @@ fn refill_gaps(model: &Model, states: &mut States, rows: &[Arc<RowFit>], parts: 
         }
         state + parts[node].input[t - 1]
     };
-    // A gap at the start has nothing to be predicted from.
+    // A gap at the start has nothing to be predicted from, and a row without pairs predicts nothing.
     let open = |node: usize| {
         let gaps = gaps(&states.observed[node]).into_iter();
-        gaps.filter(|gap| gap.start > 0).map(move |gap| (node, gap))
+        gaps.filter(move |gap| gap.start > 0 && rows[node].samples > 0.0)
+            .map(move |gap| (node, gap))
     };
     let open: Vec<_> = (0..states.nodes()).flat_map(open).collect();
     let mut cells: Vec<(usize, usize)> = (open.iter())
