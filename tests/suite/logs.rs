@@ -46,6 +46,26 @@ fn each_logger_s_file_gives_the_clean_readings() {
 }
 
 #[test]
+fn a_row_of_dashes_a_column_of_remarks_and_ids_with_a_point_change_nothing() {
+    let log =
+        |name: &str| std::fs::read_to_string(repository(&format!("tests/logs/{name}"))).unwrap();
+    for text in [
+        log("plotjuggler.csv").replacen('\n', "\n-,-,-,-,-,-\n", 1),
+        log("numeric-ids.csv").replacen('\n', "\n,,-\n", 1),
+        log("numeric-ids.csv").replace("\n1,", "\n1.0,"),
+        log("own-clocks-long.csv")
+            .lines()
+            .map(|line| format!("{line},fine\n"))
+            .collect(),
+    ] {
+        assert_same_readings(
+            &read_text(&text, &ReadOptions::default()).unwrap(),
+            &text[..60],
+        );
+    }
+}
+
+#[test]
 fn faulty_readings_and_clocks_still_give_the_network() {
     let names = "unavailable.csv power-up-85.csv one-9999.csv three-999.csv headings-wrapped.csv \
                  daylight-saving.csv newest-first.csv";
@@ -110,6 +130,18 @@ fn held_values_units_and_rates_are_named() {
     ] {
         let solution = read_with(names, &ReadOptions::default()).solve().unwrap();
         assert_mentions(warning(&solution, code).unwrap(), &[word]);
+    }
+}
+
+#[test]
+fn a_held_sensor_brings_no_false_edge() {
+    let expected = read("clean.csv").solve().unwrap().edges;
+    let found = read("held-values.csv").solve().unwrap().edges;
+    assert!(found.len() >= 4);
+    for edge in found {
+        let is_same =
+            |other: &topoinfer::Edge| other.source == edge.source && other.target == edge.target;
+        assert!(expected.iter().any(is_same), "{edge:?}");
     }
 }
 

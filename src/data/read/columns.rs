@@ -139,14 +139,19 @@ fn is_clock(table: &Table, column: usize) -> bool {
     let name = table.name(column).to_lowercase();
     let mut words = name.split(|c: char| !c.is_alphabetic());
     let is_named = name == "x_value" || words.any(|word| CLOCK_WORDS.contains(&word));
-    let first = table.value(table.rows[0], column).unwrap_or(f64::NAN);
-    if !is_named && first <= EPOCH || first.is_nan() {
+    let values = table
+        .rows
+        .iter()
+        .take(5)
+        .filter_map(|&row| table.value(row, column).ok());
+    let is_epoch = stats::median(values) > Some(EPOCH);
+    if !is_named && !is_epoch {
         return false;
     }
     let changes = changes(table, column);
     let rising = changes.iter().filter(|&&change| change > 0.0).count();
     // Nodes that take turns with their own stamps make a clock rise unevenly.
-    changes.len() >= 5 && (is_regular(&changes, 0.5) || rising == changes.len() && first > EPOCH)
+    changes.len() >= 5 && (is_regular(&changes, 0.5) || rising == changes.len() && is_epoch)
 }
 
 /// Whether a column holds the same in all rows.

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::number::Kind;
+use super::number::{self, Kind};
 use super::table::Table;
 use crate::error::{Result, require};
 use crate::{limits, text};
@@ -28,7 +28,7 @@ pub struct Keys<'a> {
 impl Keys<'_> {
     fn rows(&self) -> impl Iterator<Item = usize> {
         let rows = self.table.rows.iter().copied();
-        rows.filter(|&row| !self.table.is_blank(row))
+        rows.filter(|&row| !self.table.grid.cells(row).all(number::is_missing))
             .take(MOST_ROWS)
     }
 
@@ -59,7 +59,11 @@ impl Keys<'_> {
             self.rows().count(),
         );
         let is_label = |&column: &usize| {
-            let is_whole = |row| self.table.grid.cell(row, column).parse::<i64>().is_ok();
+            let is_whole = |row| {
+                self.table
+                    .value(row, column)
+                    .is_ok_and(|value| value.fract() == 0.0)
+            };
             (self.table.kinds[column] == Kind::Text || self.rows().all(is_whole))
                 && (2..=limits::NODES.min(rows / 3)).contains(&self.distinct(&[column]))
         };
@@ -70,10 +74,20 @@ impl Keys<'_> {
         }
         let repeats = 3 * self.distinct(&moment) <= 2 * rows;
         let is_text = |column: &usize| self.table.kinds[*column] == Kind::Text;
+        // With clocks of their own nodes share no times. One lone value then shows long format.
+        let has_one_value = |node: &usize| is_text(node) && self.values(*node, rest).len() == 1;
         let keys = labels
             .into_iter()
-            .filter(|column| repeats && is_key(column));
+            .filter(|node| (repeats || has_one_value(node)) && is_key(node));
         keys.min_by_key(|column| !is_text(column))
+    }
+
+    /// The numeric columns that vary within a node.
+    fn values(&self, node: usize, rest: &[usize]) -> Vec<usize> {
+        let is_value = |&column: &usize| {
+            self.table.kinds[column] == Kind::Number && !self.follows(node, column)
+        };
+        rest.iter().copied().filter(is_value).collect()
     }
 
     /// The columns of long format, if `rest` has them.
@@ -82,10 +96,7 @@ impl Keys<'_> {
         let Some(node) = is_narrow.then(|| self.node(rest)).flatten() else {
             return Ok(None);
         };
-        let is_value = |&column: &usize| {
-            self.table.kinds[column] == Kind::Number && !self.follows(node, column)
-        };
-        let values: Vec<usize> = rest.iter().copied().filter(is_value).collect();
+        let values = self.values(node, rest);
         let Some(&value) = values.first() else {
             return Ok(None);
         };

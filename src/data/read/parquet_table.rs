@@ -5,11 +5,12 @@ use std::panic::{self, AssertUnwindSafe};
 use std::sync::Once;
 
 use ::bytes::Bytes;
-use parquet::basic::Compression;
+use parquet::basic::{Compression, LogicalType, TimeUnit};
 use parquet::errors::ParquetError;
 use parquet::file::metadata::ParquetMetaData;
 use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::record::Field;
+use parquet::schema::types::ColumnDescriptor;
 
 use super::grid::{self, Grid, Origin};
 use crate::error::{Error, Result, bad_input, require};
@@ -81,7 +82,8 @@ fn check(metadata: &ParquetMetaData) -> Result<()> {
     Ok(())
 }
 
-fn cell(field: &Field) -> String {
+fn cell(field: &Field, column: &ColumnDescriptor) -> String {
+    let counts_nanoseconds = matches!(column.logical_type_ref(), Some(LogicalType::Timestamp(stamp)) if stamp.unit == TimeUnit::NANOS);
     let moment = |micros: i64| {
         jiff::Timestamp::from_microsecond(micros).map_or("?".into(), |t| t.to_string())
     };
@@ -93,6 +95,7 @@ fn cell(field: &Field) -> String {
         Field::Str(words) => words.clone(),
         Field::TimestampMillis(millis) => moment(millis.saturating_mul(1000)),
         Field::TimestampMicros(micros) => moment(*micros),
+        Field::Long(nanos) if counts_nanoseconds => moment(nanos / 1000),
         other => other.to_string(),
     }
 }
@@ -102,15 +105,16 @@ pub fn read(bytes: Vec<u8>) -> Result<Grid> {
         let reader = SerializedFileReader::new(Bytes::from(bytes)).map_err(damaged)?;
         check(reader.metadata())?;
         let mut grid = Grid::new(Origin::Sheet);
-        for column in reader.metadata().file_metadata().schema_descr().columns() {
+        let columns = reader.metadata().file_metadata().schema_descr().columns();
+        for column in columns {
             // This is what pandas calls an index without a name.
             let is_index = column.name() == "__index_level_0__";
             grid.push_cell(if is_index { "index" } else { column.name() });
         }
         grid.end_row(0)?;
         for (row, line) in reader.get_row_iter(None).map_err(damaged)?.zip(1..) {
-            for (_, field) in row.map_err(damaged)?.get_column_iter() {
-                grid.push_cell(&cell(field));
+            for ((_, field), column) in row.map_err(damaged)?.get_column_iter().zip(columns) {
+                grid.push_cell(&cell(field, column));
             }
             grid.end_row(line)?;
         }

@@ -55,15 +55,18 @@ impl Beliefs {
             })
         })?;
         let misfits: Vec<Misfit> = rows.iter().map(|row| row.misfit).collect();
+        // A node without pairs, such as a held one, is a source made of straight lines.
+        let is_guessed = fit.rows.iter().any(|row| row.samples == 0.0);
         let mut beliefs = Self {
             rows,
-            approximate: fit.family == Family::Rough || misfit::is_general(&misfits),
+            approximate: fit.family == Family::Rough || is_guessed || misfit::is_general(&misfits),
             plain_share: plain_share(fit),
         };
         if beliefs.approximate {
             // A row with more terms than the search takes has no posterior over sets to resample.
             let mut nodes = estimator.all_nodes.clone();
             nodes.retain(|&node| fit.rows[node].best.len() <= MAX_TERMS);
+            nodes.retain(|&node| fit.rows[node].samples > 0.0);
             beliefs.bag(estimator, fit, round, &nodes)?;
             nodes.retain(|&node| fit.rows[node].samples >= BAGS as f64 * PAIRS_IN_A_BLOCK);
             beliefs.fit_plain_models(estimator, fit, &nodes)?;

@@ -65,9 +65,15 @@ fn fill_gaps(series: &mut [f64], extent: &Range<f64>) -> Vec<Filled> {
         let (before, after) = (value(gap.start.checked_sub(1)), value(Some(gap.end)));
         let span = gap.len() as f64 + 1.0;
         let slope = (after - before) / span;
+        // The slopes beside the gap reach to the nearest reading, also across another gap.
+        let is_known = |t: &usize| !observed[*t].is_nan();
+        let earlier = (0..gap.start.saturating_sub(1)).rfind(is_known);
+        let later = (gap.end + 1..observed.len()).find(is_known);
         let outer_slopes = [
-            before - value(gap.start.checked_sub(2)),
-            value(Some(gap.end + 1)) - after,
+            earlier.map_or(f64::NAN, |t| {
+                (before - observed[t]) / (gap.start - 1 - t) as f64
+            }),
+            later.map_or(f64::NAN, |t| (observed[t] - after) / (t - gap.end) as f64),
         ];
         let bend = stats::extent(outer_slopes.map(|outer| (outer - slope).abs()))
             .map_or(slope.abs(), |(_, sharpest)| sharpest);
