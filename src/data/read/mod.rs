@@ -1,7 +1,8 @@
 //! Reads problem files and recordings.
 //!
 //! Every data format becomes a [`grid::Grid`] of cells. One path then finds its header, the role of
-//! each column and its steps, so that all formats behave alike.
+//! each column and its steps, so that all formats behave alike. `docs/architecture.md` lists the
+//! stages.
 
 mod archive;
 mod arrays;
