@@ -234,6 +234,28 @@ fn parts_of_a_date_and_ids_are_no_nodes() {
 }
 
 #[test]
+fn clocks_and_counters_of_any_name_are_no_nodes_but_a_steady_leader_is() {
+    let table = |follower: &dyn Fn(usize) -> usize| {
+        let line = |t: usize| {
+            format!(
+                "{},{},{},{}\n",
+                100 * t + t * t % 9,
+                follower(t),
+                t * t % 7,
+                t + 5
+            )
+        };
+        let text = "zt,a,b,pkt\n".to_owned() + &(0..30).map(line).collect::<String>();
+        read_text(&text, &ReadOptions::default()).unwrap()
+    };
+    assert_eq!(table(&|t| t * t % 11).observations().nodes(), ["a", "b"]);
+    assert_eq!(
+        table(&|t| t * t).observations().nodes(),
+        ["zt", "a", "b", "pkt"]
+    );
+}
+
+#[test]
 fn marked_names_stay_whole_in_transposed_files_and_edge_lists() {
     let folder = Folder::new();
     folder.write(

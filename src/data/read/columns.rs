@@ -43,6 +43,8 @@ const CLOCK_WORDS: [&str; 12] = [
 ];
 /// Seconds since 1970 are larger than this.
 const EPOCH: f64 = 1e9;
+/// The columns among which counters are looked for.
+const MOST_COLUMNS: usize = 200;
 const RUN_NAMES: [&str; 7] = [
     "run",
     "run_id",
@@ -204,6 +206,51 @@ fn is_time(table: &Table, column: usize, first: Option<usize>, remarks: &mut Rem
     Some(column) == first && (exact || jittery)
 }
 
+/// Leaves out clocks and counters that no name gives away: columns that rise evenly at every step,
+/// while no other keeps rising. A leader that moves steadily would pull its followers along.
+/// Returns those columns.
+fn drop_counters(
+    table: &Table,
+    columns: &mut Vec<usize>,
+    options: &ReadOptions,
+    remarks: &mut Remarks,
+) -> Vec<usize> {
+    let numeric = columns
+        .iter()
+        .filter(|&&column| table.kinds[column] == Kind::Number);
+    let (mut even, mut others) = (Vec::new(), 0);
+    for &column in numeric.take(MOST_COLUMNS) {
+        let changes = changes(table, column);
+        let rising = changes.iter().filter(|&&change| change > 0.0).count();
+        if changes.len() >= 20 && rising == changes.len() && is_regular(&changes, 0.3) {
+            even.push(column);
+        } else if 4 * rising > 3 * changes.len() {
+            return Vec::new();
+        } else {
+            others += 1;
+        }
+    }
+    if others < even.len().max(2) || options.time_column.as_deref() == Some("none") {
+        return Vec::new();
+    }
+    even.retain(|&column| {
+        !options
+            .columns
+            .iter()
+            .any(|asked| asked == table.name(column))
+    });
+    columns.retain(|column| !even.contains(column));
+    for &column in &even {
+        let message = format!(
+            "{} rises evenly and was taken for a clock or a counter; if it is a node, name it in \
+             --columns, or give --time-column none",
+            table.title(column)
+        );
+        remarks.warn("doubtful-time", message);
+    }
+    even
+}
+
 /// Leaves out numbers that only name the logger, unless they are asked for.
 fn drop_ids(table: &Table, columns: &mut Vec<usize>, options: &ReadOptions, remarks: &mut Remarks) {
     let is_id = |column: &mut usize| {
@@ -315,6 +362,9 @@ impl Roles {
             let is_open = !options.ignore_time && options.run_column.is_none();
             let long = if is_open { keys.long(&rest)? } else { None };
             drop_ids(table, &mut rest, options, remarks);
+            if long.is_none() {
+                times.extend(drop_counters(table, &mut rest, options, remarks));
+            }
             return Ok(Self {
                 times,
                 run,
