@@ -49,7 +49,9 @@ mod warning;
 
 #[doc(hidden)]
 pub use cli::run as run_command_line;
-pub use data::{DecimalMark, EmptyRows, Observations, Problem, ReadOptions, TimeStep, Truth};
+pub use data::{
+    Change, DecimalMark, EmptyRows, Observations, Problem, ReadOptions, TimeStep, Truth,
+};
 pub use error::{Error, Result};
 pub use formulation::{Constraint, Regularizer, Schedule};
 pub use metrics::Metrics;

@@ -11,6 +11,10 @@ pub const STEPS: usize = 2_000_000;
 pub const VALUES: usize = 20_000_000;
 /// Runs.
 pub const RUNS: usize = 10_000;
+/// Components of a node.
+pub const COMPONENTS: usize = 8;
+/// Logged inputs.
+pub const EXOGENOUS: usize = 1_000;
 /// Rows in a data file; more than the steps, because long format has a row for each value.
 pub const ROWS: usize = 5_000_000;
 /// Columns in a data file, selected or not.

@@ -6,8 +6,12 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use topoinfer_solvers::dense;
 
-use crate::data::Truth;
-use crate::{Solution, stats};
+use crate::data::{Observations, Timeline, Truth};
+use crate::{Change, Solution, stats};
+
+/// A change is found if it is placed within this share of the record, or within so many steps.
+const CHANGE_TOLERANCE: f64 = 0.04;
+const LEAST_TOLERANCE: f64 = 3.0;
 
 /// How far a solution is from the truth. A measure is absent where the truth or the method lacks
 /// what it needs.
@@ -27,10 +31,20 @@ pub struct Metrics {
     pub input_error: Option<f64>,
     /// The share of nodes and runs whose onset is found exactly.
     pub detection_accuracy: Option<f64>,
+    /// The F-score of the edges from logged inputs.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub exogenous_f_score: Option<f64>,
+    /// The F-score of the changes. One counts if its link is right, and its step to within 4% of
+    /// the record.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub change_f_score: Option<f64>,
+    /// The mean distance, in steps, from each true change to the nearest that its link was given.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub change_step_error: Option<f64>,
 }
 
 impl Metrics {
-    pub(crate) fn new(solution: &Solution, truth: &Truth) -> Self {
+    pub(crate) fn new(solution: &Solution, truth: &Truth, data: &Observations) -> Self {
         let mut metrics = Self {
             nmse: truth
                 .weights
@@ -47,7 +61,46 @@ impl Metrics {
             metrics.f_score = Some(overlap(&found, &actual));
             metrics.average_precision = average_precision(ranked_pairs(solution, &actual));
         }
+        if let Some(actual) = &truth.exogenous_edges {
+            let found = solution.exogenous_edges.iter();
+            metrics.exogenous_f_score = Some(overlap(
+                &found.map(|edge| (&*edge.source, &*edge.target)).collect(),
+                &actual
+                    .iter()
+                    .map(|link| (&*link.source, &*link.target))
+                    .collect(),
+            ));
+        }
+        if let Some(actual) = &truth.changes {
+            metrics.score_changes(&solution.changes, actual, &data.timeline());
+        }
         metrics
+    }
+
+    /// Each true change takes the nearest one of its link that is not yet taken.
+    fn score_changes(&mut self, found: &[Change], actual: &[Change], timeline: &Timeline) {
+        let (mut open, mut errors) = (Vec::from_iter(found), Vec::new());
+        for truth in actual {
+            let error =
+                |change: &Change| timeline.time_of(change).abs_diff(timeline.time_of(truth));
+            let on_link = (0..open.len())
+                .filter(|&k| open[k].source == truth.source && open[k].target == truth.target);
+            if let Some(nearest) = on_link.min_by_key(|&k| error(open[k])) {
+                errors.push(error(open.swap_remove(nearest)) as f64);
+            }
+        }
+        let tolerance = (CHANGE_TOLERANCE * timeline.pairs() as f64).max(LEAST_TOLERANCE);
+        let hits = errors.iter().filter(|&&error| error <= tolerance).count();
+        self.change_f_score = Some(f_score(hits, found.len() + actual.len()));
+        self.change_step_error = stats::mean(errors);
+    }
+}
+
+/// From the items that two sets share, and the sum of their sizes; 1 if both are empty.
+fn f_score(shared: usize, total: usize) -> f64 {
+    match total {
+        0 => 1.0,
+        _ => 2.0 * shared as f64 / total as f64,
     }
 }
 
@@ -65,10 +118,7 @@ impl Solution {
 
 /// The F-score of one set of edges against another; 1 if both are empty.
 pub(crate) fn overlap(a: &Links<'_>, b: &Links<'_>) -> f64 {
-    match a.len() + b.len() {
-        0 => 1.0,
-        total => 2.0 * a.intersection(b).count() as f64 / total as f64,
-    }
+    f_score(a.intersection(b).count(), a.len() + b.len())
 }
 
 /// A pair of different nodes.

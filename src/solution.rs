@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use topoinfer_solvers::{Certificate, Matrix};
 
-use crate::{Kind, Metrics, Result, Settings, TimeStep, Warning, json};
+use crate::{Change, Kind, Metrics, Result, Settings, TimeStep, Warning, json};
 
 /// An estimated network, and how it was found.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -16,6 +16,12 @@ pub struct Solution {
     pub method: Settings,
     /// The names of the nodes, in input order.
     pub nodes: Vec<String>,
+    /// The names of each node's components, if it has several numbers.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub components: Vec<String>,
+    /// The names of the logged inputs.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub exogenous: Vec<String>,
     /// The kinds of dynamics in use; none for the paper's model.
     #[serde(default)]
     pub dynamics: Vec<Kind>,
@@ -25,17 +31,24 @@ pub struct Solution {
     /// The time from one step to the next, if the data have times.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub time_step: Option<TimeStep>,
-    /// W: `weights[i][j]` is the influence of source `j` on target `i`.
+    /// W: `weights[i][j]` is the influence of source `j` on target `i`. A link that changes has its
+    /// mean over the record.
     pub weights: Matrix,
     /// The reported network, without self-loops.
     pub edges: Vec<Edge>,
+    /// Which logged input drives which node. A weight is what one unit of it adds in one step.
+    #[serde(default)]
+    pub exogenous_edges: Vec<Edge>,
+    /// The links that change, in the order of time.
+    #[serde(default)]
+    pub changes: Vec<Change>,
     /// The method's ranking of the pairs, laid out as W; higher is likelier.
     pub edge_score: Matrix,
     /// The probability of each edge, laid out as W, where the method has one.
     pub edge_probability: Option<Matrix>,
     /// The noise of the typical node, where the method learns it.
     pub noise: Option<NoiseLevels>,
-    /// What was found in each run.
+    /// What was found in each run; with components, in each of them in turn.
     pub runs: Vec<RunEstimate>,
     /// The models that were solved, in order.
     pub stages: Vec<Stage>,
@@ -55,7 +68,7 @@ impl Solution {
 
     /// Gives the edges their weights and delays in units of time too.
     pub(crate) fn set_time_step(&mut self, step: TimeStep) {
-        for edge in &mut self.edges {
+        for edge in self.edges.iter_mut().chain(&mut self.exogenous_edges) {
             edge.rate = Some(edge.weight / step.length);
             edge.delay_time = edge.delay.map(|delay| delay * step.length);
         }
@@ -88,6 +101,9 @@ pub struct Edge {
     /// The delay in units of time, if there is one and the data have times.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub delay_time: Option<f64>,
+    /// The component of the target that a logged input drives, if nodes have components.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub component: Option<String>,
 }
 
 /// Standard deviations, in the data's units.

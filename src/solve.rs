@@ -4,7 +4,7 @@ use topoinfer_solvers::Matrix;
 
 use crate::data::clean::Cleaned;
 use crate::data::{Observations, Problem, checks};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, require};
 use crate::formulation::Knowledge;
 use crate::method::{Context, Estimate, false_discovery};
 use crate::solution::{Edge, Solution};
@@ -42,7 +42,7 @@ impl Problem {
         solution.metrics = self
             .truth
             .as_ref()
-            .map(|truth| Metrics::new(&solution, truth));
+            .map(|truth| Metrics::new(&solution, truth, &self.observations));
         Ok(solution)
     }
 }
@@ -55,6 +55,7 @@ pub(crate) fn estimate(
 ) -> Result<Solution> {
     settings.check()?;
     let mut warnings = Vec::new();
+    check_abilities(data, &settings)?;
     let ignored = settings.keep_for(settings.method());
     if !ignored.is_empty() {
         let (method, keys) = (json::name_of(&settings.method()), text::list(&ignored));
@@ -107,11 +108,15 @@ pub(crate) fn estimate(
         format_version: json::FORMAT_VERSION,
         method: settings,
         nodes: data.nodes().to_vec(),
+        components: data.components().to_vec(),
+        exogenous: data.exogenous().to_vec(),
         dynamics: estimate.dynamics,
         findings: None,
         time_step: None,
         weights: estimate.weights,
         edges,
+        exogenous_edges: estimate.exogenous_edges,
+        changes: estimate.changes,
         edge_score: estimate.edge_score,
         edge_probability: estimate.edge_probability,
         noise: estimate.noise,
@@ -121,6 +126,25 @@ pub(crate) fn estimate(
         warnings,
         notes: Vec::new(),
     })
+}
+
+/// A method that went on without these would answer another question.
+fn check_abilities(data: &Observations, settings: &Settings) -> Result<()> {
+    let (method, is_joint) = (
+        json::name_of(&settings.method()),
+        settings.method() == Method::Joint,
+    );
+    require!(
+        is_joint || data.exogenous().is_empty(),
+        "{method} cannot use logged inputs (--exogenous); use --method joint, or leave their \
+         columns out with --columns"
+    );
+    require!(
+        is_joint || settings.changes != Some(true),
+        "{method} cannot find links that change (--changes); use --method joint, or solve the \
+         parts of the record apart"
+    );
+    Ok(())
 }
 
 /// Whether the answer is as good with each node in a unit of its own.
@@ -183,6 +207,7 @@ fn report_edges(
             .filter(|&delay| delay > 0.0),
         rate: None,
         delay_time: None,
+        component: None,
         std_error: estimate.std_errors.as_ref().map(|errors| errors[i][j]),
     };
     reported.map(edge).collect()

@@ -32,3 +32,16 @@ impl Warning {
         (!named.is_empty()).then(|| Self::new(code, message(crate::text::list(&named))))
     }
 }
+
+/// What reading has to say besides the data.
+#[derive(Default)]
+pub(crate) struct Remarks {
+    pub notes: Vec<String>,
+    pub warnings: Vec<Warning>,
+}
+
+impl Remarks {
+    pub fn warn(&mut self, code: &str, message: String) {
+        self.warnings.push(Warning::new(code, message));
+    }
+}

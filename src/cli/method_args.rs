@@ -24,6 +24,9 @@ pub struct MethodArgs {
     /// Every edge has its reverse
     #[arg(long)]
     undirected: bool,
+    /// Links may fail, come up or change their weight, during a run or between runs
+    #[arg(long)]
+    changes: bool,
     /// Take the readings as they are: sentinels, spikes, held values and wrapped angles too
     #[arg(long)]
     no_cleaning: bool,
@@ -109,6 +112,7 @@ impl MethodArgs {
             false_discovery_rate: self.false_discovery_rate,
             dynamics: self.dynamics.clone(),
             undirected: self.undirected.then_some(true),
+            changes: self.changes.then_some(true),
             cleaning: self.no_cleaning.then_some(false),
             backend: self.backend,
             known: self.knowledge.known()?,

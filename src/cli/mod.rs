@@ -54,7 +54,7 @@ enum Command {
     /// Time the backends on the same models
     Bench(Box<bench::BenchArgs>),
     /// Write a simulated problem file, with its truth
-    Simulate(simulate::SimulateArgs),
+    Simulate(Box<simulate::SimulateArgs>),
     /// Print the JSON Schema of one kind of file, or of all
     #[command(after_help = "Example:\n  topoinfer schema problem > problem.schema.json")]
     Schema { kind: Option<FileKind> },

@@ -64,6 +64,15 @@ pub struct SimulateArgs {
     /// The share of readings that have a gross error
     #[arg(long, value_name = "SHARE", default_value_t = Simulation::default().outliers)]
     outliers: f64,
+    /// The components of each node, which keep a formation
+    #[arg(long, value_name = "COUNT", default_value_t = 1)]
+    components: usize,
+    /// The number of logged inputs; every second one is a thermostat
+    #[arg(long, value_name = "COUNT", default_value_t = 0)]
+    exogenous: usize,
+    /// The number of links that fail, come up or weaken
+    #[arg(long, value_name = "COUNT", default_value_t = 0)]
+    changes: usize,
     /// Write sigma into the problem, so that methods know it
     #[arg(long)]
     reveal_sigma: bool,
@@ -104,6 +113,9 @@ impl SimulateArgs {
             sigma: self.sigma,
             process_sigma: self.process_sigma,
             outliers: self.outliers,
+            components: self.components,
+            exogenous: self.exogenous,
+            changes: self.changes,
             reveal_sigma: self.reveal_sigma,
         };
         if let Some(path) = &self.output {

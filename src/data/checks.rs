@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hasher};
 
-use super::Observations;
+use super::{Observations, components};
 use crate::error::{Error, Result};
 use crate::{Warning, stats, text};
 
@@ -68,6 +68,7 @@ pub fn inspect(data: &Observations) -> Result<Vec<Warning>> {
             )
         }),
         identical_columns(data, &present),
+        components::prompt(names).filter(|_| data.components().is_empty()),
         Warning::about("different-scales", names, odd, |nodes| {
             format!(
                 "{nodes}: the scale differs more than {SCALE_RATIO} times from the typical range of {}, but rows that sum to 1 \

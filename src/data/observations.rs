@@ -4,6 +4,8 @@ use std::collections::HashMap;
 
 use topoinfer_solvers::Matrix;
 
+use super::Timeline;
+use super::exogenous::Exogenous;
 use crate::error::{Result, bad_input, require};
 use crate::{limits, text};
 
@@ -18,6 +20,8 @@ pub struct Observations {
     index: HashMap<String, usize>,
     /// For each node, the number of values that are not missing.
     seen: Vec<usize>,
+    pub(crate) components: Vec<String>,
+    pub(crate) exogenous: Exogenous,
 }
 
 /// `n1`, `n2`, …
@@ -89,6 +93,8 @@ impl Observations {
             runs,
             index,
             seen,
+            components: Vec::new(),
+            exogenous: Exogenous::default(),
         })
     }
 
@@ -97,17 +103,56 @@ impl Observations {
         &self.nodes
     }
 
-    /// The runs.
+    /// The runs. Where nodes have components, each run gives one matrix for each of them in turn.
     pub fn runs(&self) -> &[Matrix] {
         &self.runs
     }
 
-    pub(crate) fn into_parts(self) -> (Vec<String>, Vec<Matrix>) {
+    /// The names of each node's components; none if a node is one number.
+    pub fn components(&self) -> &[String] {
+        &self.components
+    }
+
+    /// The names of the logged inputs.
+    pub fn exogenous(&self) -> &[String] {
+        &self.exogenous.names
+    }
+
+    /// The matrices that one recorded run gives.
+    pub(crate) fn component_count(&self) -> usize {
+        self.components.len().max(1)
+    }
+
+    /// The number of steps in each recorded run.
+    pub(crate) fn run_lengths(&self) -> impl ExactSizeIterator<Item = usize> {
+        let firsts = self.runs.iter().step_by(self.component_count());
+        firsts.map(Matrix::rows)
+    }
+
+    pub(crate) fn timeline(&self) -> Timeline {
+        Timeline::new(self.run_lengths())
+    }
+
+    /// The same layout with other values.
+    pub(crate) fn with_runs(&self, runs: Vec<Matrix>) -> Result<Self> {
+        self.with_parts(self.nodes.clone(), runs)
+    }
+
+    /// The same components and logged inputs with other nodes.
+    pub(crate) fn with_parts(&self, nodes: Vec<String>, runs: Vec<Matrix>) -> Result<Self> {
+        Ok(Self {
+            components: self.components.clone(),
+            exogenous: self.exogenous.clone(),
+            ..Self::new(nodes, runs)?
+        })
+    }
+
+    pub(super) fn into_parts(self) -> (Vec<String>, Vec<Matrix>) {
         (self.nodes, self.runs)
     }
 
     /// The same data under other names. The present names in another order reorder the columns.
-    pub(crate) fn renamed(self, names: Vec<String>) -> Result<Self> {
+    pub(crate) fn renamed(mut self, names: Vec<String>) -> Result<Self> {
         let order: Option<Vec<usize>> = names
             .iter()
             .map(|name| self.index.get(name).copied())
@@ -118,9 +163,9 @@ impl Observations {
                 .iter()
                 .map(|run| Matrix::from_fn(run.rows(), order.len(), |t, j| run[t][order[j]]))
                 .collect(),
-            None => self.runs,
+            None => std::mem::take(&mut self.runs),
         };
-        Self::new(names, runs)
+        self.with_parts(names, runs)
     }
 
     pub(crate) fn index_of(&self, name: &str) -> Result<usize> {

@@ -6,7 +6,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use topoinfer_solvers::Matrix;
 
-use super::{Observations, PathOr, Problem, ReadOptions, Truth, default_names, read};
+use super::layout::Columns;
+use super::{Layout, Observations, PathOr, Problem, ReadOptions, Truth, default_names, read};
 use crate::error::{Result, bad_input, require};
 use crate::{Settings, Simulation, json, limits};
 
@@ -23,9 +24,15 @@ pub struct ProblemFile {
     /// A note for the reader.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub description: Option<String>,
-    /// The names of the nodes.
+    /// The names of the columns: of the nodes, or of their components and the logged inputs.
     #[serde(skip_serializing_if = "Option::is_none")]
     nodes: Option<Vec<String>>,
+    /// Each node has these components, in columns such as NAME.x or NAME_x.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    components: Vec<String>,
+    /// The columns that match these globs are logged inputs.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    exogenous: Vec<String>,
     /// The standard deviation of the observation noise, if it is known.
     #[serde(skip_serializing_if = "Option::is_none")]
     sigma: Option<f64>,
@@ -72,6 +79,17 @@ impl ProblemFile {
                 ));
             }
         };
+        let mut layout = Layout {
+            components: self.components,
+            exogenous: self.exogenous,
+        };
+        let mut read = self.read;
+        // A long file needs its layout to be read at all. Columns that get new names have it after.
+        if self.nodes.is_none() && matches!(runs.first(), Some(PathOr::File(_))) {
+            let options = read.get_or_insert_default();
+            options.components.append(&mut layout.components);
+            options.exogenous.append(&mut layout.exogenous);
+        }
         let mut problem = match &self.simulate {
             Some(simulation) => {
                 require!(
@@ -80,7 +98,7 @@ impl ProblemFile {
                 );
                 simulation.run().map_err(|error| error.at("simulate"))?
             }
-            None => load_runs(runs, self.nodes.clone(), folder, self.read)?,
+            None => load_runs(runs, self.nodes.clone(), folder, read)?,
         };
         if let Some(names) = self
             .nodes
@@ -97,7 +115,7 @@ impl ProblemFile {
         };
         self.truth
             .into_iter()
-            .try_fold(problem, Problem::with_truth)
+            .try_fold(problem.arranged(&layout)?, Problem::with_truth)
     }
 }
 
@@ -141,14 +159,20 @@ fn load_runs(
 
 impl From<Problem> for ProblemFile {
     fn from(problem: Problem) -> Self {
-        let (nodes, mut runs) = problem.observations.into_parts();
+        let Columns {
+            names,
+            mut runs,
+            layout,
+        } = problem.observations.into_columns();
         let settings = Settings {
             sigma: None,
             ..problem.settings
         };
         Self {
             format_version: Some(json::FORMAT_VERSION),
-            nodes: Some(nodes),
+            nodes: Some(names),
+            components: layout.components,
+            exogenous: layout.exogenous,
             sigma: problem.settings.sigma,
             method: Some(settings).filter(|settings| *settings != Settings::default()),
             observations: if runs.len() == 1 { runs.pop() } else { None },

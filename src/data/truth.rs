@@ -4,10 +4,11 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use topoinfer_solvers::Matrix;
 
-use super::Observations;
+use super::{Change, Observations};
 use crate::error::{Result, require};
 use crate::metrics::Links;
 use crate::settings::Link;
+use crate::text;
 
 /// The true network and inputs, as far as they are known. No method sees them.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -29,6 +30,12 @@ pub struct Truth {
     /// For each run, the inputs, T × n.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub inputs: Option<Vec<Matrix>>,
+    /// Which logged input drives which node.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub exogenous_edges: Option<Vec<Link>>,
+    /// The links that change. `weights` then has each link's mean over the record.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub changes: Option<Vec<Change>>,
 }
 
 impl Truth {
@@ -62,6 +69,7 @@ impl Truth {
             data.index_of(name)
                 .map_err(|error| error.at("truth.edges"))?;
         }
+        self.check_experiment(data)?;
         if let Some(onsets) = &self.onsets {
             let fits = onsets.len() == runs.len() && onsets.iter().all(|run| run.len() == n);
             require!(
@@ -82,6 +90,29 @@ impl Truth {
                 .iter()
                 .zip(runs)
                 .try_for_each(|(inputs, run)| check_matrix("inputs", inputs, run.rows() - 1))?;
+        }
+        Ok(())
+    }
+
+    fn check_experiment(&self, data: &Observations) -> Result<()> {
+        for Link { source, target } in self.exogenous_edges.iter().flatten() {
+            require!(
+                data.exogenous().contains(source),
+                "truth.exogenous_edges: `{}` is no logged input; name it in `exogenous`",
+                text::excerpt(source)
+            );
+            (data.index_of(target)).map_err(|error| error.at("truth.exogenous_edges"))?;
+        }
+        for (k, change) in self.changes.iter().flatten().enumerate() {
+            for name in [&change.source, &change.target] {
+                (data.index_of(name)).map_err(|error| error.at(format!("truth.changes[{k}]")))?;
+            }
+            require!(
+                data.run_lengths().nth(change.run) > Some(change.step),
+                "truth.changes[{k}]: the data have no step {} in run {}; count both from 0",
+                change.step,
+                change.run
+            );
         }
         Ok(())
     }

@@ -19,7 +19,7 @@ use crate::error::{Result, require};
 use crate::formulation::{Constraint, Formulation, Knowledge, Regression, Regularizer};
 use crate::settings::{Kind, Method, Rho, Settings};
 use crate::solution::{NoiseLevels, RunEstimate, Stage};
-use crate::{Observer, Warning};
+use crate::{Change, Edge, Observer, Warning};
 use engine::Engine;
 pub use granger::false_discovery;
 
@@ -35,6 +35,8 @@ pub struct Estimate {
     pub dynamics: Vec<Kind>,
     /// Laid out as W, in steps beyond the usual one.
     pub delays: Option<Matrix>,
+    pub exogenous_edges: Vec<Edge>,
+    pub changes: Vec<Change>,
     pub noise: Option<NoiseLevels>,
     pub runs: Vec<RunEstimate>,
     pub stages: Vec<Stage>,
@@ -52,6 +54,8 @@ impl Estimate {
             std_errors: None,
             dynamics: Vec::new(),
             delays: None,
+            exogenous_edges: Vec::new(),
+            changes: Vec::new(),
             noise: None,
             runs,
             stages,

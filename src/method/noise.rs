@@ -1,5 +1,7 @@
 //! A first estimate of the observation noise.
 
+use topoinfer_solvers::Matrix;
+
 use crate::data::Observations;
 use crate::stats;
 
@@ -9,18 +11,24 @@ pub const NORMAL_MEDIAN_DEVIATION: f64 = 0.6745;
 /// σ for the whole network. Inputs only ever add to a node's roughness, so the lower quartile of
 /// the nodes is taken.
 pub fn estimate(data: &Observations) -> f64 {
-    let levels = (0..data.nodes().len()).filter_map(|node| node_level(data, node));
+    of_runs(data.runs().iter())
+}
+
+/// The same from some of the runs.
+pub fn of_runs<'a>(runs: impl Iterator<Item = &'a Matrix> + Clone) -> f64 {
+    let nodes = runs.clone().next().map_or(0, Matrix::cols);
+    let levels = (0..nodes).filter_map(|node| node_level(runs.clone(), node));
     stats::quantile(levels, 0.25).unwrap_or(0.0)
 }
 
 /// σ of one node, from fourth differences, which remove any smooth signal. `None` if it never moves.
-pub fn node_level(data: &Observations, node: usize) -> Option<f64> {
+fn node_level<'a>(runs: impl Iterator<Item = &'a Matrix> + Clone, node: usize) -> Option<f64> {
     // Short or broken records have only lower differences. Each comes with its gain in variance.
     [(4, 70.0_f64), (2, 6.0), (1, 2.0)]
         .into_iter()
         .find_map(|(order, gain)| {
             let mut sizes = Vec::new();
-            for run in data.runs() {
+            for run in runs.clone() {
                 let mut series = run.column(node);
                 for _ in 0..order {
                     series = series.windows(2).map(|pair| pair[1] - pair[0]).collect();

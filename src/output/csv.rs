@@ -56,6 +56,8 @@ pub fn edges(out: &mut dyn Write, solution: &Solution) -> Result<()> {
     let fields = edge_fields::fields(solution);
     let mut header = words("source target");
     header.extend(fields.iter().map(|field| field.key.into()));
+    let labels = edge_fields::labels(solution);
+    header.extend(labels.iter().map(|label| label.key.into()));
     let mut shared = Vec::new();
     if let Some(unit) = solution
         .time_step
@@ -72,10 +74,12 @@ pub fn edges(out: &mut dyn Write, solution: &Solution) -> Result<()> {
     let row = |edge: &crate::Edge| {
         let mut cells = vec![text(&edge.source), text(&edge.target)];
         cells.extend(fields.iter().map(|field| number((field.of)(edge))));
+        let words = labels.iter().map(|label| (label.of)(solution, edge));
+        cells.extend(words.map(|words| text(&words.unwrap_or_default())));
         cells.extend_from_slice(&shared);
         cells
     };
-    write(out, header, solution.edges.iter().map(row))
+    write(out, header, edge_fields::all_edges(solution).map(row))
 }
 
 /// W, with a corner that says which way it reads.

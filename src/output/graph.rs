@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::io::{Result, Write};
 
-use super::edge_fields::{self, Field};
+use super::edge_fields::{self, Field, Label};
 use super::markup::{escape, is_forbidden};
 use super::solution_tables::is_doubtful;
 use crate::{Edge, Solution, text};
@@ -24,6 +24,7 @@ fn graph_attributes(solution: &Solution) -> Vec<Attribute> {
     let step = solution.time_step.as_ref();
     let attributes = [
         attribute("dynamics", "string", Some(edge_fields::kinds(solution))),
+        attribute("components", "string", Some(solution.components.join(" "))),
         attribute("findings", "string", solution.describe_dynamics()),
         attribute(
             "time_step",
@@ -43,14 +44,15 @@ fn graph_attributes(solution: &Solution) -> Vec<Attribute> {
 struct Ids<'a>(HashMap<&'a str, String>);
 
 impl<'a> Ids<'a> {
-    fn new(names: &'a [String]) -> Self {
+    fn new(solution: &'a Solution) -> Self {
+        let names = || solution.nodes.iter().chain(&solution.exogenous);
         let spell = |character: char| match is_forbidden(character) {
             true => format!("<U+{:04X}>", u32::from(character)),
             false => character.into(),
         };
-        let mut taken: HashSet<String> = names.iter().cloned().collect();
+        let mut taken: HashSet<String> = names().cloned().collect();
         let mut changed = HashMap::new();
-        for name in names.iter().filter(|name| name.contains(is_forbidden)) {
+        for name in names().filter(|name| name.contains(is_forbidden)) {
             let mut id: String = name.chars().map(spell).collect();
             // Another node may have the spelling for its name.
             while !taken.insert(id.clone()) {
@@ -87,11 +89,18 @@ pub fn graphml(out: &mut dyn Write, solution: &Solution) -> Result<()> {
     for field in &fields {
         declare(out, field.key, "edge", "double")?;
     }
+    let labels = edge_fields::labels(solution);
+    for label in &labels {
+        declare(out, label.key, "edge", "string")?;
+    }
+    if !solution.exogenous.is_empty() {
+        declare(out, "exogenous", "node", "boolean")?;
+    }
     writeln!(out, r#"  <graph edgedefault="directed">"#)?;
     for Attribute { key, value, .. } in &attributes {
         writeln!(out, r#"    <data key="{key}">{}</data>"#, escape(value))?;
     }
-    let ids = Ids::new(&solution.nodes);
+    let ids = Ids::new(solution);
     for (i, name) in solution.nodes.iter().enumerate() {
         writeln!(
             out,
@@ -100,7 +109,14 @@ pub fn graphml(out: &mut dyn Write, solution: &Solution) -> Result<()> {
             solution.weights[i][i]
         )?;
     }
-    for edge in &solution.edges {
+    for name in &solution.exogenous {
+        let id = escape(ids.of(name));
+        writeln!(
+            out,
+            r#"    <node id="{id}"><data key="exogenous">true</data></node>"#
+        )?;
+    }
+    for edge in edge_fields::all_edges(solution) {
         write!(
             out,
             r#"    <edge source="{}" target="{}">"#,
@@ -112,56 +128,55 @@ pub fn graphml(out: &mut dyn Write, solution: &Solution) -> Result<()> {
                 write!(out, r#"<data key="{key}">{value:?}</data>"#)?;
             }
         }
+        for Label { key, of } in &labels {
+            if let Some(words) = of(solution, edge) {
+                write!(out, r#"<data key="{key}">{}</data>"#, escape(&words))?;
+            }
+        }
         writeln!(out, "</edge>")?;
     }
     writeln!(out, "  </graph>\n</graphml>")
 }
 
+fn quote(text: &str) -> String {
+    let escaped = text.replace('\\', "\\\\").replace('"', "\\\"");
+    format!("\"{}\"", escaped.replace('\n', "\\n"))
+}
+
 pub fn dot(out: &mut dyn Write, solution: &Solution) -> Result<()> {
-    let quote = |name: &str| {
-        format!(
-            "\"{}\"",
-            name.replace('\\', "\\\\")
-                .replace('"', "\\\"")
-                .replace('\n', "\\n")
-        )
-    };
     // Graphviz copies names into the SVG that it draws.
-    let ids = Ids::new(&solution.nodes);
-    let quoted: HashMap<&str, String> = solution
-        .nodes
-        .iter()
-        .map(|name| (name.as_str(), quote(ids.of(name))))
-        .collect();
+    let ids = Ids::new(solution);
     writeln!(out, "digraph network {{")?;
     for Attribute { key, value, .. } in graph_attributes(solution) {
         // As the graph's label, the findings are drawn under it.
         let key = if key == "findings" { "label" } else { key };
         writeln!(out, "  {key}={};", quote(&value))?;
     }
-    // Graphviz reads entities in a label, so its ampersands need one of their own.
-    solution.nodes.iter().try_for_each(|name| {
-        writeln!(
-            out,
-            "  {} [label={}];",
-            quoted[name.as_str()],
-            quote(&ids.of(name).replace('&', "&amp;"))
-        )
-    })?;
-    let fields = edge_fields::fields(solution);
-    for edge in &solution.edges {
-        let (source, target) = (&quoted[edge.source.as_str()], &quoted[edge.target.as_str()]);
-        writeln!(
-            out,
-            "  {source} -> {target} [{}];",
-            dot_attributes(edge, &fields)
-        )?;
+    for (names, shape) in [(&solution.nodes, ""), (&solution.exogenous, ", shape=box")] {
+        for id in names.iter().map(|name| ids.of(name)) {
+            // Graphviz reads entities in a label, so its ampersands need one of their own.
+            let label = quote(&id.replace('&', "&amp;"));
+            writeln!(out, "  {} [label={label}{shape}];", quote(id))?;
+        }
+    }
+    let (fields, labels) = (edge_fields::fields(solution), edge_fields::labels(solution));
+    for edge in edge_fields::all_edges(solution) {
+        let (source, target) = (quote(ids.of(&edge.source)), quote(ids.of(&edge.target)));
+        let mut attributes = dot_attributes(solution, edge, &fields);
+        for Label { key, of } in &labels {
+            attributes.extend(of(solution, edge).map(|words| format!("{key}={}", quote(&words))));
+        }
+        writeln!(out, "  {source} -> {target} [{}];", attributes.join(", "))?;
     }
     writeln!(out, "}}")
 }
 
-fn dot_attributes(edge: &Edge, fields: &[Field]) -> String {
-    let mut label = text::significant(edge.weight, 3);
+fn dot_attributes(solution: &Solution, edge: &Edge, fields: &[Field]) -> Vec<String> {
+    let mut changes = edge_fields::changes_of(solution, edge).peekable();
+    let mut label = text::significant(changes.peek().map_or(edge.weight, |first| first.before), 3);
+    for change in changes {
+        label += &format!(" then {}", text::significant(change.after, 3));
+    }
     if let Some(delay) = edge.delay {
         label += &format!(", delay {}", text::short_number(delay));
     }
@@ -181,5 +196,5 @@ fn dot_attributes(edge: &Edge, fields: &[Field]) -> String {
     if edge.weight < 0.0 {
         attributes.push("arrowhead=tee, color=\"#cc79a7\"".into());
     }
-    attributes.join(", ")
+    attributes
 }

@@ -6,7 +6,7 @@ use super::edge_fields::has_delays;
 use super::table::Table;
 use crate::data::Observations;
 use crate::text::{self, count, excerpt, short_number, significant};
-use crate::{Edge, Method, Metrics, Solution, TimeStep, json};
+use crate::{Change, Edge, Method, Metrics, Solution, TimeStep, json};
 
 /// An edge that is less probable than this is marked as doubtful.
 pub const SURE: f64 = 0.9;
@@ -16,12 +16,18 @@ const RUNS_SHOWN: usize = 5;
 
 pub fn headline(solution: &Solution, data: &Observations) -> String {
     let method = json::name_of(&solution.method.method());
-    let size = [
-        count(data.nodes().len(), "node"),
-        count(data.runs().len(), "run"),
-        count(data.steps(), "step"),
-    ]
-    .join(", ");
+    let mut size = vec![count(data.nodes().len(), "node")];
+    if !data.components().is_empty() {
+        size[0] += &format!(" in ({})", text::list(data.components()));
+    }
+    size.extend(
+        (!data.exogenous().is_empty()).then(|| count(data.exogenous().len(), "logged input")),
+    );
+    size.extend([
+        count(data.run_lengths().len(), "run"),
+        count(data.run_lengths().sum(), "step"),
+    ]);
+    let size = size.join(", ");
     let noise = match (solution.noise, solution.method.sigma) {
         (Some(noise), _) if noise.process > 0.0 => {
             format!(
@@ -70,15 +76,103 @@ pub fn is_doubtful(edge: &Edge) -> bool {
         .is_some_and(|probability| probability < SURE)
 }
 
+/// The heading of the edges from logged inputs, if there are such inputs.
+pub fn drive_heading(solution: &Solution) -> Option<String> {
+    let is_idle = |name: &&String| {
+        solution
+            .exogenous_edges
+            .iter()
+            .all(|edge| edge.source != **name)
+    };
+    let idle: Vec<&String> = solution.exogenous.iter().filter(is_idle).collect();
+    let idle = (!idle.is_empty()).then(|| format!("; none from {}", text::list(&idle)));
+    let edges = count(solution.exogenous_edges.len(), "edge");
+    (!solution.exogenous.is_empty()).then(|| {
+        format!(
+            "{edges} from logged inputs (weights are per unit of the input){}",
+            idle.unwrap_or_default()
+        )
+    })
+}
+
+/// The heading of the changes, if they were looked for.
+pub fn change_heading(solution: &Solution) -> Option<String> {
+    (solution.method.changes == Some(true)).then(|| match solution.changes.len() {
+        0 => "No link changes".into(),
+        changes => format!(
+            "{} (W and the edges have each link's mean)",
+            count(changes, "change")
+        ),
+    })
+}
+
+pub fn changes(solution: &Solution, changes: &[Change]) -> Table {
+    let has_runs = solution.runs.len() > solution.components.len().max(1);
+    let step = solution.time_step.as_ref();
+    let row = |change: &Change| {
+        let event = match change {
+            Change { after: 0.0, .. } => "fails",
+            Change { before: 0.0, .. } => "comes up",
+            Change { before, after, .. } if after.abs() < before.abs() => "weakens",
+            _ => "strengthens",
+        };
+        let probability = change.probability.unwrap_or(1.0);
+        vec![
+            format!("{} → {}", excerpt(&change.source), excerpt(&change.target)),
+            event.into(),
+            if has_runs {
+                (change.run + 1).to_string()
+            } else {
+                String::new()
+            },
+            format!("{} ± {:.0}", change.step, change.step_error.unwrap_or(0.0)),
+            step.map_or(String::new(), |step| {
+                significant(step.length * change.step as f64, 4)
+            }),
+            significant(change.before, 3),
+            significant(change.after, 3),
+            format!("{probability:.2}"),
+            if probability < SURE { "doubtful" } else { "" }.into(),
+        ]
+    };
+    let time = format!("time ({})", step.map_or("", TimeStep::unit_name));
+    let header = [
+        "source → target",
+        "event",
+        "run",
+        "step",
+        &time,
+        "before",
+        "after",
+        "probability",
+        "",
+    ];
+    Table::new(&header, changes.iter().map(row))
+}
+
+/// The name of an entry of `solution.runs`, such as `2` or `2, x`.
+pub fn run_name(solution: &Solution, index: usize) -> String {
+    match solution.components.len() {
+        0 => (index + 1).to_string(),
+        count => format!(
+            "{}, {}",
+            index / count + 1,
+            excerpt(&solution.components[index % count])
+        ),
+    }
+}
+
 /// Some of the solution's edges.
 pub fn edges(solution: &Solution, edges: &[Edge]) -> Table {
-    let (delayed, step) = (has_delays(solution), solution.time_step.as_ref());
+    let delayed = has_delays(solution) || edges.iter().any(|edge| edge.delay.is_some());
+    let step = solution.time_step.as_ref();
     let cell = |value: Option<f64>, show: fn(f64) -> String| value.map(show).unwrap_or_default();
     let row = |edge: &Edge| {
         let delay = delayed.then(|| edge.delay.unwrap_or(0.0));
         let delay_time = (delayed && step.is_some()).then(|| edge.delay_time.unwrap_or(0.0));
         vec![
             format!("{} → {}", excerpt(&edge.source), excerpt(&edge.target)),
+            edge.component.as_deref().map(excerpt).unwrap_or_default(),
             significant(edge.weight, 3),
             cell(edge.std_error, |error| significant(error, 2)),
             cell(edge.rate, |rate| significant(rate, 3)),
@@ -91,6 +185,7 @@ pub fn edges(solution: &Solution, edges: &[Edge]) -> Table {
     let unit = step.map_or("", TimeStep::unit_name);
     let header = [
         "source → target",
+        "component",
         "weight",
         "std error",
         &format!("per {unit}"),
@@ -130,9 +225,9 @@ pub fn weights(solution: &Solution) -> Table {
 /// The nodes of each onset, run by run; `None` if the method finds no onsets.
 pub fn onsets(solution: &Solution) -> Option<Table> {
     let mut rows = Vec::new();
-    let run_name = |run: usize| {
+    let name = |run: usize| {
         if solution.runs.len() > 1 {
-            format!("{}", run + 1)
+            run_name(solution, run)
         } else {
             String::new()
         }
@@ -156,7 +251,7 @@ pub fn onsets(solution: &Solution) -> Option<Table> {
             } else {
                 text::list(&nodes)
             };
-            rows.push(vec![run_name(run), step, nodes]);
+            rows.push(vec![name(run), step, nodes]);
         }
     }
     if solution.runs.len() > RUNS_SHOWN {
@@ -201,6 +296,9 @@ pub fn metrics(metrics: &Metrics) -> Table {
         metrics.eier,
         metrics.f_score,
         metrics.average_precision,
+        metrics.exogenous_f_score,
+        metrics.change_f_score,
+        metrics.change_step_error,
         metrics.input_error,
         metrics.detection_accuracy,
     ];
@@ -211,6 +309,9 @@ pub fn metrics(metrics: &Metrics) -> Table {
             "EIER",
             "F-score",
             "avg precision",
+            "inputs' F-score",
+            "changes' F-score",
+            "steps off",
             "input error",
             "onsets exact",
         ],

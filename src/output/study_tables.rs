@@ -45,9 +45,12 @@ pub fn legend(comparison: &Comparison) -> String {
 /// The rows of one scenario.
 pub fn comparison(rows: &[ComparisonRow], ranked_by: Option<Measure>) -> Table {
     let mut measures = Vec::from_iter(measures(rows));
-    // Average precision reads best beside the F-score.
+    // These read best beside the F-score.
     measures.sort_by_key(|&measure| match measure {
-        Measure::AveragePrecision => Measure::FScore,
+        Measure::AveragePrecision
+        | Measure::ExogenousFScore
+        | Measure::ChangeFScore
+        | Measure::ChangeStepError => Measure::FScore,
         _ => measure,
     });
     let mut header = vec!["variant".to_owned(), "rank".into()];

@@ -4,12 +4,38 @@ use std::io::{Result, Write};
 
 use super::solution_tables as tables;
 use super::study_tables;
+use super::table::Table;
 use crate::data::Observations;
-use crate::{BenchResult, Comparison, Solution, text};
+use crate::{BenchResult, Change, Comparison, Edge, Solution, text};
 
 const EDGES_SHOWN: usize = 200;
 /// A matrix of more nodes does not fit on a screen.
 const MATRIX_NODES: usize = 12;
+
+/// The first of some items, if they have a heading.
+fn list<T>(
+    out: &mut dyn Write,
+    heading: Option<String>,
+    items: &[T],
+    table: impl Fn(&[T]) -> Table,
+) -> Result<()> {
+    let Some(heading) = heading else {
+        return Ok(());
+    };
+    writeln!(out, "\n{heading}")?;
+    let (shown, hidden) = items.split_at(items.len().min(EDGES_SHOWN));
+    if !shown.is_empty() {
+        writeln!(out, "{}", table(shown))?;
+    }
+    if !hidden.is_empty() {
+        writeln!(
+            out,
+            "  and {} more; -o edges.csv writes them all",
+            hidden.len()
+        )?;
+    }
+    Ok(())
+}
 
 pub fn solution(out: &mut dyn Write, solution: &Solution, data: &Observations) -> Result<()> {
     writeln!(out, "{}", tables::headline(solution, data))?;
@@ -20,20 +46,26 @@ pub fn solution(out: &mut dyn Write, solution: &Solution, data: &Observations) -
     if let Some(findings) = tables::findings(solution) {
         writeln!(out, "{}", text::printable(&findings))?;
     }
-    writeln!(out, "\n{}", tables::edge_heading(solution))?;
-    let (shown, hidden) = solution
-        .edges
-        .split_at(solution.edges.len().min(EDGES_SHOWN));
-    if !shown.is_empty() {
-        writeln!(out, "{}", tables::edges(solution, shown))?;
-    }
-    if !hidden.is_empty() {
-        writeln!(
-            out,
-            "  and {} more; -o edges.csv writes them all",
-            hidden.len()
-        )?;
-    }
+    let edges = |edges: &[Edge]| tables::edges(solution, edges);
+    list(
+        out,
+        Some(tables::edge_heading(solution)),
+        &solution.edges,
+        edges,
+    )?;
+    list(
+        out,
+        tables::drive_heading(solution),
+        &solution.exogenous_edges,
+        edges,
+    )?;
+    let changes = |changes: &[Change]| tables::changes(solution, changes);
+    list(
+        out,
+        tables::change_heading(solution),
+        &solution.changes,
+        changes,
+    )?;
     if solution.nodes.len() <= MATRIX_NODES {
         writeln!(
             out,

@@ -82,6 +82,9 @@ pub struct Settings {
     /// Whether every edge has its reverse.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub undirected: Option<bool>,
+    /// Whether links may change during a run, or between runs.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub changes: Option<bool>,
     /// Whether sentinels, held values and wrapped angles are dealt with first, as they are by default.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub cleaning: Option<bool>,

@@ -56,6 +56,8 @@ impl Settings {
         );
         note("dynamics", self.dynamics.take_if(|_| !joint).is_some());
         note("undirected", self.undirected.take_if(|_| !joint).is_some());
+        // To be asked for changes is refused by name, and not passed over.
+        self.changes.take_if(|changes| !joint && !*changes);
         note(
             "threshold",
             self.threshold.take_if(|_| joint || granger).is_some(),

@@ -1,5 +1,8 @@
 //! Seeded simulations of `x[t+1] = W x[t] + u[t]`, `y = x + noise`, and of other dynamics.
 
+mod actuators;
+mod changes;
+mod experiment;
 mod input;
 mod motion;
 mod network;
@@ -8,29 +11,17 @@ mod sensors;
 mod streams;
 mod system;
 
-use rand::RngExt;
-use rand::seq::SliceRandom;
-use rand_distr::StandardNormal;
 use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize};
-use topoinfer_solvers::Matrix;
 
 pub use input::{InputKind, OnsetPlan};
 pub use network::Network;
 
-use crate::data::{Observations, Problem, Truth, default_names};
+use crate::data::Problem;
 use crate::error::{Result, require};
 use crate::settings::{check_size, one_of};
 use crate::{Dynamics, Kind, limits};
-use motion::Motion;
-use sensors::Sensors;
-use streams::{Purpose, stream};
-use system::System;
-
-/// The standard deviation of the disturbance under `common`, which is above that of a rough input.
-const COMMON_SIZE: f64 = 5.0;
-/// Its time constant, in steps.
-const COMMON_TIME_CONSTANT: f64 = 1.5;
+use experiment::Experiment;
 
 /// A simulated experiment. The defaults are the paper's setting, on a random network.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -67,6 +58,12 @@ pub struct Simulation {
     pub process_sigma: f64,
     /// The share of readings that have a gross error.
     pub outliers: f64,
+    /// The components of each node, which keep a formation.
+    pub components: usize,
+    /// The number of logged inputs.
+    pub exogenous: usize,
+    /// The number of links that change.
+    pub changes: usize,
     /// Whether methods are told `sigma`, as in the paper.
     pub reveal_sigma: bool,
 }
@@ -88,6 +85,9 @@ impl Default for Simulation {
             sigma: 0.5,
             process_sigma: 0.0,
             outliers: 0.0,
+            components: 1,
+            exogenous: 0,
+            changes: 0,
             reveal_sigma: false,
         }
     }
@@ -106,9 +106,13 @@ impl Simulation {
         self.nodes.or(self.network.size()).unwrap_or(11)
     }
 
+    fn columns(&self) -> usize {
+        (self.node_count().saturating_mul(self.components)).saturating_add(self.exogenous)
+    }
+
     /// The number of values that would be simulated.
     pub(crate) fn values(&self) -> usize {
-        self.node_count()
+        self.columns()
             .saturating_mul(self.steps.saturating_add(1))
             .saturating_mul(self.runs)
     }
@@ -116,9 +120,32 @@ impl Simulation {
     pub(crate) fn check(&self) -> Result<()> {
         let n = self.node_count();
         limits::check("nodes", n, limits::NODES, "simulate fewer")?;
+        require!(
+            (1..=limits::COMPONENTS).contains(&self.components),
+            "components is {}; give 1 to {}",
+            self.components,
+            limits::COMPONENTS
+        );
+        limits::check(
+            "logged inputs",
+            self.exogenous,
+            limits::EXOGENOUS,
+            "simulate fewer",
+        )?;
+        require!(
+            self.changes <= n,
+            "changes is {}, but each falls on a node of its own; give at most {n}",
+            self.changes
+        );
+        let tracks = self.runs.saturating_mul(self.components);
         limits::check_data(
             n,
-            self.steps.saturating_add(1).saturating_mul(self.runs),
+            self.steps.saturating_add(1).saturating_mul(tracks),
+            tracks,
+        )?;
+        limits::check_data(
+            self.columns(),
+            self.steps.saturating_add(1) * self.runs,
             self.runs,
         )?;
         require!(n >= 2, "nodes is {n}; a network needs at least 2");
@@ -173,71 +200,8 @@ impl Simulation {
     /// Simulates the experiment. The problem has the whole truth.
     pub fn run(&self) -> Result<Problem> {
         self.check()?;
-        let network_seed = self.network_seed.unwrap_or(self.seed);
-        let system = System::draw(self, network_seed);
-        let sensors = Sensors::draw(self, &mut stream(network_seed, Purpose::Sensors, 0));
-        let (mut runs, mut onsets, mut inputs) = (Vec::new(), Vec::new(), Vec::new());
-        for run in 0..self.runs {
-            let (run_onsets, run_inputs) = input::draw(self, run);
-            let motion = Motion::new(self, &system, self.start(network_seed, run));
-            let mut states =
-                self.noisy_states(motion, &self.pushes(&system, &run_inputs, run), run);
-            let mut outlier_rng = stream(self.seed, Purpose::Outliers, run);
-            sensors::add_outliers(&mut states, self.outliers, &mut outlier_rng);
-            runs.push(sensors.read(&states));
-            onsets.push(run_onsets);
-            inputs.push(sensors.inputs_as_read(&run_inputs));
-        }
-        let names = default_names(self.node_count());
-        let mut problem = Problem::new(Observations::new(names, runs)?);
+        let mut problem = Experiment::draw(self).run()?;
         problem.settings.sigma = self.reveal_sigma.then(|| self.sigma * self.reading_unit());
-        problem.with_truth(Truth {
-            weights: Some(sensors.weights_as_read(&system.weights())),
-            delays: self.has(Kind::Delay).then(|| system.delays()),
-            edges: None,
-            onsets: Some(onsets),
-            inputs: Some(inputs),
-        })
-    }
-
-    /// The paper's initial states, in random order.
-    fn start(&self, network_seed: u64, run: usize) -> Vec<f64> {
-        let n = self.node_count();
-        let mut start: Vec<f64> = (0..n)
-            .map(|i| 100.0 + 500.0 * i as f64 / (n - 1) as f64)
-            .collect();
-        start.shuffle(&mut stream(network_seed, Purpose::Start, run));
-        start
-    }
-
-    /// The nodes' own inputs, and their shares of the common disturbance.
-    fn pushes(&self, system: &System, inputs: &Matrix, run: usize) -> Matrix {
-        if !self.has(Kind::Common) {
-            return inputs.clone();
-        }
-        let mut rng = stream(self.seed, Purpose::Common, run);
-        let common = rough::series(self.steps, &[COMMON_TIME_CONSTANT], COMMON_SIZE, &mut rng);
-        Matrix::from_fn(inputs.rows(), inputs.cols(), |t, i| {
-            inputs[t][i] + system.nodes[i].exposure * common[t][0]
-        })
-    }
-
-    /// The states of one run with the observation noise on them.
-    fn noisy_states(&self, mut motion: Motion<'_>, pushes: &Matrix, run: usize) -> Matrix {
-        let mut rng = stream(self.seed, Purpose::Noise, run);
-        let mut noise = |sigma: f64| sigma * rng.sample::<f64, _>(StandardNormal);
-        let mut observed = Matrix::zeros(self.steps + 1, pushes.cols());
-        for t in 0..=self.steps {
-            for (y, x) in observed[t].iter_mut().zip(motion.state()) {
-                *y = x + noise(self.sigma);
-            }
-            if t < self.steps {
-                let shocks: Vec<f64> = (0..pushes.cols())
-                    .map(|_| noise(self.process_sigma))
-                    .collect();
-                motion.advance(&pushes[t], &shocks);
-            }
-        }
-        observed
+        Ok(problem)
     }
 }

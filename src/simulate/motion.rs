@@ -29,6 +29,8 @@ const SUBSTEPS: usize = 64;
 /// One run under way.
 pub struct Motion<'a> {
     system: &'a System,
+    /// The next pair, counted over all runs.
+    time: usize,
     substeps: usize,
     /// The states at each substep, newest first, as far back as a delay reaches.
     history: VecDeque<Vec<f64>>,
@@ -45,7 +47,7 @@ struct Body {
 
 impl<'a> Motion<'a> {
     /// The system has rested at `start` for all earlier time.
-    pub fn new(simulation: &Simulation, system: &'a System, start: Vec<f64>) -> Self {
+    pub fn new(simulation: &Simulation, system: &'a System, run: usize, start: Vec<f64>) -> Self {
         let substeps = if simulation.has(Kind::Continuous) {
             SUBSTEPS
         } else {
@@ -53,6 +55,7 @@ impl<'a> Motion<'a> {
         };
         Self {
             system,
+            time: run * simulation.steps,
             substeps,
             depth: system.longest_delay() * substeps + 1,
             bodies: simulation
@@ -75,13 +78,14 @@ impl<'a> Motion<'a> {
             self.history.push_front(next);
             self.history.truncate(self.depth);
         }
+        self.time += 1;
     }
 
     fn next_state(&mut self, i: usize, input: f64, noise: f64) -> f64 {
         let (node, state) = (&self.system.nodes[i], self.history[0][i]);
         let (h, oldest) = (1.0 / self.substeps as f64, self.history.len() - 1);
         let past = |delay: usize, j: usize| self.history[oldest.min(delay * self.substeps)][j];
-        let aim = self.system.aim(i, past);
+        let aim = self.system.aim(i, self.time, past);
         let Some(bodies) = &mut self.bodies else {
             // In this order, h = 1 gives the very bits of `W x + u + noise`.
             return (1.0 - h) * state + h * (aim + input + noise + node.frequency);

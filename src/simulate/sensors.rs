@@ -52,10 +52,15 @@ impl Sensors {
         })
     }
 
+    /// What a weight of `source` on `target` is multiplied by in the readings.
+    pub fn ratio(&self, target: usize, source: usize) -> f64 {
+        self.gains[target] / self.gains[source]
+    }
+
     /// W as it acts on the readings, which is what a method can find.
     pub fn weights_as_read(&self, weights: &Matrix) -> Matrix {
         Matrix::from_fn(weights.rows(), weights.cols(), |i, j| {
-            weights[i][j] * (self.gains[i] / self.gains[j])
+            weights[i][j] * self.ratio(i, j)
         })
     }
 

@@ -17,6 +17,10 @@ pub enum Purpose {
     RoughInputs = 7,
     Common = 8,
     Outliers = 9,
+    Slots = 10,
+    Actuators = 11,
+    Commands = 12,
+    Changes = 13,
 }
 
 pub fn stream(seed: u64, purpose: Purpose, run: usize) -> ChaCha8Rng {

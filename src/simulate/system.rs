@@ -16,8 +16,8 @@ use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 use topoinfer_solvers::Matrix;
 
-use super::Simulation;
 use super::streams::{Purpose, stream};
+use super::{Simulation, changes};
 use crate::Kind;
 
 /// Angles are simulated in hundredths of a radian, so that the usual starts, inputs and noise suit
@@ -51,11 +51,35 @@ enum Shape {
     Sine,
 }
 
-/// One entry of a row of W that is not zero.
-struct Term {
-    source: usize,
-    weight: f64,
+/// A new weight, from a pair that is counted over all runs.
+#[derive(Clone, Copy)]
+pub struct Switch {
+    pub time: usize,
+    pub weight: f64,
+}
+
+/// One entry of a row of W that is not always zero.
+pub struct Term {
+    pub source: usize,
+    pub weight: f64,
+    pub switch: Option<Switch>,
     delay: usize,
+}
+
+impl Term {
+    pub fn new(source: usize, weight: f64) -> Self {
+        Self {
+            source,
+            weight,
+            switch: None,
+            delay: 0,
+        }
+    }
+
+    fn weight_at(&self, time: usize) -> f64 {
+        let passed = self.switch.filter(|switch| switch.time <= time);
+        passed.map_or(self.weight, |switch| switch.weight)
+    }
 }
 
 /// What a node has besides its links. A kind that is off leaves its field at zero.
@@ -85,7 +109,7 @@ impl Node {
 /// All that the runs of a simulation share.
 pub struct System {
     pub nodes: Vec<Node>,
-    rows: Vec<Vec<Term>>,
+    pub rows: Vec<Vec<Term>>,
     shape: Shape,
 }
 
@@ -111,6 +135,11 @@ impl System {
         };
         system.draw_signs_and_delays(simulation, &mut stream(seed, Purpose::Links, 0));
         system.settle_self_weights(simulation);
+        changes::draw(
+            &mut system,
+            simulation,
+            &mut stream(seed, Purpose::Changes, 0),
+        );
         if simulation.has(Kind::Inertia) {
             system.set_pace(INERTIA_PACE);
         } else if simulation.has(Kind::Phase) {
@@ -154,13 +183,16 @@ impl System {
         for (i, row) in self.rows.iter_mut().enumerate() {
             for term in row {
                 let identity = f64::from(term.source == i);
-                term.weight = identity + pace * (term.weight - identity);
+                let later = term.switch.iter_mut().map(|switch| &mut switch.weight);
+                for weight in later.chain([&mut term.weight]) {
+                    *weight = identity + pace * (*weight - identity);
+                }
             }
         }
     }
 
-    /// Where node `i` is drawn to. `past(d, j)` is the state of node `j`, `d` steps ago.
-    pub fn aim(&self, i: usize, past: impl Fn(usize, usize) -> f64) -> f64 {
+    /// Where node `i` is drawn to at `time`. `past(d, j)` is the state of node `j`, `d` steps ago.
+    pub fn aim(&self, i: usize, time: usize, past: impl Fn(usize, usize) -> f64) -> f64 {
         let own = past(0, i);
         let felt = |source: f64| match self.shape {
             Shape::Linear => source,
@@ -171,7 +203,7 @@ impl System {
         };
         self.rows[i]
             .iter()
-            .map(|term| term.weight * felt(past(term.delay, term.source)))
+            .map(|term| term.weight_at(time) * felt(past(term.delay, term.source)))
             .sum()
     }
 
@@ -180,8 +212,13 @@ impl System {
         delays.max().unwrap_or(0)
     }
 
-    pub fn weights(&self) -> Matrix {
-        self.laid_out(|term| term.weight)
+    /// The means over a record of so many `pairs`.
+    pub fn weights(&self, pairs: usize) -> Matrix {
+        self.laid_out(|term| {
+            term.switch.map_or(term.weight, |switch| {
+                switch.weight + (term.weight - switch.weight) * switch.time as f64 / pairs as f64
+            })
+        })
     }
 
     pub fn delays(&self) -> Matrix {
@@ -201,11 +238,7 @@ impl System {
 
 /// The terms of row `i`. The node's own is always there, because kinds of dynamics change it.
 fn terms((i, row): (usize, &[f64])) -> Vec<Term> {
-    let term = |(source, &weight): (usize, &f64)| Term {
-        source,
-        weight,
-        delay: 0,
-    };
+    let term = |(source, &weight): (usize, &f64)| Term::new(source, weight);
     let all = row.iter().enumerate().map(term);
     all.filter(|term| term.weight != 0.0 || term.source == i)
         .collect()

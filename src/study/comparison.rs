@@ -49,6 +49,12 @@ pub enum Measure {
     Seconds,
     /// How well the edge scores rank the true edges first
     AveragePrecision,
+    /// The F-score of the edges from logged inputs
+    ExogenousFScore,
+    /// The F-score of the changes
+    ChangeFScore,
+    /// The mean error in the step of a change
+    ChangeStepError,
 }
 
 impl Measure {
@@ -56,7 +62,12 @@ impl Measure {
     fn loss(self, value: f64) -> f64 {
         if matches!(
             self,
-            Self::FScore | Self::AveragePrecision | Self::DetectionAccuracy | Self::Stability
+            Self::FScore
+                | Self::ExogenousFScore
+                | Self::ChangeFScore
+                | Self::AveragePrecision
+                | Self::DetectionAccuracy
+                | Self::Stability
         ) {
             -value
         } else {
@@ -75,6 +86,9 @@ impl Measure {
             Self::HeldOutError => "held-out error",
             Self::Stability => "stability",
             Self::Seconds => "seconds",
+            Self::ExogenousFScore => "inputs' F-score",
+            Self::ChangeFScore => "changes' F-score",
+            Self::ChangeStepError => "steps off",
         }
     }
 }

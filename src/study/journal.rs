@@ -27,6 +27,8 @@ fn fingerprint(problem: &Problem, changes: &Settings) -> u64 {
     let described = serde_json::json!([
         env!("CARGO_PKG_VERSION"),
         problem.observations.nodes(),
+        problem.observations.components(),
+        problem.observations.exogenous(),
         problem.settings,
         changes
     ]);
@@ -35,7 +37,8 @@ fn fingerprint(problem: &Problem, changes: &Settings) -> u64 {
         serde_json::to_vec(&problem.truth).ok(),
     )
         .hash(&mut hasher);
-    for run in problem.observations.runs() {
+    let data = &problem.observations;
+    for run in data.runs().iter().chain(&data.exogenous.runs) {
         run.values()
             .iter()
             .map(|value| value.to_bits())

@@ -18,7 +18,7 @@ pub type ProblemEntry = PathOr<Box<ProblemFile>>;
 enum Data {
     Loaded(std::sync::Arc<Problem>),
     /// Not run until it is needed, so that a study's size is known before its memory is taken.
-    Simulated(Box<ProblemFile>, Simulation),
+    Simulated(Box<ProblemFile>, Box<Simulation>),
 }
 
 /// A problem, or a simulation that gives one for each trial.
@@ -47,7 +47,7 @@ impl Source {
         file.settings()?;
         Ok(Self {
             label,
-            data: Data::Simulated(Box::new(file), simulation),
+            data: Data::Simulated(Box::new(file), simulation.into()),
             files: Vec::new(),
         })
     }
@@ -175,7 +175,7 @@ impl Source {
                 changes
                     .iter()
                     .for_each(|&(key, value)| json::set(&mut keys, key, value.clone()));
-                *simulation = json::from_value(keys).map_err(|error| error.at("simulate"))?;
+                **simulation = json::from_value(keys).map_err(|error| error.at("simulate"))?;
                 simulation.check().map_err(|error| error.at("simulate"))?;
             }
             Data::Loaded(_) => {
@@ -197,7 +197,7 @@ impl Source {
                 let mut file = file.clone();
                 file.simulate = Some(Simulation {
                     seed: simulation.seed.wrapping_add(draw),
-                    ..simulation.clone()
+                    ..Simulation::clone(simulation)
                 });
                 file.into_problem(Path::new("")).map(Cow::Owned)
             }

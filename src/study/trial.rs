@@ -51,6 +51,9 @@ impl Trial {
             (Measure::AveragePrecision, metrics.average_precision),
             (Measure::InputError, metrics.input_error),
             (Measure::DetectionAccuracy, metrics.detection_accuracy),
+            (Measure::ExogenousFScore, metrics.exogenous_f_score),
+            (Measure::ChangeFScore, metrics.change_f_score),
+            (Measure::ChangeStepError, metrics.change_step_error),
             (Measure::Seconds, Some(seconds)),
         ];
         if metrics.f_score.is_none() {
@@ -102,10 +105,7 @@ fn without_truth(
                 if hidden(run, t) { f64::NAN } else { run[t][j] }
             })
         };
-        let fold = Observations::new(
-            data.nodes().to_vec(),
-            data.runs().iter().map(blanked).collect(),
-        )?;
+        let fold = data.with_runs(data.runs().iter().map(blanked).collect())?;
         let solution = solve::estimate(&fold, settings.clone(), &())
             .map_err(|error| error.at("with a quarter held out"))?;
         // No edges at all would be perfectly stable, and useless.

@@ -30,13 +30,20 @@ impl<'a> Cleaned<'a> {
 
     pub fn new(data: &'a Observations) -> Result<Self> {
         let (names, mut runs) = (data.nodes(), Cow::Borrowed(data.runs()));
-        let mut warnings = Vec::from_iter(mask_sentinels(&mut runs, names));
+        let mut warnings = Vec::from_iter(mask_sentinels(&mut runs, names, sentinels::find));
         warnings.extend(mask_held_values(&mut runs, names));
-        let turn = angles::unwrap_if_wrapped(&mut runs);
-        let data = match runs {
+        let turn = unwrap_angles(&mut runs, data.component_count());
+        // A logged input may well hold its value, or drop to zero.
+        let mut inputs = Cow::Borrowed(&data.exogenous.runs[..]);
+        let find = sentinels::find_unmistakable;
+        warnings.extend(mask_sentinels(&mut inputs, data.exogenous(), find));
+        let mut data = match runs {
             Cow::Borrowed(_) => Cow::Borrowed(data),
-            Cow::Owned(runs) => Cow::Owned(Observations::new(names.to_vec(), runs)?),
+            Cow::Owned(runs) => Cow::Owned(data.with_runs(runs)?),
         };
+        if let Cow::Owned(inputs) = inputs {
+            data.to_mut().exogenous.runs = inputs;
+        }
         Ok(Self {
             data,
             turn,
@@ -45,11 +52,32 @@ impl<'a> Cleaned<'a> {
     }
 }
 
-fn mask_sentinels(runs: &mut Cow<'_, [Matrix]>, names: &[String]) -> Option<Warning> {
+/// Each component may be an angle. Returns the turn if all are.
+fn unwrap_angles(runs: &mut Cow<'_, [Matrix]>, components: usize) -> Option<f64> {
+    if components == 1 {
+        return angles::unwrap_if_wrapped(runs);
+    }
+    let mut unwrap = |k: usize| {
+        let own: Vec<Matrix> = runs.iter().skip(k).step_by(components).cloned().collect();
+        let mut own = Cow::Owned(own);
+        let turn = angles::unwrap_if_wrapped(&mut own)?;
+        let places = runs.to_mut().iter_mut().skip(k).step_by(components);
+        (places.zip(own.into_owned())).for_each(|(place, run)| *place = run);
+        Some(turn)
+    };
+    let turns: Vec<Option<f64>> = (0..components).map(&mut unwrap).collect();
+    turns[0].filter(|_| turns.iter().all(|turn| *turn == turns[0]))
+}
+
+fn mask_sentinels(
+    runs: &mut Cow<'_, [Matrix]>,
+    names: &[String],
+    find: fn(&[f64]) -> Vec<usize>,
+) -> Option<Warning> {
     let (mut affected, mut values, mut count) = (vec![false; names.len()], Vec::new(), 0);
     for k in 0..runs.len() {
         for (node, affected) in affected.iter_mut().enumerate() {
-            for t in sentinels::find(&runs[k].column(node)) {
+            for t in find(&runs[k].column(node)) {
                 let value = std::mem::replace(&mut runs.to_mut()[k][t][node], f64::NAN);
                 values.extend((!values.contains(&value)).then_some(value));
                 (*affected, count) = (true, count + 1);

@@ -88,3 +88,14 @@ pub fn find(series: &[f64]) -> Vec<usize> {
         .flatten()
         .collect()
 }
+
+/// The same for a signal that may jump: only negative codes far outside its range count.
+pub fn find_unmistakable(series: &[f64]) -> Vec<usize> {
+    let is_code =
+        |&code: &f64| code < 0.0 && series.contains(&code) && is_far_outside(series, code);
+    let codes = CODES.into_iter().filter(is_code);
+    codes
+        .flat_map(|code| stretches(series, code))
+        .flatten()
+        .collect()
+}

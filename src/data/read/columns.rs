@@ -5,6 +5,7 @@ use super::number::Kind;
 use super::options::ReadOptions;
 use super::table::Table;
 use super::{Remarks, calendar_parts, dates};
+use crate::data::components;
 use crate::error::{Result, bad_input, require};
 use crate::{stats, text};
 
@@ -233,12 +234,7 @@ fn drop_counters(
     if others < even.len().max(2) || options.time_column.as_deref() == Some("none") {
         return Vec::new();
     }
-    even.retain(|&column| {
-        !options
-            .columns
-            .iter()
-            .any(|asked| asked == table.name(column))
-    });
+    even.retain(|&column| !options.asks_for(table.name(column)));
     columns.retain(|column| !even.contains(column));
     for &column in &even {
         let message = format!(
@@ -258,13 +254,23 @@ fn drop_ids(table: &Table, columns: &mut Vec<usize>, options: &ReadOptions, rema
         let is_id_word = |word: &str| ["id", "serial"].contains(&word.to_lowercase().as_str());
         name.split(|c: char| !c.is_alphabetic()).any(is_id_word)
             && table.kinds[column] == Kind::Number
-            && !options.columns.iter().any(|asked| asked == name)
+            && !options.asks_for(name)
             && is_constant(table, column)
     };
     let note = |column| format!("Taken for an id, not for a node: {}.", table.title(column));
     remarks
         .notes
         .extend(columns.extract_if(.., is_id).map(note));
+}
+
+/// The columns that are named as the components themselves, which only a long file has.
+fn component_columns(table: &Table, columns: &[usize], options: &ReadOptions) -> Vec<usize> {
+    let is_component = |&column: &usize| {
+        let name = components::without_unit(table.name(column));
+        (options.components.iter()).any(|component| component.trim().eq_ignore_ascii_case(name))
+    };
+    let found = columns.iter().copied().filter(is_component);
+    found.filter(|_| !options.file_per_node).collect()
 }
 
 impl Roles {
@@ -303,11 +309,7 @@ impl Roles {
             None => {
                 let parts = calendar_parts::find(table, &rest);
                 let asked_as_node = |column: usize| {
-                    options
-                        .columns
-                        .iter()
-                        .any(|name| name == table.name(column))
-                        && !is_time_name(table.name(column))
+                    options.asks_for(table.name(column)) && !is_time_name(table.name(column))
                 };
                 rest.iter()
                     .copied()
@@ -350,8 +352,10 @@ impl Roles {
             .filter(|&column| table.kinds[column] == Kind::Text)
             .collect();
         let named_node = named_as(&NODE_NAMES, &rest);
+        let parts = component_columns(table, &rest, options);
         let looks_long = !times.is_empty()
-            && (rest.len() == 2 && labels.len() == 1
+            && (!parts.is_empty()
+                || rest.len() == 2 && labels.len() == 1
                 || named_node.and(named_as(&["value"], &rest)).is_some());
         if !asked_long && !looks_long {
             let keys = Keys {
@@ -360,7 +364,11 @@ impl Roles {
                 run,
             };
             let is_open = !options.ignore_time && options.run_column.is_none();
-            let long = if is_open { keys.long(&rest)? } else { None };
+            let long = if is_open {
+                keys.long(&rest, options)?
+            } else {
+                None
+            };
             drop_ids(table, &mut rest, options, remarks);
             if long.is_none() {
                 times.extend(drop_counters(table, &mut rest, options, remarks));
@@ -372,16 +380,35 @@ impl Roles {
                 rest,
             });
         }
+        rest.retain(|column| !parts.contains(column));
+        let keys = Keys {
+            table,
+            times: &times,
+            run,
+        };
         let node = node
             .or(named_node)
+            .or_else(|| keys.node(&rest).filter(|_| !parts.is_empty()))
             .or(labels.first().copied())
             .or(rest.first().copied());
+        let is_input =
+            |column: &mut usize| Some(*column) != node && options.is_input(table.name(*column));
+        let inputs: Vec<usize> = rest.extract_if(.., is_input).collect();
         rest.retain(|&column| Some(column) != node && table.kinds[column] == Kind::Number);
         let value = value
             .or_else(|| named_as(&["value"], &rest))
             .or(rest.first().copied().filter(|_| rest.len() == 1));
-        let long = node.zip(value).filter(|_| !times.is_empty());
-        let long = long.map(|(node, value)| LongColumns { node, value });
+        let states = if parts.is_empty() {
+            Vec::from_iter(value)
+        } else {
+            parts
+        };
+        let long = node.filter(|_| !times.is_empty() && !states.is_empty());
+        let long = long.map(|node| LongColumns {
+            node,
+            states,
+            inputs,
+        });
         require!(
             long.is_some(),
             "long format needs a time, a node and a value; name them with --time-column, --node-column and --value-column"

@@ -3,6 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use super::number::{self, Kind};
+use super::options::ReadOptions;
 use super::table::Table;
 use crate::error::{Result, require};
 use crate::{limits, text};
@@ -12,10 +13,12 @@ const MOST_ROWS: usize = 200_000;
 const MOST_COLUMNS: usize = 64;
 
 /// The columns of node names and of values.
-#[derive(Clone, Copy)]
 pub struct LongColumns {
     pub node: usize,
-    pub value: usize,
+    /// The value, or else the components.
+    pub states: Vec<usize>,
+    /// Logged inputs of each node.
+    pub inputs: Vec<usize>,
 }
 
 /// The rows of a table, by their run and time.
@@ -53,7 +56,7 @@ impl Keys<'_> {
     }
 
     /// The column of node names among `rest`. Words are likelier names than numbers are.
-    fn node(&self, rest: &[usize]) -> Option<usize> {
+    pub fn node(&self, rest: &[usize]) -> Option<usize> {
         let (moment, rows) = (
             [self.times, self.run.as_slice()].concat(),
             self.rows().count(),
@@ -91,12 +94,16 @@ impl Keys<'_> {
     }
 
     /// The columns of long format, if `rest` has them.
-    pub fn long(&self, rest: &[usize]) -> Result<Option<LongColumns>> {
+    pub fn long(&self, rest: &[usize], options: &ReadOptions) -> Result<Option<LongColumns>> {
         let is_narrow = !self.times.is_empty() && rest.len() <= MOST_COLUMNS;
         let Some(node) = is_narrow.then(|| self.node(rest)).flatten() else {
             return Ok(None);
         };
-        let values = self.values(node, rest);
+        let is_input = |&column: &usize| options.is_input(self.table.name(column));
+        let (inputs, values): (Vec<usize>, Vec<usize>) =
+            self.values(node, rest).into_iter().partition(is_input);
+        let is_component = |column: &usize| options.component(self.table.name(*column)).is_some();
+        let components: Vec<usize> = values.iter().copied().filter(is_component).collect();
         let Some(&value) = values.first() else {
             return Ok(None);
         };
@@ -105,15 +112,24 @@ impl Keys<'_> {
             name => format!("'{}'", text::excerpt(name)),
         };
         require!(
-            values.len() == 1,
+            values.len() == 1 || !components.is_empty(),
             "the times repeat for each value of {}. If those are nodes, give --long --node-column \
-             {} --value-column {} (or another of {}); if they are runs, give --run-column {}",
+             {} --value-column {} (or another of {}), or --components with several of these; if they are runs, give --run-column {}",
             self.table.title(node),
             name(node),
             name(value),
             text::list(&values.iter().copied().map(name).collect::<Vec<_>>()),
             name(node)
         );
-        Ok(Some(LongColumns { node, value }))
+        let states = if components.is_empty() {
+            values
+        } else {
+            components
+        };
+        Ok(Some(LongColumns {
+            node,
+            states,
+            inputs,
+        }))
     }
 }

@@ -49,25 +49,13 @@ pub use options::{DecimalMark, EmptyRows, ReadOptions};
 
 use super::{Observations, Problem, ProblemFile};
 use crate::error::{Result, require};
-use crate::{Warning, json, limits, text};
+use crate::warning::Remarks;
+use crate::{json, limits, text};
 use grid::Grid;
 use recording::Recording;
 
 /// From this many nodes, data that look transposed are not solved unasked.
 const SLOW_NODES: usize = 200;
-
-/// What reading has to say besides the data.
-#[derive(Default)]
-struct Remarks {
-    notes: Vec<String>,
-    warnings: Vec<Warning>,
-}
-
-impl Remarks {
-    fn warn(&mut self, code: &str, message: String) {
-        self.warnings.push(Warning::new(code, message));
-    }
-}
 
 enum Content {
     Json(String),
@@ -173,6 +161,7 @@ pub fn open(paths: &[PathBuf], options: &ReadOptions) -> Result<Opened> {
         files: paths.to_vec(),
         ..Problem::new(observations)
     };
+    let problem = (problem.arranged(&options.layout())).map_err(|error| error.at(&place))?;
     add_truth(problem, options).map(|problem| Opened::Data(Box::new(problem)))
 }
 

@@ -216,11 +216,26 @@ pub fn weight_matrix(path: &Path) -> Result<Matrix> {
 
 /// The truth about `data`. Weights that do not form a row-stochastic matrix count as edges only.
 pub fn truth(path: &Path, data: &Observations) -> Result<Truth> {
+    truth_of(read(path)?, data)
+}
+
+fn truth_of(network: Network, data: &Observations) -> Result<Truth> {
     let n = data.nodes().len();
     let mut weights = Matrix::zeros(n, n);
-    match read(path)? {
+    match network {
         Network::Whole(truth) => return Ok(truth),
-        Network::Edges(edges) => {
+        Network::Edges(mut edges) => {
+            let is_drive = |edge: &mut Listed| data.exogenous().contains(&edge.link.source);
+            let drives: Vec<Link> = edges
+                .extract_if(.., is_drive)
+                .map(|edge| edge.link)
+                .collect();
+            if !drives.is_empty() {
+                return Ok(Truth {
+                    exogenous_edges: Some(drives),
+                    ..truth_of(Network::Edges(edges), data)?
+                });
+            }
             let weighted = !edges.is_empty() && edges.iter().all(|edge| edge.weight.is_some());
             for Listed {
                 link,

@@ -1,15 +1,17 @@
 //! What the user can say about how to read a file.
 
+use std::collections::HashSet;
 use std::path::PathBuf;
 
 use clap::{ArgAction, Args, ValueEnum};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use topoinfer_solvers::Matrix;
-use wildmatch::WildMatch;
 
+use crate::data::patterns::Pattern;
+use crate::data::{Layout, Problem, components};
 use crate::error::{Result, require};
-use crate::{Observations, Problem, text};
+use crate::text;
 
 /// The character between the whole and the fractional part of a number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, ValueEnum)]
@@ -41,6 +43,15 @@ pub struct ReadOptions {
     /// The nodes to use: names, or globs with * and ?, comma-separated; "quoted" ones count as they are
     #[arg(long, value_name = "NAMES", value_delimiter = ',')]
     pub columns: Vec<String>,
+    /// Each node has these components, such as x,y: columns NAME.x, NAME_x and the like, or the
+    /// value columns of a long or per-node file
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub components: Vec<String>,
+    /// These columns are logged inputs, which drive nodes and are not nodes: names or globs
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub exogenous: Vec<String>,
     /// Each row is a node; =false says that each column is, however many there are
     #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true", action = ArgAction::Set)]
     pub transpose: Option<bool>,
@@ -109,76 +120,88 @@ pub struct ReadOptions {
 }
 
 impl ReadOptions {
-    /// The entries of `columns`, with those joined again that a comma within quotes has split.
-    fn patterns(&self) -> Vec<String> {
-        let mut patterns: Vec<String> = Vec::new();
-        for piece in &self.columns {
-            let is_open = |last: &&mut String| {
-                last.trim_start().starts_with('"') && last.matches('"').count() == 1
-            };
-            match patterns.last_mut().filter(is_open) {
-                Some(open) => *open += &format!(",{piece}"),
-                None => patterns.push(piece.clone()),
-            }
+    pub(super) fn layout(&self) -> Layout {
+        Layout {
+            components: self.components.clone(),
+            exogenous: self.exogenous.clone(),
         }
-        patterns
-            .iter()
-            .map(|pattern| pattern.trim().into())
-            .collect()
     }
 
-    /// The positions of the names that `columns` selects, in their own order.
+    pub(super) fn is_input(&self, name: &str) -> bool {
+        let patterns = Pattern::list(&self.exogenous);
+        patterns.iter().any(|pattern| pattern.matches_a_part(name))
+    }
+
+    /// The component that a column of a long or per-node file holds.
+    pub(super) fn component(&self, column: &str) -> Option<&str> {
+        let is_named = |component: &&str| {
+            [column, components::without_unit(column)]
+                .iter()
+                .any(|name| name.eq_ignore_ascii_case(component))
+        };
+        let components = || self.components.iter().map(|component| component.trim());
+        let has_a_prefix = |component: &&str| components::node_of(column, component).is_some();
+        components()
+            .find(is_named)
+            .or_else(|| components().find(has_a_prefix))
+    }
+
+    /// Whether the user asks for this column, so that it is no clock, counter or id.
+    pub(super) fn asks_for(&self, name: &str) -> bool {
+        self.columns.iter().any(|asked| asked == name) || self.is_input(name)
+    }
+
+    /// The positions of the names that `columns` selects, and of the logged inputs.
     pub(super) fn select(&self, names: &[String]) -> Result<Vec<usize>> {
-        let mut selected = vec![self.columns.is_empty(); names.len()];
-        for pattern in &self.patterns() {
-            let glob = WildMatch::new(pattern);
-            let quoted = pattern
-                .strip_prefix('"')
-                .and_then(|rest| rest.strip_suffix('"'));
-            let matching: Vec<usize> = (0..names.len())
-                .filter(|&j| {
-                    quoted.map_or_else(|| glob.matches(&names[j]), |name| name == names[j])
-                })
-                .collect();
+        let patterns = Pattern::list(&self.columns);
+        let matches = |pattern: &Pattern, name: &str| {
+            let mut nodes = (self.components.iter()).filter_map(|c| components::node_of(name, c));
+            pattern.matches(name) || nodes.any(|node| pattern.matches(node))
+        };
+        for pattern in &patterns {
             require!(
-                !matching.is_empty(),
+                names.iter().any(|name| matches(pattern, name)),
                 "--columns: no column matches `{}`; {}",
-                text::excerpt(pattern),
-                text::suggestion(pattern, names)
+                text::excerpt(&pattern.text),
+                text::suggestion(&pattern.text, names)
             );
-            matching.into_iter().for_each(|j| selected[j] = true);
         }
-        Ok((0..names.len()).filter(|&j| selected[j]).collect())
+        let is_selected = |name: &str| {
+            patterns.is_empty()
+                || patterns.iter().any(|pattern| matches(pattern, name))
+                || self.is_input(name)
+        };
+        Ok((0..names.len())
+            .filter(|&j| is_selected(&names[j]))
+            .collect())
     }
 
-    /// Applies the options to a problem file, which has its own layout and so can only lose nodes.
+    /// Applies the options to a problem file, whose columns are already read.
     pub(super) fn narrow(&self, mut problem: Problem) -> Result<Problem> {
         let applicable = Self {
             columns: self.columns.clone(),
+            components: self.components.clone(),
+            exogenous: self.exogenous.clone(),
             truth: self.truth.clone(),
             ..Self::default()
         };
         require!(
             *self == applicable,
-            "of the reading flags only --columns and --truth apply to a problem file; put others in its `read` block"
+            "of the reading flags only --columns, --components, --exogenous and --truth apply to \
+             a problem file; put others in its `read` block"
         );
-        if self.columns.is_empty() {
-            return Ok(problem);
+        if !self.columns.is_empty() {
+            let data = &problem.observations;
+            let kept = self.select(data.nodes())?;
+            let names: Vec<String> = kept.iter().map(|&j| data.nodes()[j].clone()).collect();
+            let cut =
+                |run: &Matrix| Matrix::from_fn(run.rows(), kept.len(), |t, k| run[t][kept[k]]);
+            // Dropped nodes become inputs, so of the truth only the edges among the rest still hold.
+            let is_kept: HashSet<&str> = names.iter().map(String::as_str).collect();
+            problem.truth = (problem.truth)
+                .map(|truth| truth.edges_among(data.nodes(), |name| is_kept.contains(name)));
+            problem.observations = data.with_parts(names, data.runs().iter().map(cut).collect())?;
         }
-        let (names, runs) = problem.observations.into_parts();
-        let kept = self.select(&names)?;
-        let cut =
-            |matrix: &Matrix| Matrix::from_fn(matrix.rows(), kept.len(), |t, k| matrix[t][kept[k]]);
-        problem.observations = Observations::new(
-            kept.iter().map(|&j| names[j].clone()).collect(),
-            runs.iter().map(cut).collect(),
-        )?;
-        // Dropped nodes become inputs, so of the truth only the edges among the rest still hold.
-        let kept_names: std::collections::HashSet<&str> =
-            kept.iter().map(|&j| names[j].as_str()).collect();
-        problem.truth = problem
-            .truth
-            .map(|truth| truth.edges_among(&names, |name| kept_names.contains(name)));
-        Ok(problem)
+        problem.arranged(&self.layout())
     }
 }

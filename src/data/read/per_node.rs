@@ -66,22 +66,49 @@ impl Joined {
         for mut grid in grids {
             let name = grid.node.take().unwrap_or(stem.into());
             let place = format!("node `{}`", text::excerpt(&name));
-            self.add_node(grid, options, remarks)
+            self.add_node(&name, grid, options, remarks)
                 .map_err(|error| error.at(place))?;
-            self.names.push(name);
         }
         Ok(())
     }
 
-    fn add_node(&mut self, grid: Grid, options: &ReadOptions, remarks: &mut Remarks) -> Result<()> {
-        let (names, mut stamped) = recording::stamped(grid, options, remarks)?;
+    fn add_node(
+        &mut self,
+        node: &str,
+        grid: Grid,
+        options: &ReadOptions,
+        remarks: &mut Remarks,
+    ) -> Result<()> {
+        let mut options = options.clone();
+        let is_input = options.is_input(node);
+        if is_input {
+            // Its columns are not those of the nodes, and all of them count.
+            (options.columns, options.exogenous) = (Vec::new(), vec!["*".into()]);
+        }
+        let (columns, stamped) = recording::stamped(grid, &options, remarks)?;
+        let values: Vec<&String> = columns
+            .iter()
+            .filter(|name| !options.is_input(name))
+            .collect();
         require!(
-            names.len() == 1,
+            is_input || values.len() == 1 || !options.components.is_empty(),
             "with --file-per-node a file gives one value, but this has the columns {}; choose one \
-             with --columns",
-            text::list(&names)
+             with --columns, or several with --components",
+            text::list(&columns)
         );
-        self.nodes.append(&mut stamped.nodes);
+        for (column, readings) in columns.iter().zip(stamped.nodes) {
+            let is_the_value = if is_input {
+                columns.len() == 1
+            } else {
+                options.components.is_empty() && !options.is_input(column)
+            };
+            self.names.push(match options.component(column) {
+                _ if is_the_value => node.into(),
+                Some(part) if !options.is_input(column) => format!("{node}.{part}"),
+                _ => format!("{node}.{column}"),
+            });
+            self.nodes.push(readings);
+        }
         let clock = *self.clock.get_or_insert(stamped.clock);
         require!(
             clock == stamped.clock,
@@ -93,6 +120,11 @@ impl Joined {
     pub fn into_recording(self, options: &ReadOptions, remarks: &mut Remarks) -> Result<Recording> {
         let stamped = Stamped {
             nodes: self.nodes,
+            is_input: self
+                .names
+                .iter()
+                .map(|name| options.is_input(name))
+                .collect(),
             clock: self.clock.unwrap_or(Clock::Numbers(None)),
         };
         let run = stamped.on_grid(options, remarks)?;
@@ -113,9 +145,10 @@ pub fn prompt(files: usize, names: &[String], remarks: &mut Remarks) {
     if files > 1 && words.len() == names.len() && words.iter().all(is_quantity) {
         let message = format!(
             "each file was taken for a run of the nodes {}; if each is one node, give \
-             --file-per-node --columns {}",
+             --file-per-node --columns {}, or --file-per-node --components {}",
             text::list(names),
-            text::excerpt(&names[0])
+            text::excerpt(&names[0]),
+            text::excerpt(&names.join(","))
         );
         remarks.warn("file-per-node", message);
     }

@@ -57,11 +57,19 @@ impl Layout {
     }
 }
 
-fn values(table: &Table, rows: &[usize], columns: &[usize]) -> Result<Matrix> {
+fn inputs_among(names: &[String], options: &ReadOptions) -> Vec<bool> {
+    names.iter().map(|name| options.is_input(name)).collect()
+}
+
+fn values(table: &Table, rows: &[usize], columns: &[usize], is_input: &[bool]) -> Result<Matrix> {
     let mut values = Matrix::zeros(rows.len(), columns.len());
     for (t, &row) in rows.iter().enumerate() {
-        for (value, &column) in values[t].iter_mut().zip(columns) {
-            *value = table.value(row, column)?;
+        for (j, &column) in columns.iter().enumerate() {
+            values[t][j] = if is_input[j] {
+                table.value_or_switch(row, column)?
+            } else {
+                table.value(row, column)?
+            };
         }
     }
     Ok(values)
@@ -87,15 +95,14 @@ pub fn stamped(
     );
     let Stretch { rows, times } = runs.swap_remove(0);
     let (names, columns) = node_columns(&table, &roles.rest, options, remarks)?;
-    Ok((
-        names,
-        Stamped::from_rows(&values(&table, &rows, &columns)?, &times),
-    ))
+    let is_input = inputs_among(&names, options);
+    let values = values(&table, &rows, &columns, &is_input)?;
+    Ok((names, Stamped::from_rows(&values, &times, &is_input)))
 }
 
 /// Units stand in brackets behind a name, as in `speed [km/h]`.
-fn warn_of_units(names: &[String], remarks: &mut Remarks) {
-    let unit = |name: &String| -> Option<String> {
+fn warn_of_units(names: &[&String], remarks: &mut Remarks) {
+    let unit = |name: &&String| -> Option<String> {
         let (_, unit) = name.strip_suffix([']', ')'])?.rsplit_once(['[', '('])?;
         (!unit.starts_with(char::is_numeric) && unit.len() <= 8).then(|| unit.into())
     };
@@ -120,28 +127,32 @@ impl Recording {
             "--step needs times, but none were found; name them with --time-column"
         );
         let runs = split_runs(&table, roles.run, timed)?;
-        if let Some(columns) = roles.long {
+        if let Some(columns) = &roles.long {
             return long::pivot(&table, &roles.times, columns, &runs, options, remarks);
         }
 
         let (names, columns) = node_columns(&table, &roles.rest, options, remarks)?;
         limits::check_data(names.len(), table.rows.len(), runs.len())?;
-        warn_of_units(&names, remarks);
+        let is_input = inputs_among(&names, options);
+        if options.components.is_empty() {
+            let nodes = names.iter().filter(|name| !options.is_input(name));
+            warn_of_units(&nodes.collect::<Vec<_>>(), remarks);
+        }
         let mut recording = Self::default();
         for rows in runs {
             if !timed {
-                let values = values(&table, &rows, &columns)?;
+                let values = values(&table, &rows, &columns, &is_input)?;
                 let values = settle_empty_rows(&table, &rows, values, options.empty_rows, remarks);
                 recording.append(Self::of_run(&names, values, None))?;
                 continue;
             }
             let times = steps::times(&table, &roles.times, &rows)?;
             for Stretch { rows, times } in (Stretch { rows, times }).ordered(&table, remarks) {
-                let values = values(&table, &rows, &columns)?;
+                let values = values(&table, &rows, &columns, &is_input)?;
                 // Only a table with holes can have nodes that take turns.
                 let may_need_grid = times.values.is_sorted()
                     && (options.step.is_some() || values.values().iter().any(|v| v.is_nan()));
-                let stamped = may_need_grid.then(|| Stamped::from_rows(&values, &times));
+                let stamped = may_need_grid.then(|| Stamped::from_rows(&values, &times, &is_input));
                 let on_grid = stamped.map(|stamped| stamped.on_grid_if_needed(options, remarks));
                 recording.append(match on_grid.transpose()?.flatten() {
                     Some(run) => Self::of_run(&names, run.values, Some(run.interval)),
@@ -302,9 +313,10 @@ fn node_columns(
     options: &ReadOptions,
     remarks: &mut Remarks,
 ) -> Result<(Vec<String>, Vec<usize>)> {
-    let (words, numeric): (Vec<usize>, Vec<usize>) = columns
-        .iter()
-        .partition(|&&column| table.kinds[column] != Kind::Number);
+    let is_words = |&&column: &&usize| {
+        table.kinds[column] != Kind::Number && !options.is_input(table.name(column))
+    };
+    let (words, numeric): (Vec<usize>, Vec<usize>) = columns.iter().partition(is_words);
     // Asking for a column of words by name shows what is wrong with it.
     let asked = words.iter().filter(|&&column| {
         options

@@ -27,6 +27,8 @@ pub struct Reading {
 pub struct Stamped {
     /// In the order of time, and without missing values.
     pub nodes: Vec<Vec<Reading>>,
+    /// Whether each is a logged input. Those hold their value, and have no say in the grid.
+    pub is_input: Vec<bool>,
     pub clock: Clock,
 }
 
@@ -67,13 +69,21 @@ fn value_at(readings: &[Reading], time: f64, step: f64) -> f64 {
     }
 }
 
+/// The last value up to `time`; NaN before the first.
+fn held_at(readings: &[Reading], time: f64) -> f64 {
+    let passed = readings.partition_point(|reading| reading.time <= time);
+    readings[..passed]
+        .last()
+        .map_or(f64::NAN, |reading| reading.value)
+}
+
 /// An evenly sampled run at every `ratio` of its steps.
 pub fn thinned(run: &Matrix, ratio: f64) -> Matrix {
     let times = steps::Times {
         values: (0..run.rows()).map(|t| t as f64).collect(),
         clock: Clock::Numbers(None),
     };
-    let nodes = Stamped::from_rows(run, &times).nodes;
+    let nodes = Stamped::from_rows(run, &times, &[]).nodes;
     let points = ((run.rows() as f64 - 1.0 + NEAR) / ratio) as usize + 1;
     Matrix::from_fn(points, run.cols(), |t, node| {
         value_at(&nodes[node], ratio * t as f64, 1.0)
@@ -102,22 +112,38 @@ fn given_step(given: &str, clock: Clock) -> Result<f64> {
 
 impl Stamped {
     fn times(&self) -> impl Iterator<Item = f64> {
-        self.nodes.iter().flatten().map(|reading| reading.time)
+        let nodes = self.nodes.iter().zip(&self.is_input);
+        let readings = nodes
+            .filter(|(_, is_input)| !**is_input)
+            .flat_map(|(node, _)| node);
+        readings.map(|reading| reading.time)
     }
 
     fn steps(&self) -> Vec<Option<f64>> {
         let times = |readings: &Vec<Reading>| readings.iter().map(|reading| reading.time).collect();
-        self.nodes
-            .iter()
-            .map(|readings| step_of(times(readings), self.clock))
+        (self.nodes.iter().zip(&self.is_input))
+            .map(|(readings, is_input)| step_of(times(readings), self.clock).filter(|_| !is_input))
             .collect()
     }
 
-    /// Whether there are many more different stamps than any one node has.
+    /// Whether there are many more different stamps than any one node has, or an input has its own.
     pub fn has_own_clocks(&self) -> bool {
         let mut times: Vec<f64> = self.times().collect();
         times.sort_by(f64::total_cmp);
         times.dedup();
+        let inputs = self
+            .nodes
+            .iter()
+            .zip(&self.is_input)
+            .filter(|(_, is_input)| **is_input);
+        let is_between = |reading: &Reading| {
+            times
+                .binary_search_by(|time| time.total_cmp(&reading.time))
+                .is_err()
+        };
+        if inputs.flat_map(|(readings, _)| readings).any(is_between) {
+            return true;
+        }
         let fastest = stats::extent(self.steps().into_iter().flatten());
         let merged = steps::usual_step(&steps::intervals(&times));
         merged
@@ -156,8 +182,12 @@ impl Stamped {
         limits::check_data(self.nodes.len(), points, 1)
             .map_err(|error| error.at("on one grid of times (see --step)"))?;
         let value = |t: usize, node: usize| {
-            let own_step = own_steps[node].unwrap_or(step);
-            value_at(&self.nodes[node], origin + step * t as f64, own_step)
+            let (readings, time) = (&self.nodes[node], origin + step * t as f64);
+            if self.is_input[node] {
+                held_at(readings, time + NEAR * step)
+            } else {
+                value_at(readings, time, own_steps[node].unwrap_or(step))
+            }
         };
         let interval = Interval {
             length: step,
@@ -186,7 +216,7 @@ impl Stamped {
     }
 
     /// From rows of `values` at these ascending times.
-    pub fn from_rows(values: &Matrix, times: &steps::Times) -> Self {
+    pub fn from_rows(values: &Matrix, times: &steps::Times, is_input: &[bool]) -> Self {
         let readings = |node: usize| {
             let stamped = times.values.iter().zip(values.iter_rows());
             let readings = stamped.map(|(&time, row)| Reading {
@@ -197,6 +227,7 @@ impl Stamped {
         };
         Self {
             nodes: (0..values.cols()).map(readings).collect(),
+            is_input: is_input.to_vec(),
             clock: times.clock,
         }
     }
@@ -216,6 +247,7 @@ mod tests {
         broken.retain(|reading| !(10.5..20.5).contains(&reading.time));
         let stamped = Stamped {
             nodes: vec![line(0.0, 1.0, 40), broken],
+            is_input: vec![false; 2],
             clock: Clock::Numbers(None),
         };
         let grid = stamped

@@ -260,6 +260,15 @@ impl Table {
             )),
         }
     }
+
+    /// A value, where a switch's words stand for 1 and 0.
+    pub fn value_or_switch(&self, row: usize, column: usize) -> Result<f64> {
+        match self.grid.cell(row, column).to_lowercase().as_str() {
+            "on" | "true" | "yes" | "open" => Ok(1.0),
+            "off" | "false" | "no" | "closed" => Ok(0.0),
+            _ => self.value(row, column),
+        }
+    }
 }
 
 /// A comment with the shape of the data is a step that was struck out, or a name that starts with a mark.

@@ -82,6 +82,8 @@ pub fn estimate(context: &mut Context<'_>) -> Result<Estimate> {
         dynamics: Vec::new(),
         delays: None,
         noise: None,
+        exogenous_edges: Vec::new(),
+        changes: Vec::new(),
         runs: vec![RunEstimate::default(); data.runs().len()],
     })
 }

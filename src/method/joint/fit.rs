@@ -4,12 +4,12 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use rayon::prelude::*;
-use topoinfer_solvers::Matrix;
 
 use super::linear::smoother::Smoothed;
 use super::model::dynamics::Model;
 use super::model::kinds::{self, Reach, Traits};
 use super::model::noise::Family;
+use super::model::record::Run;
 use super::model::row::RowFit;
 use super::model::states::States;
 use super::model::update;
@@ -18,7 +18,7 @@ use super::search::parameters::Sample;
 use super::search::phase::Phase;
 use super::search::qp::QpFit;
 use super::search::task::{Outcome, Round, Task};
-use super::search::{long_runs, rough, structured};
+use super::search::{changes, long_runs, rough, structured};
 use super::tuning::long_runs::{LONG_RUN, SETTLING_PASSES, VERY_LONG_RUN, WINDOW};
 use super::tuning::{PAIR_VARIANCE, RAW_MIX};
 use crate::error::Result;
@@ -47,6 +47,8 @@ pub struct Estimator<'a> {
     /// The least and greatest value of the data.
     pub extent: Range<f64>,
     pub all_nodes: Vec<usize>,
+    /// Whether links may change.
+    pub seeks_changes: bool,
 }
 
 impl Fit {
@@ -107,7 +109,7 @@ impl<'a> Estimator<'a> {
     }
 
     /// A fit that has no rows yet.
-    pub fn blank(&self, runs: &[Matrix], model: &Model, family: Family) -> Fit {
+    pub fn blank(&self, runs: &[Run<'_>], model: &Model, family: Family) -> Fit {
         Fit {
             model: model.with_kinds([]),
             family,
@@ -158,6 +160,9 @@ impl<'a> Estimator<'a> {
             if phase.is_trial() {
                 task.prior.supports.forget_terms();
             }
+            if let Some(row) = previous.filter(|_| self.seeks_changes && phase.revises_cuts()) {
+                task.cuts = changes::revise(&task, row);
+            }
             fit.family.fit(&task, phase, previous)
         })?;
         let (mut parts, mut screenings) = (Vec::new(), Vec::new());
@@ -180,9 +185,9 @@ impl<'a> Estimator<'a> {
     }
 
     /// All rows under the paper's dynamics, up to the last round.
-    pub fn consensus(&self, runs: &[Matrix], model: &Model, family: Family) -> Result<Fit> {
+    pub fn consensus(&self, runs: &[Run<'_>], model: &Model, family: Family) -> Result<Fit> {
         let mut fit = self.blank(runs, model, family);
-        let longest = runs.iter().map(Matrix::rows).max().unwrap_or(0);
+        let longest = runs.iter().map(Run::steps).max().unwrap_or(0);
         let phases: &[Phase] = match family {
             Family::Rough => &[Phase::First, Phase::Narrow],
             Family::Structured if longest <= LONG_RUN => {
@@ -200,9 +205,9 @@ impl<'a> Estimator<'a> {
     }
 
     /// Structured rows on the liveliest window of each run.
-    fn on_windows(&self, runs: &[Matrix], model: &Model) -> Result<Vec<Arc<RowFit>>> {
-        let window = |run: &Matrix| long_runs::liveliest_window(run, 0..run.rows(), WINDOW);
-        let windows: Vec<Matrix> = runs.iter().map(window).collect();
+    fn on_windows(&self, runs: &[Run<'_>], model: &Model) -> Result<Vec<Arc<RowFit>>> {
+        let window = |run: &Run<'_>| long_runs::liveliest_window(run, 0..run.steps(), WINDOW);
+        let windows: Vec<Run<'_>> = runs.iter().map(window).collect();
         let mut fit = self.blank(&windows, model, Family::Structured);
         let phases = [Phase::First, Phase::Wide, Phase::Narrow, Phase::Narrow];
         self.begin("pilot", phases.len());
@@ -211,7 +216,7 @@ impl<'a> Estimator<'a> {
     }
 
     /// Carries rows from the windows over to the whole runs.
-    fn settle(&self, fit: &mut Fit, runs: &[Matrix]) -> Result<()> {
+    fn settle(&self, fit: &mut Fit, runs: &[Run<'_>]) -> Result<()> {
         self.begin("inputs", 2 * SETTLING_PASSES);
         for pass in 0..SETTLING_PASSES {
             let parts = self.revise(fit, |task, row| {
@@ -294,7 +299,7 @@ impl<'a> Estimator<'a> {
 }
 
 /// Leaves long rests out, unless process noise keeps exciting the network.
-fn mark_rests(fit: &mut Fit, runs: &[Matrix]) {
+fn mark_rests(fit: &mut Fit, runs: &[Run<'_>]) {
     let noises = fit
         .rows
         .iter()
@@ -304,6 +309,6 @@ fn mark_rests(fit: &mut Fit, runs: &[Matrix]) {
     }
     let variance = stats::median(fit.rows.iter().map(|row| row.variance / PAIR_VARIANCE));
     for (states, run) in fit.states.iter_mut().zip(runs) {
-        states.resting = long_runs::rests(run, variance.unwrap_or(0.0).sqrt()).into();
+        states.resting = long_runs::rests(&run.nodes, variance.unwrap_or(0.0).sqrt()).into();
     }
 }

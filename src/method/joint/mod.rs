@@ -7,15 +7,13 @@ mod diagnose;
 mod fit;
 mod linear;
 mod model;
+mod prepare;
 mod prior;
 mod search;
 mod sensor_faults;
 mod tuning;
 
-use std::borrow::Cow;
 use std::ops::Range;
-
-use topoinfer_solvers::Matrix;
 
 use super::{Context, Estimate};
 use crate::error::{Result, require};
@@ -26,6 +24,8 @@ use choose::Freedom;
 use fit::Estimator;
 use model::dynamics::Model;
 use model::kinds::{self, Domain};
+use model::record::Run;
+use prepare::Prepared;
 use tuning::PAIR_VARIANCE;
 
 /// The least noise that is believed, as a share of the widest spread between nodes. Below it, Gram
@@ -38,9 +38,14 @@ const NOISE_FREE: f64 = 1e4;
 pub fn estimate(context: &mut Context<'_>) -> Result<Estimate> {
     let dynamics = context.settings.dynamics.clone().unwrap_or_default();
     let freedom = freedom(&dynamics, context)?;
-    let mut runs = Cow::Borrowed(context.data.runs());
-    check_pairs(&runs)?;
-    let sigma = first_sigma(context);
+    let Prepared {
+        mut runs,
+        scales,
+        roughness,
+    } = prepare::prepare(context.data, context.turn.is_some())?;
+    // A few rounds cannot recover from a start that the data flatly contradict.
+    let sigma =
+        (context.settings.sigma.get_or_insert(roughness)).clamp(roughness / 5.0, 3.0 * roughness);
     let least_variance = least_variance(&runs);
     let first_variance = (PAIR_VARIANCE * sigma * sigma).max(least_variance);
     if context.settings.cleaning != Some(false) && first_variance > NOISE_FREE * least_variance {
@@ -56,7 +61,8 @@ pub fn estimate(context: &mut Context<'_>) -> Result<Estimate> {
         knowledge: context.knowledge,
         first_variance,
         extent: extent(&runs),
-        all_nodes: (0..runs[0].cols()).collect(),
+        all_nodes: (0..context.data.nodes().len()).collect(),
+        seeks_changes: context.settings.changes == Some(true),
     };
 
     let model = Model::consensus(&runs, context.turn, least_variance);
@@ -69,6 +75,8 @@ pub fn estimate(context: &mut Context<'_>) -> Result<Estimate> {
         min_probability: *context.settings.min_probability.get_or_insert(0.5),
         pinned: freedom.pinned.is_some(),
         sigma,
+        data: context.data,
+        scales: &scales,
     };
     answer::estimate(&estimator, fit, &request, &mut context.warnings)
 }
@@ -95,38 +103,19 @@ fn freedom<'a>(dynamics: &'a Dynamics, context: &Context<'_>) -> Result<Freedom<
     Ok(Freedom { pinned, domain })
 }
 
-fn check_pairs(runs: &[Matrix]) -> Result<()> {
-    let has_pair = |run: &Matrix| {
-        (1..run.rows()).any(|t| {
-            run[t]
-                .iter()
-                .zip(&run[t - 1])
-                .any(|(a, b)| !(a + b).is_nan())
-        })
-    };
-    require!(
-        runs.iter().any(has_pair),
-        "no node has values at two consecutive steps; remove the empty steps, or record with \
-         fewer gaps"
-    );
-    Ok(())
-}
-
-/// A few rounds cannot recover from a start that the data flatly contradict.
-fn first_sigma(context: &mut Context<'_>) -> f64 {
-    let roughness = super::noise::estimate(context.data);
-    let given = context.settings.sigma.get_or_insert(roughness);
-    given.clamp(roughness / 5.0, 3.0 * roughness)
-}
-
-fn extent(runs: &[Matrix]) -> Range<f64> {
-    let values = runs.iter().flat_map(|run| run.values().iter().copied());
+fn extent(runs: &[Run<'_>]) -> Range<f64> {
+    let values = runs
+        .iter()
+        .flat_map(|run| run.nodes.values().iter().copied());
     let (low, high) = stats::extent(values).unwrap_or_default();
     low..high
 }
 
-fn least_variance(runs: &[Matrix]) -> f64 {
-    let (extent, steps) = (extent(runs), runs.iter().flat_map(Matrix::iter_rows));
+fn least_variance(runs: &[Run<'_>]) -> f64 {
+    let (extent, steps) = (
+        extent(runs),
+        runs.iter().flat_map(|run| run.nodes.iter_rows()),
+    );
     let spread = (steps.map(|step| stats::range(step.iter().copied()))).fold(0.0, f64::max);
     (LEAST_NOISE * spread)
         .max(f64::EPSILON * (extent.end - extent.start))

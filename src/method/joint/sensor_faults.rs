@@ -1,9 +1,6 @@
 //! Readings that are no measurement of the state: isolated spikes, and a sensor that is stuck.
 
-use std::borrow::Cow;
-
-use topoinfer_solvers::Matrix;
-
+use super::model::record::Run;
 use crate::method::noise::NORMAL_MEDIAN_DEVIATION;
 use crate::{Warning, stats};
 
@@ -76,17 +73,12 @@ fn faulty_steps(series: &[f64], sigma: f64) -> Vec<usize> {
 }
 
 /// Marks faulty readings as missing. `sigma` is the typical noise.
-pub fn mask(
-    runs: &mut Cow<'_, [Matrix]>,
-    names: &[String],
-    sigma: f64,
-    warnings: &mut Vec<Warning>,
-) {
+pub fn mask(runs: &mut [Run<'_>], names: &[String], sigma: f64, warnings: &mut Vec<Warning>) {
     let mut counts = vec![0; names.len()];
-    for k in 0..runs.len() {
+    for run in runs {
         for (node, count) in counts.iter_mut().enumerate() {
-            for t in faulty_steps(&runs[k].column(node), sigma) {
-                runs.to_mut()[k][t][node] = f64::NAN;
+            for t in faulty_steps(&run.nodes.column(node), sigma) {
+                run.nodes.to_mut()[t][node] = f64::NAN;
                 *count += 1;
             }
         }

@@ -102,6 +102,11 @@ pub mod prior {
     /// The log odds of a further term on a source that has one.
     pub const LOG_FURTHER_TERM: f64 = -1.0;
 
+    /// The odds against each of m drives are m plus this.
+    pub const ODDS_AGAINST_A_DRIVE: f64 = 2.0;
+    /// The spread of the logarithm of a drive's weight.
+    pub const DRIVE_SPREAD: f64 = 1.5;
+
     /// The probability that an edge says nothing of its reverse.
     pub const INDEPENDENT: f64 = 0.5;
     /// Otherwise, an edge has its reverse with one of these probabilities.
@@ -157,6 +162,8 @@ pub mod search {
 
     /// Up to this many possible sources, all are searched; beyond, at most so many.
     pub const SHORTLIST: usize = 32;
+    /// The same for drives.
+    pub const DRIVES: usize = 16;
     /// The sources that a scan, or a first QP, adds in a larger network.
     pub const SCANNED: usize = 12;
     /// The lasso of a screening, in standard deviations of the target.
@@ -296,6 +303,33 @@ pub mod dynamics {
     pub const FAST_ROW: f64 = 0.25;
     /// A sum of weights that noise does not explain.
     pub const FAR_OFF_THE_SIMPLEX: f64 = 1.3;
+}
+
+/// Links that change.
+pub mod changes {
+    /// The prior odds that a link changes, and that some other source of a row comes or goes.
+    pub const LINK_ODDS: f64 = 0.02;
+    pub const STRANGER_ODDS: f64 = 0.04;
+    /// The prior odds that one such source is there throughout.
+    pub const STEADY_ODDS: f64 = 0.1;
+    /// The share of changes that fall between runs, if there are several.
+    pub const BETWEEN_RUNS: f64 = 0.5;
+    /// The typical size of a change, as a share of a row's sum of weights.
+    pub const SIZE: f64 = 0.6;
+    /// A drift by this share of a weight is no change.
+    pub const DRIFT: f64 = 0.08;
+    /// The bins in which a change is looked for, and the least pairs in one.
+    pub const BINS: usize = 32;
+    pub const LEAST_BIN: usize = 8;
+    /// The times that are then tried exactly, and how many of them at once.
+    pub const EXACT_TIMES: usize = 144;
+    pub const AT_ONCE: usize = 36;
+    /// A time is plausible from this share of the likeliest one's probability.
+    pub const PLAUSIBLE_TIME: f64 = 0.05;
+    pub const MOST_IN_A_ROW: usize = 8;
+    /// Without `--changes`: the other sources that are tried, and the log odds that get a warning.
+    pub const SUSPECTS: usize = 2;
+    pub const WARNING: f64 = 8.0;
 }
 
 /// The probabilities of a model that fits only roughly.

@@ -9,6 +9,7 @@ mod network;
 mod series;
 mod solution;
 mod study;
+mod timeline;
 
 use std::io::{self, Write};
 use std::path::Path;

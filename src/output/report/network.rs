@@ -7,6 +7,7 @@ use plotters::style::text_anchor::HPos;
 
 use super::canvas::{self, Area, CHARACTER, Drawn, INK, TYPE_SIZE, WIDTH, colour};
 use super::layout::{self, Position, distance};
+use crate::output::edge_fields::{all_edges, changes_of};
 use crate::output::solution_tables::{SURE, is_doubtful};
 use crate::{Edge, Result, Solution, text};
 
@@ -17,18 +18,98 @@ const MOST_LABELS: usize = 45;
 /// The straight pieces of an edge.
 const PIECES: usize = 24;
 
-/// A node's label and the half-axes of the ellipse around it.
+/// The time at which the network is shown.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum View {
+    /// Each link's mean over the record.
+    Mean,
+    Start,
+    End,
+}
+
+/// A label, and the half-axes of the ellipse or the box around it.
 struct Node {
     label: String,
     centre: Position,
     radii: Position,
+    is_input: bool,
 }
 
 impl Node {
     fn covers(&self, point: Position, room: f64) -> bool {
-        ((point.0 - self.centre.0) / (self.radii.0 + room))
-            .hypot((point.1 - self.centre.1) / (self.radii.1 + room))
-            < 1.0
+        let across = (point.0 - self.centre.0) / (self.radii.0 + room);
+        let down = (point.1 - self.centre.1) / (self.radii.1 + room);
+        if self.is_input {
+            across.abs().max(down.abs()) < 1.0
+        } else {
+            across.hypot(down) < 1.0
+        }
+    }
+
+    fn draw(&self, area: &Area<'_>, size: i32) -> Drawn {
+        let (outline, fill): (Vec<Position>, _) = if self.is_input {
+            let corners = [
+                (-1.0, -1.0),
+                (1.0, -1.0),
+                (1.0, 1.0),
+                (-1.0, 1.0),
+                (-1.0, -1.0),
+            ];
+            (corners.into(), RGBColor(226, 245, 238))
+        } else {
+            let on_circle = |k: i32| f64::from(k * 10).to_radians().sin_cos();
+            (
+                (0..=36)
+                    .map(on_circle)
+                    .map(|(sin, cos)| (cos, sin))
+                    .collect(),
+                RGBColor(244, 246, 248),
+            )
+        };
+        let on_rim = |(x, y): Position| {
+            pixel((
+                self.centre.0 + self.radii.0 * x,
+                self.centre.1 + self.radii.1 * y,
+            ))
+        };
+        let rim: Vec<_> = outline.into_iter().map(on_rim).collect();
+        area.draw(&Polygon::new(rim.clone(), fill))?;
+        area.draw(&PathElement::new(rim, INK.stroke_width(2)))?;
+        area.draw_text(
+            &self.label,
+            &canvas::type_at(size, HPos::Center),
+            pixel(self.centre),
+        )
+    }
+}
+
+/// An edge as it is drawn.
+struct Arrow<'a> {
+    edge: &'a Edge,
+    source: usize,
+    target: usize,
+    /// At the time that is shown.
+    weight: f64,
+    is_drive: bool,
+    changes: bool,
+}
+
+impl Arrow<'_> {
+    fn ink(&self) -> RGBColor {
+        colour(match self {
+            _ if is_doubtful(self.edge) => 4,
+            Self { is_drive: true, .. } => 2,
+            Self { changes: true, .. } => 1,
+            _ => 3 * usize::from(self.weight < 0.0),
+        })
+    }
+
+    fn label(&self) -> String {
+        let weight = text::significant(self.weight, 2);
+        match &self.edge.component {
+            Some(component) => format!("{}: {weight}", text::shortened(component, 6)),
+            None => weight,
+        }
     }
 }
 
@@ -36,110 +117,151 @@ fn pixel(point: Position) -> (i32, i32) {
     (point.0.round() as i32, point.1.round() as i32)
 }
 
-/// The figure and its caption.
-pub fn draw(solution: &Solution) -> Result<(String, String)> {
-    let index: HashMap<&str, usize> = solution
-        .nodes
-        .iter()
-        .take(MOST_NODES)
-        .map(String::as_str)
-        .zip(0..)
-        .collect();
-    let ends = |edge: &Edge| {
-        Some((
-            *index.get(edge.source.as_str())?,
-            *index.get(edge.target.as_str())?,
-        ))
+/// The edges among `names`: the links, heaviest first, and then those from logged inputs.
+fn arrows<'a>(solution: &'a Solution, names: &[&String], view: View) -> Vec<Arrow<'a>> {
+    let index: HashMap<&String, usize> = names.iter().copied().zip(0..).collect();
+    let arrow = |edge: &'a Edge| {
+        let changes = || changes_of(solution, edge);
+        let weight = match view {
+            View::Mean => None,
+            View::Start => changes().next().map(|first| first.before),
+            View::End => changes().next_back().map(|last| last.after),
+        };
+        Some(Arrow {
+            edge,
+            source: *index.get(&edge.source)?,
+            target: *index.get(&edge.target)?,
+            weight: weight.unwrap_or(edge.weight),
+            is_drive: solution.exogenous.contains(&edge.source),
+            changes: changes().next().is_some(),
+        })
     };
-    let mut edges: Vec<(&Edge, (usize, usize))> = solution
-        .edges
-        .iter()
-        .filter_map(|edge| Some((edge, ends(edge)?)))
-        .collect();
-    edges.sort_by(|a, b| b.0.weight.abs().total_cmp(&a.0.weight.abs()));
-    edges.truncate(MOST_EDGES);
+    let mut arrows: Vec<Arrow<'_>> = all_edges(solution).filter_map(arrow).collect();
+    let size = |arrow: &Arrow<'_>| {
+        if arrow.is_drive {
+            0.0
+        } else {
+            arrow.edge.weight.abs()
+        }
+    };
+    arrows.sort_by(|a, b| size(b).total_cmp(&size(a)));
+    arrows.truncate(MOST_EDGES);
+    arrows
+}
 
-    let n = index.len();
-    let (size, letters, height) = match n {
-        0..=5 => (TYPE_SIZE, 14, 600),
-        6..=20 => (TYPE_SIZE, 12, 1100),
-        21..=70 => (26, 9, 1500),
-        _ => (21, 6, 1900),
-    };
-    let labels: Vec<String> = solution.nodes[..n]
-        .iter()
-        .map(|name| text::shortened(name, letters))
-        .collect();
-    let radii = |label: &str| {
-        (
-            f64::from((canvas::width_of(label).max(2 * CHARACTER) + 26) * size / TYPE_SIZE) / 2.0,
-            0.8 * f64::from(size),
-        )
-    };
-    let margin = 40.0
-        + labels
+/// The size of the type and of the figure, and the letters of a label.
+struct Format {
+    size: i32,
+    height: i32,
+    letters: usize,
+}
+
+impl Format {
+    fn of(nodes: usize) -> Self {
+        let (size, letters, height) = match nodes {
+            0..=5 => (TYPE_SIZE, 14, 600),
+            6..=20 => (TYPE_SIZE, 12, 1100),
+            21..=70 => (26, 9, 1500),
+            _ => (21, 6, 1900),
+        };
+        Self {
+            size,
+            height,
+            letters,
+        }
+    }
+
+    /// Places the nodes. From `first_input` on they are logged inputs.
+    fn nodes(&self, names: &[&String], first_input: usize, links: &[(usize, usize)]) -> Vec<Node> {
+        let labels: Vec<String> = names
             .iter()
-            .map(|label| radii(label).0)
-            .fold(0.0, f64::max);
-    let links: Vec<(usize, usize)> = edges.iter().map(|edge| edge.1).collect();
-    let places = layout::place(
-        n,
-        &links,
-        (f64::from(WIDTH) - 2.0 * margin, f64::from(height) - 160.0),
-        1.3 * margin,
-    );
-    let node = |(label, place): (String, Position)| Node {
-        radii: radii(&label),
-        label,
-        centre: (place.0 + margin, place.1 + 80.0),
-    };
-    let nodes: Vec<Node> = labels.into_iter().zip(places).map(node).collect();
-    let curves: Vec<Vec<Position>> = links
-        .iter()
-        .map(|&(source, target)| curve(&nodes, source, target, links.contains(&(target, source))))
-        .collect();
-    let (heaviest, scale) = (
-        edges.first().map_or(1.0, |edge| edge.0.weight.abs()),
-        f64::from(size) / f64::from(TYPE_SIZE),
-    );
+            .map(|name| text::shortened(name, self.letters))
+            .collect();
+        let radii = |label: &str| {
+            let width = (canvas::width_of(label).max(2 * CHARACTER) + 26) * self.size / TYPE_SIZE;
+            (f64::from(width) / 2.0, 0.8 * f64::from(self.size))
+        };
+        let margin = 40.0
+            + labels
+                .iter()
+                .map(|label| radii(label).0)
+                .fold(0.0, f64::max);
+        let room = (
+            f64::from(WIDTH) - 2.0 * margin,
+            f64::from(self.height) - 160.0,
+        );
+        let places = layout::place(names.len(), links, room, 1.3 * margin);
+        let node = |(k, (label, place)): (usize, (String, Position))| Node {
+            radii: radii(&label),
+            label,
+            centre: (place.0 + margin, place.1 + 80.0),
+            is_input: k >= first_input,
+        };
+        labels
+            .into_iter()
+            .zip(places)
+            .enumerate()
+            .map(node)
+            .collect()
+    }
+}
 
-    let svg = canvas::draw(WIDTH, height, |area| {
-        for ((edge, _), curve) in edges.iter().zip(&curves).rev() {
-            arrow(
-                area,
-                edge,
-                curve,
-                scale * scale * (2.0 + 6.0 * edge.weight.abs() / heaviest),
-            )?;
+/// The figure and its caption. The nodes have the same places in every view.
+pub fn draw(solution: &Solution, view: View) -> Result<(String, String)> {
+    let names: Vec<&String> = (solution.nodes.iter().chain(&solution.exogenous))
+        .take(MOST_NODES)
+        .collect();
+    let (mut arrows, format) = (arrows(solution, &names, view), Format::of(names.len()));
+    let links: Vec<(usize, usize)> = arrows
+        .iter()
+        .map(|arrow| (arrow.source, arrow.target))
+        .collect();
+    let nodes = format.nodes(&names, solution.nodes.len(), &links);
+    let mut caption = caption(&arrows);
+    if names.len() < solution.nodes.len() || arrows.len() < all_edges(solution).count() {
+        let (edges, nodes) = (arrows.len(), names.len());
+        caption += &format!(" Drawn are the {edges} heaviest edges among the first {nodes} nodes.");
+    }
+    arrows.retain(|arrow| arrow.weight != 0.0 || !arrow.changes);
+    let curve = |&Arrow { source, target, .. }: &Arrow<'_>| {
+        curve(&nodes, source, target, links.contains(&(target, source)))
+    };
+    let curves: Vec<Vec<Position>> = arrows.iter().map(curve).collect();
+    let sizes = solution
+        .changes
+        .iter()
+        .flat_map(|change| [change.before, change.after]);
+    let sizes = sizes.chain(
+        arrows
+            .iter()
+            .filter(|arrow| !arrow.is_drive)
+            .map(|arrow| arrow.weight),
+    );
+    let heaviest = sizes.map(f64::abs).fold(f64::MIN_POSITIVE, f64::max);
+    let scale = f64::from(format.size) / f64::from(TYPE_SIZE);
+
+    let svg = canvas::draw(WIDTH, format.height, |area| {
+        for (arrow, curve) in arrows.iter().zip(&curves).rev() {
+            // The weight of a logged input has a unit of its own.
+            let share = if arrow.is_drive {
+                0.3
+            } else {
+                arrow.weight.abs() / heaviest
+            };
+            draw_arrow(area, arrow, curve, scale * scale * (2.0 + 6.0 * share))?;
         }
-        for node in &nodes {
-            let on_rim = |k: i32| f64::from(k * 10).to_radians().sin_cos();
-            let rim: Vec<_> = (0..=36)
-                .map(on_rim)
-                .map(|(sin, cos)| {
-                    pixel((
-                        node.centre.0 + node.radii.0 * cos,
-                        node.centre.1 + node.radii.1 * sin,
-                    ))
-                })
-                .collect();
-            area.draw(&Polygon::new(rim.clone(), RGBColor(244, 246, 248)))?;
-            area.draw(&PathElement::new(rim, INK.stroke_width(2)))?;
-            area.draw_text(
-                &node.label,
-                &canvas::type_at(size, HPos::Center),
-                pixel(node.centre),
-            )?;
-        }
+        nodes
+            .iter()
+            .try_for_each(|node| node.draw(area, format.size))?;
         let mut taken = Vec::new();
-        for (k, (edge, _)) in edges
+        for (k, arrow) in arrows
             .iter()
             .enumerate()
-            .filter(|_| edges.len() <= MOST_LABELS)
+            .filter(|_| arrows.len() <= MOST_LABELS)
         {
             let ((x, y), label) = (
                 pixel(clearest_spot(k, &curves, &nodes, &mut taken)),
-                text::significant(edge.weight, 2),
+                arrow.label(),
             );
             let half = 7 * label.len() as i32;
             area.draw(&Rectangle::new(
@@ -150,24 +272,27 @@ pub fn draw(solution: &Solution) -> Result<(String, String)> {
         }
         Ok(())
     })?;
+    Ok((svg, caption))
+}
+
+fn caption(arrows: &[Arrow<'_>]) -> String {
     let mut caption =
         "An arrow runs from the node that influences to the node that is influenced; its width \
          shows the weight."
             .to_owned();
-    if edges.iter().any(|edge| is_doubtful(edge.0)) {
+    if arrows.iter().any(|arrow| arrow.is_drive) {
+        caption += " Boxes are logged inputs, whose edges are green and of one width.";
+    }
+    if arrows.iter().any(|arrow| arrow.changes) {
+        caption += " Links that change are red.";
+    }
+    if arrows.iter().any(|arrow| is_doubtful(arrow.edge)) {
         caption += &format!(" Dashed orange edges are doubtful (probability below {SURE}).");
     }
-    if edges.iter().any(|edge| edge.0.weight < 0.0) {
-        caption += " An edge that ends in a bar has a negative weight, and is pink unless it is \
-                    doubtful.";
+    if arrows.iter().any(|arrow| arrow.weight < 0.0) {
+        caption += " An edge that ends in a bar has a negative weight.";
     }
-    if n < solution.nodes.len() || edges.len() < solution.edges.len() {
-        caption += &format!(
-            " Drawn are the {} heaviest edges among the first {n} nodes.",
-            edges.len()
-        );
-    }
-    Ok((svg, caption))
+    caption
 }
 
 /// An arc from rim to rim. It bends so that it misses other nodes and, if there is one, the edge
@@ -214,14 +339,10 @@ fn curve(nodes: &[Node], source: usize, target: usize, has_reverse: bool) -> Vec
         .unwrap_or_default()
 }
 
-fn arrow(area: &Area<'_>, edge: &Edge, curve: &[Position], width: f64) -> Drawn {
-    let ink = colour(if is_doubtful(edge) {
-        4
-    } else {
-        3 * usize::from(edge.weight < 0.0)
-    });
+fn draw_arrow(area: &Area<'_>, arrow: &Arrow<'_>, curve: &[Position], width: f64) -> Drawn {
+    let ink = arrow.ink();
     let (tip, head) = (curve[PIECES], 12.0 + 2.4 * width);
-    let is_negative = edge.weight < 0.0;
+    let is_negative = arrow.weight < 0.0;
     let shaft = curve
         .iter()
         .rposition(|&point| distance(point, tip) >= head)
@@ -240,7 +361,7 @@ fn arrow(area: &Area<'_>, edge: &Edge, curve: &[Position], width: f64) -> Drawn 
         .map(pixel)
         .collect();
     let style = ink.stroke_width(width.round().max(1.0) as u32);
-    match is_doubtful(edge) {
+    match is_doubtful(arrow.edge) {
         true => line
             .rchunks(3)
             .try_for_each(|dash| area.draw(&PathElement::new(dash, style)))?,

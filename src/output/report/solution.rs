@@ -1,9 +1,10 @@
 //! The report of `solve`.
 
 use super::curves::{Curves, Point};
-use super::{Page, heat_map, network, series};
+use super::network::{self, View};
+use super::{Page, heat_map, series, timeline};
 use crate::output::solution_tables as tables;
-use crate::{PathPoint, Problem, Result, Solution};
+use crate::{Observations, PathPoint, Problem, Result, Solution};
 
 const RUNS_SHOWN: usize = 3;
 const EDGES_LISTED: usize = 1000;
@@ -22,7 +23,7 @@ pub fn solution(solution: &Solution, problem: &Problem) -> Result<Page> {
         .for_each(|metrics| page.table(&tables::metrics(metrics)));
 
     page.heading(&tables::edge_heading(solution));
-    let (svg, caption) = network::draw(solution)?;
+    let (svg, caption) = network::draw(solution, View::Mean)?;
     page.figure("network", &caption, svg);
     let truth = problem
         .truth
@@ -48,35 +49,16 @@ pub fn solution(solution: &Solution, problem: &Problem) -> Result<Page> {
         ));
     }
 
-    let shown = series::shown_nodes(names.len()).len();
-    let some = if shown < names.len() {
-        format!(" Drawn are {shown} of the {} nodes.", names.len())
-    } else {
-        String::new()
-    };
-    for (k, (run, estimate)) in (1..)
-        .zip(data.runs().iter().zip(&solution.runs))
-        .take(RUNS_SHOWN)
-    {
-        page.heading(&format!("Run {k} of {}", data.runs().len()));
-        let rings = if estimate.onsets.is_some() {
-            " A ring marks the onset of an input."
-        } else {
-            ""
-        };
-        page.figure(
-            &format!("series-{k}"),
-            &format!("The recordings.{rings}{some}"),
-            series::draw(run, "observation", names, estimate.onsets.as_ref())?,
-        );
-        if let Some(inputs) = &estimate.inputs {
-            page.figure(
-                &format!("inputs-{k}"),
-                &format!("The estimated inputs.{some}"),
-                series::draw(inputs, "input", names, None)?,
-            );
-        }
+    if let Some(heading) = tables::drive_heading(solution) {
+        page.heading(&heading);
+        let edges = &solution.exogenous_edges;
+        page.table(&tables::edges(
+            solution,
+            &edges[..edges.len().min(EDGES_LISTED)],
+        ));
     }
+    add_changes(&mut page, solution, data)?;
+    add_runs(&mut page, solution, data)?;
     if let Some(onsets) = tables::onsets(solution) {
         page.heading("Onsets");
         page.table(&onsets);
@@ -91,6 +73,89 @@ pub fn solution(solution: &Solution, problem: &Problem) -> Result<Page> {
             .map(|stage| (&stage.name, &stage.rho_path)),
     )?;
     Ok(page)
+}
+
+fn add_changes(page: &mut Page, solution: &Solution, data: &Observations) -> Result<()> {
+    (tables::change_heading(solution).iter()).for_each(|heading| page.heading(heading));
+    let changes = &solution.changes[..solution.changes.len().min(EDGES_LISTED)];
+    if changes.is_empty() {
+        return Ok(());
+    }
+    let (svg, caption) = timeline::draw(solution, &data.timeline())?;
+    page.figure("timeline", &caption, svg);
+    page.table(&tables::changes(solution, changes));
+    let views = [
+        (
+            "network-before",
+            "The network before the first change.",
+            View::Start,
+        ),
+        (
+            "network-after",
+            "The network after the last change.",
+            View::End,
+        ),
+    ];
+    for (name, caption, view) in views {
+        page.figure(name, caption, network::draw(solution, view)?.0);
+    }
+    Ok(())
+}
+
+fn add_runs(page: &mut Page, solution: &Solution, data: &Observations) -> Result<()> {
+    let names = &solution.nodes;
+    let shown = series::shown_nodes(names.len()).len();
+    let some = if shown < names.len() {
+        format!(" Drawn are {shown} of the {} nodes.", names.len())
+    } else {
+        String::new()
+    };
+    for (k, (run, estimate)) in (1..)
+        .zip(data.runs().iter().zip(&solution.runs))
+        .take(RUNS_SHOWN)
+    {
+        let (run_index, component) = (
+            (k - 1) / data.component_count(),
+            (k - 1) % data.component_count(),
+        );
+        let of = data
+            .components()
+            .get(component)
+            .map(|name| format!(": {name}"));
+        page.heading(&format!(
+            "Run {} of {}{}",
+            run_index + 1,
+            data.run_lengths().len(),
+            of.unwrap_or_default()
+        ));
+        let rings = if estimate.onsets.is_some() {
+            " A ring marks the onset of an input."
+        } else {
+            ""
+        };
+        page.figure(
+            &format!("series-{k}"),
+            &format!("The recordings.{rings}{some}"),
+            series::draw(run, "observation", names, estimate.onsets.as_ref())?,
+        );
+        if let Some(inputs) = data
+            .exogenous
+            .runs
+            .get(run_index)
+            .filter(|_| component == 0)
+        {
+            let svg = series::draw(inputs, "logged input", data.exogenous(), None)?;
+            page.figure(&format!("logged-inputs-{k}"), "The logged inputs.", svg);
+        }
+        if let Some(inputs) = &estimate.inputs {
+            page.figure(
+                &format!("inputs-{k}"),
+                &format!("The estimated inputs.{some}"),
+                series::draw(inputs, "input", names, None)?,
+            );
+        }
+    }
+    Ok(())
 }
 
 /// The held-out error and the sparsity along each named path of ρ, if there is any.

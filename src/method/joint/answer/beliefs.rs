@@ -6,7 +6,7 @@ use crate::method::joint::diagnose::witnesses::{self, Witness};
 use crate::method::joint::diagnose::{bagging, plain};
 use crate::method::joint::fit::{Estimator, Fit};
 use crate::method::joint::model::noise::Family;
-use crate::method::joint::model::row::Influence;
+use crate::method::joint::model::row::{Cut, Influence};
 use crate::method::joint::search::task::Round;
 use crate::method::joint::tuning::MAX_TERMS;
 use crate::method::joint::tuning::bagging::*;
@@ -18,9 +18,22 @@ pub struct RowBelief {
     pub bags: Vec<Vec<Influence>>,
     /// The plain models' in each block; none if they have no say.
     pub plain: Vec<Vec<Influence>>,
+    pub cuts: Vec<Cut>,
     pub witnesses: Vec<Witness>,
     pub misfit: Misfit,
     scatter: Option<f64>,
+}
+
+impl RowBelief {
+    /// The mean square distance of a source's `weight` from the bags' posteriors.
+    pub fn mean_square_error(&self, source: usize, weight: f64) -> f64 {
+        let in_bag = |bag: &Vec<Influence>| {
+            let edge = bag.iter().find(|edge| edge.source == source);
+            let edge = edge.copied().unwrap_or_default();
+            edge.variance + (edge.weight - weight).powi(2)
+        };
+        stats::mean(self.bags.iter().map(in_bag)).unwrap_or(0.0)
+    }
 }
 
 pub struct Beliefs {
@@ -47,7 +60,8 @@ impl Beliefs {
             let task = round.task(node, Some(row));
             let witnesses = witnesses::witnesses(&task, row);
             Ok(RowBelief {
-                bags: vec![row.influences.clone()],
+                bags: vec![[&row.influences[..], &row.drives].concat()],
+                cuts: row.cuts.clone(),
                 plain: Vec::new(),
                 misfit: Misfit::new(&task, row, &witnesses),
                 scatter: witnesses::scatter(&task, &witnesses),

@@ -4,6 +4,8 @@
 //! as far as it survives a change of the record and of the model: the posterior is averaged over
 //! bags of the record, and pooled with the plain model's. Last, each pair learns from its reverse.
 
+use std::ops::Range;
+
 use topoinfer_solvers::Matrix;
 
 use super::beliefs::Beliefs;
@@ -19,10 +21,14 @@ const LEAST_PROBABILITY: f64 = 1e-6;
 const LEAST_DOUBT: f64 = 1e-10;
 
 /// Each source's mean probability over some posteriors.
-fn mean_probabilities(posteriors: &[Vec<Influence>], nodes: usize) -> Vec<f64> {
-    let mut means = vec![0.0; nodes];
-    for edge in posteriors.iter().flatten() {
-        means[edge.source] += edge.probability / posteriors.len() as f64;
+fn mean_probabilities(posteriors: &[Vec<Influence>], sources: Range<usize>) -> Vec<f64> {
+    let mut means = vec![0.0; sources.len()];
+    for edge in posteriors
+        .iter()
+        .flatten()
+        .filter(|edge| sources.contains(&edge.source))
+    {
+        means[edge.source - sources.start] += edge.probability / posteriors.len() as f64;
     }
     means
 }
@@ -45,11 +51,15 @@ fn by_rows(beliefs: &Beliefs) -> Matrix {
     };
     let mut alone = Matrix::zeros(0, n);
     for row in &beliefs.rows {
-        let mut full = mean_probabilities(&row.bags, n);
+        let mut full = mean_probabilities(&row.bags, 0..n);
         if !row.plain.is_empty() {
-            for (full, plain) in full.iter_mut().zip(mean_probabilities(&row.plain, n)) {
+            for (full, plain) in full.iter_mut().zip(mean_probabilities(&row.plain, 0..n)) {
                 *full = pooled(*full, plain, beliefs.plain_share);
             }
+        }
+        // A link that lasts only a while is absent from most parts of the record.
+        for cut in &row.cuts {
+            full[cut.source] = full[cut.source].max(cut.probability);
         }
         let least = if beliefs.approximate {
             least_doubt / n as f64
@@ -91,14 +101,30 @@ pub fn probabilities(beliefs: &Beliefs, knowledge: &Knowledge, undirected: bool)
     })
 }
 
+/// One row a node and one column a drive. The plain model has no say, because under feedback its
+/// white noise mistakes a controller's answer for the cause.
+pub fn of_drives(beliefs: &Beliefs, drives: Range<usize>) -> Matrix {
+    let most = 1.0 - RESIDUAL_DOUBT * f64::from(beliefs.approximate);
+    let mut probability = Matrix::zeros(0, drives.len());
+    for row in &beliefs.rows {
+        probability.push_row(&mean_probabilities(&row.bags, drives.clone()));
+    }
+    (probability.values_mut().iter_mut()).for_each(|p| *p = p.min(most));
+    probability
+}
+
 /// Where a misfit shows, some of it is the same in every bag and model, and no resampling sees
 /// that.
 /// So each edge loses the share of its lead over even odds that the visible `doubt` suggests.
-pub fn withhold_certainty(probability: &mut Matrix, knowledge: &Knowledge, doubt: f64) {
+pub fn withhold_certainty(
+    probability: &mut Matrix,
+    is_known: impl Fn(usize, usize) -> bool,
+    doubt: f64,
+) {
     let kept = 1.0 - doubt.clamp(MISTAKES_PER_EDGE, 0.5);
     for i in 0..probability.rows() {
         for (j, p) in probability[i].iter_mut().enumerate() {
-            if *p > 0.5 && !knowledge.requires(i, j) {
+            if *p > 0.5 && !is_known(i, j) {
                 *p = 0.5 + kept * (*p - 0.5);
             }
         }

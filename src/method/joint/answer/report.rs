@@ -2,6 +2,7 @@
 
 use topoinfer_solvers::Matrix;
 
+use super::Request;
 use super::beliefs::RowBelief;
 use super::selection::Selected;
 use crate::method::Estimate;
@@ -11,7 +12,7 @@ use crate::method::joint::linear::input::Noise;
 use crate::method::joint::model::design::Design;
 use crate::method::joint::model::kinds::Domain;
 use crate::method::joint::model::noise::{Family, Hypothesis};
-use crate::method::joint::model::row::RowFit;
+use crate::method::joint::model::row::{Influence, RowFit};
 use crate::method::joint::search::qp::{self, QpFit};
 use crate::method::joint::search::task::Round;
 use crate::method::joint::tuning::{NOISE_MIXES, WEIGHT_VARIANCE};
@@ -27,10 +28,11 @@ pub struct Findings<'a> {
     pub round: &'a Round<'a>,
     pub beliefs: Vec<RowBelief>,
     pub probability: Matrix,
+    /// One row a node and one column a drive.
+    pub drive_probability: Matrix,
     pub screenings: Vec<QpFit>,
     pub selected: Vec<Selected>,
-    /// The first estimate of the observation noise.
-    pub sigma: f64,
+    pub request: &'a Request<'a>,
 }
 
 impl Findings<'_> {
@@ -43,6 +45,8 @@ impl Findings<'_> {
             std_errors: Some(self.errors()),
             dynamics: self.fit.model.kinds().to_vec(),
             delays: self.fit.model.has(Kind::Delay).then(|| self.delays()),
+            exogenous_edges: self.exogenous_edges(),
+            changes: self.changes(),
             noise: Some(self.noise()),
             runs: self.runs(),
             stages: vec![
@@ -93,15 +97,10 @@ impl Findings<'_> {
                 if j == i || (weight == 0.0 && self.probability[i][j] < 0.5) {
                     continue;
                 }
-                let squares = belief.bags.iter().map(|bag| {
-                    let edge = bag
-                        .iter()
-                        .find(|edge| edge.source == j)
-                        .copied()
-                        .unwrap_or_default();
-                    edge.variance + (edge.weight - weight).powi(2)
-                });
-                errors[i][j] = stats::mean(squares).unwrap_or(0.0).max(variances[j]).sqrt();
+                // A link that changes differs from bag to bag for that reason.
+                let is_steady = belief.cuts.iter().all(|cut| cut.source != j);
+                let square = f64::from(is_steady) * belief.mean_square_error(j, weight);
+                errors[i][j] = square.max(variances[j]).sqrt();
             }
         }
         errors
@@ -111,8 +110,7 @@ impl Findings<'_> {
         let mut delays = Matrix::zeros(self.selected.len(), self.selected.len());
         for (i, selected) in self.selected.iter().enumerate() {
             for edge in &selected.row.influences {
-                // Finer digits would only show the tails of the posterior.
-                delays[i][edge.source] = (10.0 * edge.delay).round() / 10.0;
+                delays[i][edge.source] = rounded_delay(edge);
             }
         }
         delays
@@ -133,7 +131,9 @@ impl Findings<'_> {
                 }
             }
         }
-        let run = |(run, inputs): (usize, Matrix)| {
+        let run = |(run, mut inputs): (usize, Matrix)| {
+            let scale = self.request.scales[states[run].component];
+            (inputs.values_mut().iter_mut()).for_each(|input| *input /= scale);
             let onset = |selected: &Selected| {
                 let noise = selected.row.hypothesis.structured();
                 Some(noise.map_or(0, |noise| noise.inputs[run].onset))
@@ -156,13 +156,20 @@ impl Findings<'_> {
                 .sqrt()
         };
         NoiseLevels {
-            observation: typical(&|row| observation_variance(row).unwrap_or(self.sigma.powi(2))),
+            observation: typical(&|row| {
+                observation_variance(row).unwrap_or(self.request.sigma.powi(2))
+            }),
             process: typical(&process_variance),
             rough: self.fit.family == Family::Rough,
             heavy_tails: 2 * rows().filter(|row| row.has_heavy_tails()).count()
                 >= self.fit.rows.len(),
         }
     }
+}
+
+/// Finer digits would only show the tails of the posterior.
+pub fn rounded_delay(edge: &Influence) -> f64 {
+    (10.0 * edge.delay).round() / 10.0
 }
 
 /// Rough noise does not tell it.

@@ -1,9 +1,11 @@
 //! The last fit of a row, on the reported sources alone, so that W agrees with the edges.
 
+use std::collections::HashSet;
+
 use crate::error::Result;
 use crate::method::joint::model::kinds::{Domain, Reach};
 use crate::method::joint::model::row::RowFit;
-use crate::method::joint::model::term::Term;
+use crate::method::joint::model::term::{Span, Term};
 use crate::method::joint::search::qp::{QpFit, Stage};
 use crate::method::joint::search::shortlist::{self, Shortlist, distinct};
 use crate::method::joint::search::task::{Quest, Task};
@@ -19,7 +21,8 @@ pub struct Selected {
 
 /// The posterior over the terms of the task's required sources.
 fn search(task: &Task<'_>, row: &RowFit) -> RowFit {
-    let is_reported = |term: &Term| task.required.contains(&term.source);
+    let is_reported =
+        |term: &Term| task.required.contains(&term.source) || task.drives.contains(&term.source);
     let mut favourites = shortlist::favourites(task, row);
     favourites.retain(is_reported);
     let mut shortlist = Shortlist::new(task);
@@ -33,10 +36,31 @@ fn search(task: &Task<'_>, row: &RowFit) -> RowFit {
         seeds: &[&plain, &best],
         effort: USUAL,
     };
-    task.search(std::slice::from_ref(&row.hypothesis), &quest)
+    let hypotheses = std::slice::from_ref(&row.hypothesis);
+    let found = task.search(hypotheses, &quest);
+    if task.cuts.is_empty() {
+        return found;
+    }
+    // A link that is down has no weight at all, as a pair without an edge has none.
+    let is_up = |term: &Term| {
+        let is_alike = |best: &Term| best.source == term.source && best.span == term.span;
+        term.span == Span::ALWAYS || found.best.iter().any(is_alike)
+    };
+    let quest = Quest {
+        shortlist: &shortlist
+            .terms
+            .iter()
+            .copied()
+            .filter(is_up)
+            .collect::<Vec<_>>(),
+        seeds: &[&found.best],
+        effort: USUAL,
+    };
+    task.search(hypotheses, &quest)
 }
 
-/// The variables of the QP. A bound is on a source's total weight, so there each has one term.
+/// The variables of the QP. A bound is on a source's total weight, so there each has one term at
+/// any time.
 fn variables(task: &Task<'_>, row: &RowFit, single: bool) -> Vec<Term> {
     let weight = |term: &Term| {
         let link = row.links().find(|(other, _)| other == term);
@@ -51,7 +75,8 @@ fn variables(task: &Task<'_>, row: &RowFit, single: bool) -> Vec<Term> {
             .collect();
         terms.sort_by(|a, b| weight(b).total_cmp(&weight(a)));
         terms.extend(terms.is_empty().then_some(Term::plain(source)));
-        terms.truncate(if single { 1 } else { MAX_TERMS });
+        let mut spans = HashSet::new();
+        terms.retain(|term| !single || spans.insert(term.span.from));
         terms
     };
     task.required.iter().flat_map(of_source).collect()
@@ -76,6 +101,7 @@ pub fn select(
     } else {
         row.clone()
     };
+    task.likely_drives = row.best_drives();
     // An average over sets does not know of bounds, and the QP does.
     let by_qp = knowledge.limits_row(node) || !searchable;
     let terms = variables(&task, &row, by_qp);

@@ -1,7 +1,5 @@
 //! Narrows the families of noise down, on a few rows under the paper's dynamics.
 
-use topoinfer_solvers::Matrix;
-
 use super::pilot;
 use crate::error::Result;
 use crate::formulation::KnownInput;
@@ -9,6 +7,7 @@ use crate::method::joint::fit::{Estimator, Fit};
 use crate::method::joint::linear::input::Input;
 use crate::method::joint::model::dynamics::Model;
 use crate::method::joint::model::noise::Family;
+use crate::method::joint::model::record::Run;
 use crate::method::joint::model::row::RowFit;
 use crate::method::joint::search::phase::Phase;
 use crate::method::joint::tuning::dynamics::FAMILY_ROWS;
@@ -49,11 +48,11 @@ pub fn jitter<'a>(rows: impl IntoIterator<Item = &'a RowFit>) -> bool {
 }
 
 /// Whether most inputs are as the paper has them: absent, faint, slow, or a tone.
-fn are_regular(rows: &[RowFit], runs: &[Matrix]) -> bool {
-    let is_regular = |(input, run): (&Input, &Matrix)| {
+fn are_regular(rows: &[RowFit], runs: &[Run<'_>]) -> bool {
+    let is_regular = |(input, run): (&Input, &Run<'_>)| {
         let shape = input.shape;
         let is_fast = shape.frequency.is_none() && shape.steps() < SLOW_INPUT && shape.size() > 1.0;
-        f64::from(input.onset + 1 >= run.rows() || !is_fast)
+        f64::from(input.onset + 1 >= run.steps() || !is_fast)
     };
     let noises = rows.iter().filter_map(|row| row.hypothesis.structured());
     stats::mean(noises.flat_map(|noise| noise.inputs.iter().zip(runs).map(is_regular))) > Some(0.5)
@@ -63,12 +62,12 @@ fn are_regular(rows: &[RowFit], runs: &[Matrix]) -> bool {
 /// inputs settles the choice.
 pub fn candidates(
     estimator: &Estimator<'_>,
-    runs: &[Matrix],
+    runs: &[Run<'_>],
     model: &Model,
 ) -> Result<&'static [Family]> {
     let is_known = |input: &KnownInput| *input != KnownInput::Unknown;
     let is_short =
-        pilot::pairs(runs) < LEAST_PAIRS || runs.iter().all(|run| run.rows() <= SHORTEST_RUN);
+        pilot::pairs(runs) < LEAST_PAIRS || runs.iter().all(|run| run.steps() <= SHORTEST_RUN);
     if is_short || estimator.knowledge.inputs.iter().any(is_known) {
         return Ok(&[Family::Structured]);
     }

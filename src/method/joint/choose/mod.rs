@@ -4,14 +4,13 @@ mod family;
 mod pilot;
 mod stepwise;
 
-use topoinfer_solvers::Matrix;
-
 use super::diagnose::misfit::{self, Misfit};
 use super::diagnose::witnesses::witnesses;
 use super::fit::{Estimator, Fit};
 use super::model::dynamics::Model;
 use super::model::kinds::{self, Domain};
 use super::model::noise::Family;
+use super::model::record::Run;
 use super::search::phase::Phase;
 use super::tuning::MAX_TERMS;
 use super::tuning::dynamics::TRIAL_ROWS;
@@ -50,7 +49,7 @@ fn adopt(estimator: &Estimator<'_>, base: &Fit, model: &Model) -> Result<Fit> {
 
 fn fit_under(
     estimator: &Estimator<'_>,
-    runs: &[Matrix],
+    runs: &[Run<'_>],
     model: &Model,
     family: Family,
 ) -> Result<Fit> {
@@ -127,8 +126,7 @@ impl Choice {
     /// Whether the nodes move far more than their noise.
     fn has_a_transient(&self) -> bool {
         let rows = self.base.rows.iter().enumerate();
-        let ratios =
-            rows.map(|(node, row)| self.base.model.sensor(node).spread / row.variance.sqrt());
+        let ratios = rows.map(|(node, row)| self.base.model.spread(node) / row.variance.sqrt());
         stats::median(ratios) > Some(TRANSIENT)
     }
 
@@ -163,7 +161,7 @@ impl Choice {
 /// The fit, up to its last round, under the model that the evidence prefers.
 pub fn best_fit(
     estimator: &Estimator<'_>,
-    runs: &[Matrix],
+    runs: &[Run<'_>],
     model: &Model,
     freedom: &Freedom<'_>,
 ) -> Result<Fit> {

@@ -1,22 +1,21 @@
 //! The part of a record, and the rows, on which choices are made. Their cost then stays bounded.
 
-use topoinfer_solvers::Matrix;
-
 use crate::method::joint::model::dynamics::Model;
+use crate::method::joint::model::record::Run;
 use crate::method::joint::search::long_runs;
 use crate::method::joint::tuning::dynamics::{PILOT_PAIRS, PILOT_STRETCHES};
 use crate::stats;
 
 /// Up to `count` nodes, spread evenly from the smoothest to the roughest, so that neither the units
 /// nor the order of the columns decide.
-pub fn nodes(runs: &[Matrix], model: &Model, count: usize) -> Vec<usize> {
+pub fn nodes(runs: &[Run<'_>], model: &Model, count: usize) -> Vec<usize> {
     let roughness = |node: usize| {
-        let steps = runs
-            .iter()
-            .flat_map(|run| (1..run.rows()).map(move |t| (run[t][node] - run[t - 1][node]).abs()));
-        stats::mean(steps).unwrap_or(0.0) / model.sensor(node).spread
+        let steps = runs.iter().flat_map(|run| {
+            (1..run.steps()).map(move |t| (run.nodes[t][node] - run.nodes[t - 1][node]).abs())
+        });
+        stats::mean(steps).unwrap_or(0.0) / model.spread(node)
     };
-    let roughness: Vec<f64> = (0..runs[0].cols()).map(roughness).collect();
+    let roughness: Vec<f64> = (0..runs[0].nodes.cols()).map(roughness).collect();
     let mut nodes: Vec<usize> = (0..roughness.len()).collect();
     nodes.sort_by(|&a, &b| roughness[a].total_cmp(&roughness[b]));
     let count = count.min(nodes.len());
@@ -25,12 +24,12 @@ pub fn nodes(runs: &[Matrix], model: &Model, count: usize) -> Vec<usize> {
         .collect()
 }
 
-pub fn pairs(runs: &[Matrix]) -> usize {
-    runs.iter().map(|run| run.rows() - 1).sum()
+pub fn pairs(runs: &[Run<'_>]) -> usize {
+    runs.iter().map(|run| run.steps() - 1).sum()
 }
 
 /// A part of a long record on which to choose: lively stretches, spread evenly over it.
-pub fn stretches(runs: &[Matrix]) -> Option<Vec<Matrix>> {
+pub fn stretches(runs: &[Run<'_>]) -> Option<Vec<Run<'static>>> {
     let total = pairs(runs);
     if total <= PILOT_PAIRS {
         return None;
@@ -38,9 +37,9 @@ pub fn stretches(runs: &[Matrix]) -> Option<Vec<Matrix>> {
     let length = PILOT_PAIRS / PILOT_STRETCHES;
     let (mut stretches, mut passed, mut taken) = (Vec::new(), 0, 0);
     for run in runs {
-        let parts = ((run.rows() - 1) * PILOT_STRETCHES).div_ceil(total);
+        let parts = ((run.steps() - 1) * PILOT_STRETCHES).div_ceil(total);
         for part in 0..parts {
-            let steps = part * run.rows() / parts..(part + 1) * run.rows() / parts;
+            let steps = part * run.steps() / parts..(part + 1) * run.steps() / parts;
             let size = steps.len();
             if taken * total <= passed * PILOT_PAIRS {
                 stretches.push(long_runs::liveliest_window(run, steps, length));

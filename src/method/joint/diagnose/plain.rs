@@ -63,10 +63,13 @@ fn in_block(task: &Task<'_>, terms: &[Term], mut gram: Matrix, samples: f64) -> 
 pub fn posteriors(task: &Task<'_>, row: &RowFit) -> Result<Vec<Vec<Influence>>> {
     let white = Hypothesis::Rough(Arc::new(Rough::start(&task.design, 0.0, None)));
     let mut shortlist = Shortlist::new(task);
-    shortlist.extend(
-        row.plausible(PLAUSIBLE)
-            .map(|term| Term::plain(term.source)),
-    );
+    shortlist.extend(row.plausible(PLAUSIBLE).map(|term| {
+        if term.is_drive {
+            term
+        } else {
+            Term::plain(term.source)
+        }
+    }));
     shortlist.complete();
     if !shortlist::is_exhaustive(task) {
         shortlist.extend(task.screen(&white, false)?.terms());

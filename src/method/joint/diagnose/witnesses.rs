@@ -16,7 +16,8 @@ pub struct Witness {
 }
 
 pub fn witnesses(task: &Task<'_>, row: &RowFit) -> Vec<Witness> {
-    let is_absent = |term: &Term| row.best.iter().all(|best| best.source != term.source);
+    let is_absent =
+        |term: &Term| !term.is_drive && row.best.iter().all(|best| best.source != term.source);
     let absent = row.shortlist.iter().copied().filter(is_absent);
     let terms: Vec<Term> = row.best.iter().copied().chain(absent).collect();
     let marginal = Whitening::new(&task.design, &row.hypothesis, &links(&terms)).whole();

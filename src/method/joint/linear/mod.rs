@@ -8,6 +8,7 @@ pub mod input;
 pub mod kalman;
 pub mod peak;
 mod process;
+pub mod shift;
 pub mod signal;
 pub mod smoother;
 pub mod truncation;

@@ -54,6 +54,11 @@ impl PositivePart {
     }
 }
 
+/// `ln Φ(z)`.
+pub fn log_positive(z: f64) -> f64 {
+    PositivePart::of(z).log_probability
+}
+
 impl Gaussian {
     pub fn reset(&mut self, size: usize) {
         self.mean.resize(size, 0.0);
@@ -96,19 +101,24 @@ impl Gaussian {
         }
     }
 
-    /// Restricts to `w ≥ 0`, and to `Σw ≤ 1` if the sum is `capped`.
-    pub fn restrict(&mut self, capped: bool) -> Restriction {
+    /// Restricts to `w ≥ 0`, and to `Σw ≤ 1` if the sum is `capped`. The weights at the bits of
+    /// `apart` are not in the sum.
+    pub fn restrict(&mut self, capped: bool, apart: u64) -> Restriction {
         if self.mean.is_empty() {
             return Restriction::default();
         }
         let mut log_probability = self.cut_negative_parts();
+        let sum = |values: &[f64]| -> f64 {
+            let counted = (0..values.len()).filter(|j| apart >> j & 1 == 0);
+            counted.map(|j| values[j]).sum()
+        };
         let rows = self.covariance.chunks_exact(self.mean.len());
         for (lean, row) in self.lean.iter_mut().zip(rows) {
-            *lean = -row.iter().sum::<f64>();
+            *lean = -sum(row);
         }
-        let sum_variance = (-self.lean.iter().sum::<f64>()).max(f64::MIN_POSITIVE);
+        let sum_variance = (-sum(&self.lean)).max(f64::MIN_POSITIVE);
         if capped {
-            log_probability += self.cut(1.0 - self.mean.iter().sum::<f64>(), sum_variance);
+            log_probability += self.cut(1.0 - sum(&self.mean), sum_variance);
         }
         // A later cut can push a weight back out. One pass does not see that, so it is charged
         // here.

@@ -82,7 +82,7 @@ impl<'a> Design<'a> {
     pub fn typical(place: Place<'a>, sources: &[usize], variance: f64) -> Self {
         let share = |&source: &usize| Reliance {
             term: Term::plain(source),
-            square: TYPICAL_SQUARES / place.states[0].nodes() as f64,
+            square: TYPICAL_SQUARES / place.states[0].nodes as f64,
         };
         Self {
             self_weight: 0.5,
@@ -132,8 +132,12 @@ impl<'a> Design<'a> {
     fn variance_of_gaps(&self, states: &States) -> Vec<f64> {
         let mut variance = states.exclusions(self.node);
         for &Reliance { term, square } in &self.reliance {
-            let gain = self.model.gain(self.node, term.source);
-            for value in &states.filled[term.source] {
+            let (gain, origin) = (
+                self.model.gain(self.node, term.source),
+                self.model.origin(term.source),
+            );
+            let square = square * f64::from(origin.acts_on(states.component));
+            for value in &states.filled[origin.series] {
                 if let Some(variance) = variance.get_mut(value.t + term.delay) {
                     *variance += square * (1.0 + gain * gain * value.variance / self.variance);
                 }
@@ -150,7 +154,7 @@ impl<'a> Design<'a> {
     fn pulls_of(&self, run: usize, reliance: &[Reliance]) -> Vec<f64> {
         let pairs = self.states[run].pairs();
         let (mut pulls, mut values) = (vec![0.0; pairs], vec![0.0; pairs]);
-        for &Reliance { term, square } in reliance {
+        for &Reliance { term, square } in reliance.iter().filter(|on| !on.term.is_drive) {
             self.fill(run, Some(Regressor::Link(term)), 0, &mut values);
             for (pull, value) in pulls.iter_mut().zip(&values) {
                 *pull += square * value * value;
@@ -178,7 +182,8 @@ impl<'a> Design<'a> {
     }
 
     pub fn noise(&self, mix: usize) -> Noise {
-        let others: f64 = self.reliance.iter().map(|term| term.square).sum();
+        let links = self.reliance.iter().filter(|on| !on.term.is_drive);
+        let others: f64 = links.map(|on| on.square).sum();
         let mix = NOISE_MIXES[mix];
         let unsmoothed = mix.unsmoothed * others.min(1.0);
         Noise::new(mix.observation, self.self_weight, unsmoothed)

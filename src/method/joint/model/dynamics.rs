@@ -1,19 +1,69 @@
 //! The choices that all rows share: the kinds of dynamics, and their parameters.
 
 use std::f64::consts::TAU;
+use std::ops::Range;
 use std::sync::Arc;
 
 use topoinfer_solvers::Matrix;
 
 use super::kinds::{self, Domain, Reach, Traits};
-use super::term::{Own, Signal, Term};
+use super::record::Run;
+use super::term::{Own, Signal, Span, Term};
 use crate::{Kind, stats};
 
-/// The usual level and spread of one node's readings.
+/// The usual levels and spreads of the nodes and, after them, of the logged inputs.
+struct Sensors {
+    /// One row a component.
+    centres: Matrix,
+    spreads: Vec<f64>,
+    typical_spread: f64,
+    nodes: usize,
+}
+
+impl Sensors {
+    fn new(runs: &[Run<'_>]) -> Self {
+        let (nodes, inputs) = (runs[0].nodes.cols(), runs[0].inputs.cols());
+        let components = 1 + runs.iter().map(|run| run.component).max().unwrap_or(0);
+        let centres = Matrix::from_fn(components, nodes + inputs, |component, k| {
+            let own = runs.iter().filter(|run| run.component == component);
+            stats::mean(own.flat_map(|run| run.series(k))).unwrap_or(0.0)
+        });
+        let spread = |k: usize| {
+            let squares = runs.iter().flat_map(|run| {
+                let centre = centres[run.component][k];
+                run.series(k).map(move |value| (value - centre).powi(2))
+            });
+            let spread = stats::mean(squares).unwrap_or(0.0).sqrt();
+            (spread > 1e-12 * centres[0][k].abs()).then_some(spread)
+        };
+        let spreads: Vec<Option<f64>> = (0..nodes + inputs).map(spread).collect();
+        let typical_spread = stats::median(spreads[..nodes].iter().flatten().copied());
+        let typical_spread = typical_spread.unwrap_or(1.0);
+        Self {
+            centres,
+            spreads: spreads
+                .iter()
+                .map(|s| s.unwrap_or(typical_spread))
+                .collect(),
+            typical_spread,
+            nodes,
+        }
+    }
+}
+
+/// What a source reads.
 #[derive(Clone, Copy)]
-pub struct Sensor {
-    pub centre: f64,
-    pub spread: f64,
+pub struct Origin {
+    /// A node, or a logged input after them.
+    pub series: usize,
+    /// The one component on which a drive acts.
+    pub component: Option<usize>,
+}
+
+impl Origin {
+    pub fn acts_on(self, component: usize) -> bool {
+        self.component.is_none_or(|own| own == component)
+    }
 }
 
 #[derive(Clone)]
@@ -28,41 +78,23 @@ pub struct Model {
     pub turn: f64,
     /// The least noise variance that is believed.
     pub least_variance: f64,
-    sensors: Arc<[Sensor]>,
-    typical_spread: f64,
+    sensors: Arc<Sensors>,
+    /// Over all recorded runs.
+    pairs: usize,
 }
 
 impl Model {
     /// The paper's model, for these runs.
-    pub fn consensus(runs: &[Matrix], turn: Option<f64>, least_variance: f64) -> Self {
-        let sensor = |node: usize| {
-            let readings = || {
-                runs.iter()
-                    .flat_map(Matrix::iter_rows)
-                    .map(|step| step[node])
-            };
-            let centre = stats::mean(readings()).unwrap_or(0.0);
-            let variance = stats::mean(readings().map(|value| (value - centre).powi(2)));
-            Sensor {
-                centre,
-                spread: variance.unwrap_or(0.0).sqrt(),
-            }
-        };
-        let mut sensors: Vec<Sensor> = (0..runs[0].cols()).map(sensor).collect();
-        let moves = |sensor: &Sensor| sensor.spread > 1e-12 * sensor.centre.abs();
-        let spreads = sensors.iter().filter(|s| moves(s)).map(|s| s.spread);
-        let typical_spread = stats::median(spreads).unwrap_or(1.0);
-        for sensor in sensors.iter_mut().filter(|sensor| !moves(sensor)) {
-            sensor.spread = typical_spread;
-        }
+    pub fn consensus(runs: &[Run<'_>], turn: Option<f64>, least_variance: f64) -> Self {
+        let sensors = Sensors::new(runs);
         Self {
             kinds: Vec::new(),
-            knee: typical_spread,
+            knee: sensors.typical_spread,
             substep: 0.0,
             turn: turn.unwrap_or(TAU),
             least_variance,
             sensors: sensors.into(),
-            typical_spread,
+            pairs: runs.last().map_or(0, |run| run.start + run.steps() - 1),
         }
     }
 
@@ -95,15 +127,36 @@ impl Model {
         domains.max().unwrap_or(Domain::Simplex)
     }
 
-    /// A row's own terms. The noise may ask for an `offset` too.
+    /// A row's own terms. The noise may ask for an `offset`, and a logged input's zero needs one.
     pub fn own_terms(&self, offset: bool) -> Vec<Own> {
-        let mut own = Vec::from_iter(offset.then_some(Own::Offset));
-        for &term in self.traits().flat_map(|traits| traits.own) {
-            if !own.contains(&term) {
-                own.push(term);
-            }
+        let offset = offset || !self.drives().is_empty() || self.traits().any(|kind| kind.offset);
+        let offsets = (0..self.components()).filter(|_| offset).map(Own::Offset);
+        offsets
+            .chain(self.traits().flat_map(|traits| traits.own).copied())
+            .collect()
+    }
+
+    pub fn components(&self) -> usize {
+        self.sensors.centres.rows()
+    }
+
+    /// The numbers of the sources that are drives.
+    pub fn drives(&self) -> Range<usize> {
+        let Sensors { nodes, spreads, .. } = &*self.sensors;
+        *nodes..nodes + (spreads.len() - nodes) * self.components()
+    }
+
+    pub fn origin(&self, source: usize) -> Origin {
+        let drive = source.checked_sub(self.sensors.nodes);
+        Origin {
+            series: drive.map_or(source, |k| self.sensors.nodes + k / self.components()),
+            component: drive.map(|k| k % self.components()),
         }
-        own
+    }
+
+    /// The share of the record that lies within `span`.
+    pub fn share(&self, span: Span) -> f64 {
+        (span.to.min(self.pairs) - span.from) as f64 / self.pairs as f64
     }
 
     /// Whether a source has other terms than the plain one.
@@ -112,6 +165,10 @@ impl Model {
     }
 
     pub fn variants(&self, term: Term, reach: Reach) -> Vec<Term> {
+        if term.is_drive {
+            // A logged input may be late even where no link is.
+            return kinds::delays(term, Reach::Near);
+        }
         let makers = self.traits().filter_map(|traits| traits.variants);
         makers.flat_map(|make| make(term, reach)).collect()
     }
@@ -123,7 +180,11 @@ impl Model {
             Signal::Lead(_) if !self.has(Kind::Inertia) => Signal::State,
             signal => signal,
         };
-        let delay = if self.has(Kind::Delay) { term.delay } else { 0 };
+        let delay = if term.is_drive || self.has(Kind::Delay) {
+            term.delay
+        } else {
+            0
+        };
         Term {
             signal,
             delay,
@@ -131,8 +192,13 @@ impl Model {
         }
     }
 
-    pub fn sensor(&self, node: usize) -> Sensor {
-        self.sensors[node]
+    /// The usual level of a node or a logged input, in the runs of one component.
+    pub fn centre(&self, component: usize, series: usize) -> f64 {
+        self.sensors.centres[component][series]
+    }
+
+    pub fn spread(&self, series: usize) -> f64 {
+        self.sensors.spreads[series]
     }
 
     /// Whether each sensor is taken to have its own unit and zero. Angles share theirs.
@@ -142,8 +208,8 @@ impl Model {
 
     /// What brings `source` into the units of `node`, so that one prior suits all weights.
     pub fn gain(&self, node: usize, source: usize) -> f64 {
-        if self.standardises() {
-            self.sensors[node].spread / self.sensors[source].spread
+        if source >= self.sensors.nodes || self.standardises() {
+            self.spread(node) / self.spread(self.origin(source).series)
         } else {
             1.0
         }
@@ -152,13 +218,13 @@ impl Model {
     /// The knee in the units of `node`.
     pub fn knee_of(&self, node: usize) -> f64 {
         if self.standardises() {
-            self.knee * self.sensors[node].spread / self.typical_spread
+            self.knee * self.spread(node) / self.typical_spread()
         } else {
             self.knee
         }
     }
 
     pub fn typical_spread(&self) -> f64 {
-        self.typical_spread
+        self.sensors.typical_spread
     }
 }

@@ -28,6 +28,8 @@ pub enum Reach {
 
 pub struct Traits {
     pub own: &'static [Own],
+    /// Whether each row has a constant.
+    pub offset: bool,
     /// Further terms of a source to try, beside one that looks promising.
     pub variants: Option<fn(Term, Reach) -> Vec<Term>>,
     pub domain: Domain,
@@ -52,6 +54,7 @@ pub struct Traits {
 
 const PLAIN: Traits = Traits {
     own: &[],
+    offset: false,
     variants: None,
     domain: Domain::Simplex,
     implies: None,
@@ -82,7 +85,8 @@ pub fn traits(kind: Kind) -> Traits {
             ..PLAIN
         },
         Kind::Leak => Traits {
-            own: &[Own::Offset, Own::Leak],
+            own: &[Own::Leak],
+            offset: true,
             domain: Domain::NonNegative,
             restarts: true,
             ..PLAIN
@@ -101,7 +105,7 @@ pub fn traits(kind: Kind) -> Traits {
             ..PLAIN
         },
         Kind::Phase => Traits {
-            own: &[Own::Offset],
+            offset: true,
             excludes: &[Kind::Saturation],
             ..PLAIN
         },
@@ -131,8 +135,8 @@ fn are_fast(rows: &[Arc<RowFit>], active: &[usize]) -> bool {
     stats::median(active.iter().map(|&node| rows[node].mass())) > Some(FAST_ROW)
 }
 
-fn delays(term: Term, reach: Reach) -> Vec<Term> {
-    let delayed = |delay: usize| Term::delayed(term.source, delay);
+pub fn delays(term: Term, reach: Reach) -> Vec<Term> {
+    let delayed = |delay: usize| term.with_delay(delay);
     let centre = term.mean_delay().round() as usize;
     let mut variants = vec![delayed(centre.saturating_sub(1)), delayed(centre + 1)];
     if reach == Reach::Far {

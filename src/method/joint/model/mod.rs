@@ -7,6 +7,7 @@ pub mod dynamics;
 pub mod emphasis;
 pub mod kinds;
 pub mod noise;
+pub mod record;
 mod regressors;
 pub mod rough;
 mod rough_fit;

@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use super::dynamics::Model;
 use super::states::States;
-use super::term::{Own, Regressor, Signal, Term, mean_age};
+use super::term::{Own, Regressor, Signal, Span, Term, mean_age};
 use crate::Kind;
 use crate::method::joint::tuning::LEAD_STEPS;
 
@@ -56,7 +56,11 @@ impl Regressors<'_> {
         values.fill(0.0);
         let mut stretch = Stretch { start, values };
         match regressor {
-            Regressor::Link(term) => self.link(term, &mut stretch),
+            Regressor::Link(term) if term.is_drive => self.drive(term, &mut stretch),
+            Regressor::Link(term) => {
+                self.link(term, &mut stretch);
+                self.confine(term.span, &mut stretch);
+            }
             Regressor::Own(own) => self.own(own, &mut stretch),
         }
     }
@@ -82,7 +86,7 @@ impl Regressors<'_> {
     fn link(&self, term: Term, stretch: &mut Stretch<'_>) {
         let (model, states, source) = (self.model, self.states, term.source);
         let gain = model.gain(self.node, source);
-        let centre = |node: usize| model.sensor(node).centre * f64::from(model.standardises());
+        let centre = |node: usize| self.centre(node) * f64::from(model.standardises());
         let series = match term.signal {
             Signal::Average => &states.averages[0][source],
             Signal::State | Signal::Lead(_) => &states.smoothed[source],
@@ -93,7 +97,7 @@ impl Regressors<'_> {
             stretch.add(gain, &shift[source], term.delay, 0.0);
         }
         if let Signal::Lead(lead) = term.signal {
-            let (factor, centre) = (gain * LEAD_STEPS[lead], model.sensor(source).centre);
+            let (factor, centre) = (gain * LEAD_STEPS[lead], self.centre(source));
             stretch.add(factor, series, term.delay, centre);
             stretch.add(-factor, series, term.delay + 1, centre);
         }
@@ -107,6 +111,37 @@ impl Regressors<'_> {
         }
     }
 
+    /// Zero outside `span`, and within it so much larger that the coefficient is the weight's mean
+    /// over the record. The row's bounds and priors then hold for it as for any other.
+    fn confine(&self, span: Span, stretch: &mut Stretch<'_>) {
+        if span == Span::ALWAYS {
+            return;
+        }
+        let (first, factor) = (
+            self.states.start + stretch.start,
+            1.0 / self.model.share(span),
+        );
+        for (time, value) in (first..).zip(stretch.values.iter_mut()) {
+            *value *= factor * f64::from((span.from..span.to).contains(&time));
+        }
+    }
+
+    /// `gain · (logged input − its mean)`.
+    fn drive(&self, term: Term, stretch: &mut Stretch<'_>) {
+        let (origin, gain) = (
+            self.model.origin(term.source),
+            self.model.gain(self.node, term.source),
+        );
+        if origin.acts_on(self.states.component) {
+            let series = &self.states.smoothed[origin.series];
+            stretch.add(gain, series, term.delay, self.centre(origin.series));
+        }
+    }
+
+    fn centre(&self, series: usize) -> f64 {
+        self.model.centre(self.states.component, series)
+    }
+
     fn subtract_own_state(&self, centre: f64, stretch: &mut Stretch<'_>) {
         stretch.add(-1.0, &self.states.filtered[self.node], 0, centre);
         if let Some(shift) = &self.states.step_shift {
@@ -116,9 +151,11 @@ impl Regressors<'_> {
 
     fn own(&self, own: Own, stretch: &mut Stretch<'_>) {
         let (states, node) = (self.states, self.node);
-        let (state, centre) = (&states.filtered[node], self.model.sensor(node).centre);
+        let (state, centre) = (&states.filtered[node], self.centre(node));
         match own {
-            Own::Offset => stretch.values.fill(1.0),
+            Own::Offset(component) => {
+                (stretch.values).fill(f64::from(component == states.component))
+            }
             Own::Leak => self.subtract_own_state(centre, stretch),
             Own::Velocity => {
                 stretch.add(1.0, state, 0, centre);

@@ -1,7 +1,7 @@
 //! What is known of one row of W between rounds.
 
 use super::noise::Hypothesis;
-use super::term::{Own, Regressor, Term};
+use super::term::{Own, Regressor, Span, Term};
 use crate::method::joint::linear::input::Input;
 
 /// The posterior of one regressor's coefficient, which is zero in the supports that lack it.
@@ -26,11 +26,9 @@ impl Coefficient {
 
 /// What the coefficients of a row's links, and its leak, take from the node's own state.
 pub fn outflow(coefficients: &[Coefficient]) -> f64 {
-    let pulls = |coefficient: &&Coefficient| {
-        matches!(
-            coefficient.regressor,
-            Regressor::Link(_) | Regressor::Own(Own::Leak)
-        )
+    let pulls = |coefficient: &&Coefficient| match coefficient.regressor {
+        Regressor::Link(term) => !term.is_drive,
+        Regressor::Own(own) => own == Own::Leak,
     };
     coefficients.iter().filter(pulls).map(|c| c.mean).sum()
 }
@@ -73,11 +71,38 @@ pub struct Leftover {
     pub common: Vec<f64>,
 }
 
+/// A time at which the weight of one source changes.
+#[derive(Clone, Copy)]
+pub struct Cut {
+    pub source: usize,
+    /// The first pair with the new weight, counted over all recorded runs.
+    pub time: usize,
+    pub time_error: f64,
+    pub probability: f64,
+    /// Whether the source was in the row before this was found.
+    pub was_present: bool,
+}
+
+/// The stretches between the cuts of one source, in the order of time.
+pub fn spans(cuts: &[Cut], source: usize) -> Vec<Span> {
+    let own = cuts.iter().filter(|cut| cut.source == source);
+    let mut ends: Vec<usize> = own.map(|cut| cut.time).chain([0, usize::MAX]).collect();
+    ends.sort_unstable();
+    let span = |ends: &[usize]| Span {
+        from: ends[0],
+        to: ends[1],
+    };
+    ends.windows(2).map(span).collect()
+}
+
 /// What a round found for one row.
 #[derive(Clone)]
 pub struct RowFit {
     pub coefficients: Vec<Coefficient>,
+    /// Of the nodes, and of the drives.
     pub influences: Vec<Influence>,
+    pub drives: Vec<Influence>,
+    pub cuts: Vec<Cut>,
     /// The likeliest set of terms.
     pub best: Vec<Term>,
     /// The likeliest hypothesis.
@@ -88,7 +113,7 @@ pub struct RowFit {
     pub samples: f64,
     /// The log marginal likelihood, which is comparable between models of the same pairs.
     pub log_evidence: f64,
-    /// By how much that exceeds the evidence of a row without links.
+    /// By how much that exceeds the evidence of the same row without links.
     pub information: f64,
     /// One for each run.
     pub leftovers: Vec<Leftover>,
@@ -107,14 +132,32 @@ impl RowFit {
         1.0 - outflow(&self.coefficients)
     }
 
-    pub fn links(&self) -> impl Iterator<Item = (Term, &Coefficient)> {
+    /// The terms on nodes and on drives.
+    pub fn terms(&self) -> impl Iterator<Item = (Term, &Coefficient)> {
         (self.coefficients.iter()).filter_map(|link| Some((link.regressor.term()?, link)))
+    }
+
+    /// The terms on nodes.
+    pub fn links(&self) -> impl Iterator<Item = (Term, &Coefficient)> {
+        self.terms().filter(|(term, _)| !term.is_drive)
+    }
+
+    /// The coefficients of the drives in the likeliest set.
+    pub fn best_drives(&self) -> Vec<Coefficient> {
+        let drives = self
+            .terms()
+            .filter(|(term, _)| term.is_drive && self.best.contains(term));
+        drives.map(|(_, drive)| *drive).collect()
+    }
+
+    pub fn best_links(&self) -> impl Iterator<Item = Term> {
+        self.best.iter().copied().filter(|term| !term.is_drive)
     }
 
     /// The likeliest terms, and then those above this probability. Some come twice.
     pub fn plausible(&self, least: f64) -> impl Iterator<Item = Term> {
         let likely = self
-            .links()
+            .terms()
             .filter(move |(_, link)| link.probability > least);
         self.best
             .iter()
@@ -132,9 +175,9 @@ impl RowFit {
         self.influences.iter().map(|edge| edge.probability).sum()
     }
 
-    /// The number of sources in the likeliest set.
+    /// The number of nodes in the likeliest set.
     pub fn best_sources(&self) -> usize {
-        let mut sources: Vec<usize> = self.best.iter().map(|term| term.source).collect();
+        let mut sources: Vec<usize> = self.best_links().map(|term| term.source).collect();
         sources.sort_unstable();
         sources.dedup();
         sources.len()

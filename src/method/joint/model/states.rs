@@ -1,13 +1,15 @@
 //! What regressors are made of: the best present estimate of each node's state, with gaps filled.
 //!
 //! Noise in a regressor shrinks true weights and makes small false ones. So each round regresses on
-//! the states that the round before smoothed. Every matrix here has one row a node.
+//! the states that the round before smoothed. Every matrix here has one row a node. Those of
+//! states have one for each logged input after them.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use topoinfer_solvers::Matrix;
 
+use super::record::Run;
 use crate::method::joint::tuning::AVERAGE_KEEPS;
 use crate::method::joint::tuning::rough::BRIDGED_GAP;
 use crate::stats;
@@ -22,6 +24,10 @@ pub struct Filled {
 /// The states of one run. Fits that are tried side by side share what they have not changed.
 #[derive(Clone)]
 pub struct States {
+    pub nodes: usize,
+    pub component: usize,
+    /// The time of the first pair, counted over all recorded runs.
+    pub start: usize,
     pub observed: Arc<Matrix>,
     /// Each state given the whole run: what a node is as a source.
     pub smoothed: Arc<Matrix>,
@@ -96,15 +102,22 @@ fn fill_gaps(series: &mut [f64], extent: &Range<f64>) -> Vec<Filled> {
 }
 
 impl States {
-    /// The first states of a run with one row a step, whose values lie within `extent`.
-    pub fn new(run: &Matrix, extent: &Range<f64>) -> Self {
-        let observed = run.transposed();
+    /// The first states of a run whose nodes lie within `extent`.
+    pub fn new(run: &Run<'_>, extent: &Range<f64>) -> Self {
+        let mut observed = run.nodes.transposed();
+        (0..run.inputs.cols()).for_each(|input| observed.push_row(&run.inputs.column(input)));
         let mut smoothed = observed.clone();
-        let filled = (0..observed.rows())
-            .map(|node| fill_gaps(&mut smoothed[node], extent))
-            .collect();
+        let fill = |k: usize| {
+            let own = || stats::extent(observed[k].iter().copied()).map(|(low, high)| low..high);
+            let own = (k >= run.nodes.cols()).then(own).flatten();
+            fill_gaps(&mut smoothed[k], own.as_ref().unwrap_or(extent))
+        };
+        let filled = (0..observed.rows()).map(fill).collect();
         let smoothed = Arc::new(smoothed);
         Self {
+            nodes: run.nodes.cols(),
+            component: run.component,
+            start: run.start,
             observed: Arc::new(observed),
             filtered: smoothed.clone(),
             smoothed,
@@ -115,10 +128,6 @@ impl States {
             step_shift: None,
             common: None,
         }
-    }
-
-    pub fn nodes(&self) -> usize {
-        self.observed.rows()
     }
 
     pub fn pairs(&self) -> usize {

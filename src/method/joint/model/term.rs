@@ -1,4 +1,4 @@
-//! The regressors of a row: terms on its links, and its own terms.
+//! The regressors of a row: terms on its links and logged inputs, and its own terms.
 
 use crate::method::joint::tuning::{AVERAGE_KEEPS, LEAD_STEPS};
 
@@ -13,13 +13,35 @@ pub enum Signal {
     Lead(usize),
 }
 
+/// The pairs at which a term acts, counted over all recorded runs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Span {
+    pub from: usize,
+    pub to: usize,
+}
+
+impl Span {
+    pub const ALWAYS: Self = Self {
+        from: 0,
+        to: usize::MAX,
+    };
+
+    pub fn overlaps(self, other: Self) -> bool {
+        self.from < other.to && other.from < self.to
+    }
+}
+
 /// One way in which a source can act.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Term {
+    /// A node, or else a drive: a logged input as it acts on one component. Drives are numbered
+    /// after the nodes.
     pub source: usize,
+    pub is_drive: bool,
     pub signal: Signal,
     /// In steps beyond the usual one.
     pub delay: usize,
+    pub span: Span,
 }
 
 /// The mean age of what an exponential average holds.
@@ -36,9 +58,35 @@ impl Term {
     pub fn delayed(source: usize, delay: usize) -> Self {
         Self {
             source,
+            is_drive: false,
             signal: Signal::State,
             delay,
+            span: Span::ALWAYS,
         }
+    }
+
+    pub fn drive(source: usize) -> Self {
+        Self {
+            is_drive: true,
+            ..Self::plain(source)
+        }
+    }
+
+    /// The state of the same source, this many steps ago.
+    pub fn with_delay(self, delay: usize) -> Self {
+        Self {
+            signal: Signal::State,
+            delay,
+            ..self
+        }
+    }
+
+    pub fn during(self, span: Span) -> Self {
+        Self { span, ..self }
+    }
+
+    pub fn steady(self) -> Self {
+        self.during(Span::ALWAYS)
     }
 
     pub fn is_plain(self) -> bool {
@@ -59,18 +107,27 @@ impl Term {
             Signal::Average => ", averaged".into(),
             Signal::Lead(lead) => format!(", extrapolated by {} steps", LEAD_STEPS[lead]),
         };
-        match self.delay {
-            0 => format!("{}{signal}", names[self.source]),
-            delay => format!("{}{signal}, delay {delay}", names[self.source]),
-        }
+        let delay = match self.delay {
+            0 => String::new(),
+            delay => format!(", delay {delay}"),
+        };
+        let span = match self.span {
+            Span::ALWAYS => String::new(),
+            Span {
+                from,
+                to: usize::MAX,
+            } => format!(", from pair {from}"),
+            Span { from, to } => format!(", from pair {from} to before {to}"),
+        };
+        format!("{}{signal}{delay}{span}", names[self.source])
     }
 }
 
 /// A regressor that is no link. It is always in the row, with a coefficient of either sign.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Own {
-    /// A constant.
-    Offset,
+    /// A constant in the runs of this component.
+    Offset(usize),
     /// The pull of the node's mean level.
     Leak,
     /// The node's last increment.
@@ -90,6 +147,10 @@ pub enum Regressor {
 impl Regressor {
     pub fn is_common(self) -> bool {
         matches!(self, Self::Own(Own::Common(_)))
+    }
+
+    pub fn is_offset(self) -> bool {
+        matches!(self, Self::Own(Own::Offset(_)))
     }
 
     pub fn term(self) -> Option<Term> {

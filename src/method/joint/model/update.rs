@@ -60,7 +60,7 @@ fn refill_gaps(model: &Model, states: &mut States, rows: &[Arc<RowFit>], parts: 
         gaps.filter(move |gap| gap.start > 0 && rows[node].samples > 0.0)
             .map(move |gap| (node, gap))
     };
-    let open: Vec<_> = (0..states.nodes()).flat_map(open).collect();
+    let open: Vec<_> = (0..states.nodes).flat_map(open).collect();
     let mut cells: Vec<(usize, usize)> = (open.iter())
         .flat_map(|(node, gap)| gap.clone().map(|t| (t, *node)))
         .collect();
@@ -83,7 +83,7 @@ fn refill_gaps(model: &Model, states: &mut States, rows: &[Arc<RowFit>], parts: 
 
 /// For each run, each node's increments as its row predicts them from the steps before.
 fn predicted_increments(model: &Model, states: &[States], rows: &[Arc<RowFit>]) -> Vec<Matrix> {
-    let zeros = |states: &States| Matrix::zeros(states.nodes(), states.pairs());
+    let zeros = |states: &States| Matrix::zeros(states.nodes, states.pairs());
     let mut increments: Vec<Matrix> = states.iter().map(zeros).collect();
     for (node, row) in rows.iter().enumerate() {
         let place = Place {

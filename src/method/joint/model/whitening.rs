@@ -11,11 +11,11 @@ use topoinfer_solvers::{Matrix, dense};
 use super::design::Design;
 use super::noise::{Hypothesis, Structured};
 use super::rough::Rough;
-use super::term::{Own, Regressor};
+use super::term::{Own, Regressor, Term};
 use crate::method::joint::linear::autoregression::histories;
 use crate::method::joint::linear::gram::{self, Marginal};
 use crate::method::joint::linear::kalman::Filter;
-use crate::method::joint::tuning::{self, OFFSET_PRECISION, OWN_VARIANCE};
+use crate::method::joint::tuning::{self, OFFSET_PRECISION, OWN_VARIANCE, WEIGHT_VARIANCE};
 
 /// The pairs that are whitened at once. Their columns then stay in the cache.
 const CHUNK: usize = 256;
@@ -24,7 +24,7 @@ const CHUNK: usize = 256;
 pub fn own_precision(own: Own, variance: f64) -> f64 {
     match own {
         // These coefficients have the units of the data.
-        Own::Offset | Own::Common(_) => OFFSET_PRECISION,
+        Own::Offset(_) | Own::Common(_) => OFFSET_PRECISION,
         Own::Leak | Own::Velocity | Own::MeanVelocity(_) => variance / OWN_VARIANCE,
     }
 }
@@ -38,6 +38,8 @@ pub struct Whitening<'a> {
     lags: usize,
     /// The other nuisance columns.
     pub own: Vec<Own>,
+    /// The number of terms that are nuisance too. They come after those.
+    beside: usize,
     /// All columns after the lags; `None` is the target.
     columns: Vec<Option<Regressor>>,
 }
@@ -78,7 +80,17 @@ impl<'a> Whitening<'a> {
             lags: (hypothesis.rough()).map_or(0, |rough| rough.autoregression.order()),
             columns: regressors.map(Some).chain([None]).collect(),
             own,
+            beside: 0,
         }
+    }
+
+    /// The same with these terms as further nuisance.
+    pub fn beside(mut self, terms: impl IntoIterator<Item = Term>) -> Self {
+        let (place, width) = (self.own.len(), self.columns.len());
+        let columns = terms.into_iter().map(|term| Some(Regressor::Link(term)));
+        self.columns.splice(place..place, columns);
+        self.beside += self.columns.len() - width;
+        self
     }
 
     fn width(&self) -> usize {
@@ -93,7 +105,8 @@ impl<'a> Whitening<'a> {
         let variance = self.design.scale(self.hypothesis).guess;
         let lags = std::iter::repeat_n(variance / tuning::rough::LAG_STEP_VARIANCE, self.lags);
         let own = self.own.iter().map(|&own| own_precision(own, variance));
-        lags.chain(own).collect()
+        let terms = std::iter::repeat_n(variance / WEIGHT_VARIANCE, self.beside);
+        lags.chain(own).chain(terms).collect()
     }
 
     /// A Gram matrix of these columns, with the nuisance integrated out.
@@ -127,7 +140,7 @@ impl<'a> Whitening<'a> {
         self.for_each_chunk(&mut self.cursor(), self.pairs(), |chunk| {
             dense::add_combination(&mut squares, &[(1.0, &dense::column_squares(chunk))]);
         });
-        let variables = &squares[self.lags + self.own.len()..self.width() - 1];
+        let variables = &squares[self.lags + self.own.len() + self.beside..self.width() - 1];
         variables.iter().map(|square| square.sqrt()).collect()
     }
 

@@ -1,8 +1,10 @@
 //! The prior over one row's sets of terms, and over the weights on a set.
 
+use std::f64::consts::LN_2;
+
 use crate::method::joint::model::kinds::Domain;
 use crate::method::joint::tuning::WEIGHT_VARIANCE;
-use crate::method::joint::tuning::prior::{EVEN_CONCENTRATION, LOG_FURTHER_TERM};
+use crate::method::joint::tuning::prior::{DRIVE_SPREAD, EVEN_CONCENTRATION, LOG_FURTHER_TERM};
 
 /// One bit for each term of a shortlist.
 pub type Set = u128;
@@ -31,6 +33,15 @@ pub struct LogMass {
     pub spread: f64,
 }
 
+impl LogMass {
+    /// The log density of the logarithm, at a `mass` that is known to within this variance.
+    fn log_density(self, mass: f64, variance: f64) -> f64 {
+        let spread = self.spread.powi(2) + variance / (mass * mass);
+        let distance = (mass.ln() - self.centre).powi(2);
+        (0.375 / spread.sqrt()).ln() - 2.5 * (1.0 + distance / (4.0 * spread)).ln()
+    }
+}
+
 /// The posterior of the weight on one term of a set.
 #[derive(Clone, Copy)]
 pub struct Weight {
@@ -54,7 +65,10 @@ pub struct RowPrior {
     pub columns: Vec<Column>,
     /// The bits of the sources that must be there.
     pub required: u64,
-    /// The log prior of one set of sources of each size.
+    /// The bits of the drives, and the log odds of each. They count for no size and no sum.
+    pub drives: u64,
+    pub log_drive: f64,
+    /// The log prior of one set of nodes of each size.
     pub log_size: Vec<f64>,
     pub log_mass: LogMass,
     /// The probability that the row is even.
@@ -69,10 +83,19 @@ impl RowPrior {
         members(set).fold(0, |sources, k| sources | self.columns[k].source)
     }
 
+    pub fn is_drive(&self, column: usize) -> bool {
+        self.columns[column].source & self.drives != 0
+    }
+
+    pub fn is_signed(&self, column: usize) -> bool {
+        self.domain == Domain::Signed || self.is_drive(column)
+    }
+
     pub fn log_support(&self, set: Set) -> f64 {
         let sources = self.sources(set);
         let log_terms: f64 = members(set).map(|k| self.columns[k].log_term).sum();
-        self.log_size[sources.count_ones() as usize]
+        self.log_size[(sources & !self.drives).count_ones() as usize]
+            + self.log_drive * f64::from((sources & self.drives).count_ones())
             + log_terms
             + LOG_FURTHER_TERM * f64::from(set.count_ones() - sources.count_ones())
             + LOG_LACKING * f64::from((self.required & !sources).count_ones())
@@ -84,7 +107,10 @@ impl RowPrior {
         if sources & source != 0 {
             return log_term + LOG_FURTHER_TERM;
         }
-        let size = sources.count_ones() as usize;
+        if self.is_drive(column) {
+            return log_term + self.log_drive;
+        }
+        let size = (sources & !self.drives).count_ones() as usize;
         log_term + self.log_size[size + 1]
             - self.log_size[size]
             - LOG_LACKING * f64::from(self.required & source != 0)
@@ -92,11 +118,25 @@ impl RowPrior {
 
     /// The log prior that exactly the `negative` ones of these `sources` are so.
     pub fn log_signs(&self, sources: u64, negative: u64) -> f64 {
+        let of_drives = -LN_2 * f64::from((sources & self.drives).count_ones());
         if self.domain != Domain::Signed {
-            return 0.0;
+            return of_drives;
         }
-        f64::from(negative.count_ones()) * self.negative.ln()
-            + f64::from((sources & !negative).count_ones()) * (1.0 - self.negative).ln()
+        let count = |bits: u64| f64::from((bits & !self.drives).count_ones());
+        of_drives
+            + count(negative) * self.negative.ln()
+            + count(sources & !negative) * (1.0 - self.negative).ln()
+    }
+
+    /// As [`Density::log_ratio`], for the size of one drive's weight. It is in units of the
+    /// spreads, and so about as large as a row's sum, but far less sure.
+    pub fn log_drive_ratio(&self, weight: &Weight) -> f64 {
+        let law = LogMass {
+            spread: DRIVE_SPREAD,
+            ..self.log_mass
+        };
+        law.log_density(weight.mean, weight.variance) - weight.mean.ln()
+            + weight.mean.powi(2) / (2.0 * WEIGHT_VARIANCE)
     }
 
     /// The density at positive `weights`, with sum m and shares s. These are independent, so the
@@ -109,9 +149,7 @@ impl RowPrior {
         }
         let size = weights.len() as f64;
         let mass: f64 = weights.iter().map(|weight| weight.mean).sum();
-        let spread = self.log_mass.spread.powi(2) + sum_variance / (mass * mass);
-        let distance = (mass.ln() - self.log_mass.centre).powi(2);
-        let log_mass = (0.375 / spread.sqrt()).ln() - 2.5 * (1.0 + distance / (4.0 * spread)).ln();
+        let log_mass = self.log_mass.log_density(mass, sum_variance);
         let squares: f64 = weights.iter().map(|weight| weight.mean.powi(2)).sum();
 
         // Uncertain shares see a flatter law.
@@ -143,6 +181,8 @@ mod tests {
             domain: Domain::NonNegative,
             columns: Vec::new(),
             required: 0,
+            drives: 0,
+            log_drive: 0.0,
             log_size: Vec::new(),
             log_mass: LogMass {
                 centre: -2.0,

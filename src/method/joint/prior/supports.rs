@@ -57,7 +57,7 @@ fn lead_class(term: Term) -> usize {
 
 /// A robust centre and spread, shrunk towards a wide law.
 fn log_mass(rows: &[&RowFit]) -> LogMass {
-    let linked = rows.iter().filter(|row| !row.best.is_empty());
+    let linked = rows.iter().filter(|row| row.best_links().next().is_some());
     let masses: Vec<f64> = linked.map(|row| row.mass().ln()).collect();
     let centre = stats::median(masses.iter().copied()).unwrap_or(LOG_MASS);
     let deviation = stats::median(masses.iter().map(|mass| (mass - centre).abs()));
@@ -102,6 +102,11 @@ impl SupportPrior {
         }
     }
 
+    /// The typical sum of a row's weights.
+    pub fn typical_mass(&self) -> f64 {
+        self.log_mass.centre.exp()
+    }
+
     /// The share of the other rows that have this many sources.
     pub fn share_of_size(&self, size: usize) -> f64 {
         self.sizes.probability(size.min(MAX_TERMS), 0.0, 1.0)
@@ -112,6 +117,10 @@ impl SupportPrior {
         let class = |votes: &Votes, defaults: &[f64], index: usize| {
             votes.probability(index, defaults[index], TERM_PSEUDO_COUNT)
         };
+        if term.is_drive {
+            let DelayClass { index, members } = DelayClass::of(term);
+            return (DELAY_CLASSES[index] / members as f64).ln();
+        }
         let mut probability = 1.0;
         if model.has(Kind::Delay) {
             let DelayClass { index, members } = DelayClass::of(term);
@@ -153,6 +162,12 @@ impl SupportPrior {
             domain: model.domain(),
             columns: terms.iter().map(column).collect(),
             required: choices.required.iter().map(bit).sum(),
+            drives: (sources
+                .iter()
+                .filter(|&source| model.drives().contains(source)))
+            .map(bit)
+            .sum(),
+            log_drive: -(ODDS_AGAINST_A_DRIVE + model.drives().len() as f64).ln(),
             log_size: self.log_sizes(choices),
             log_mass: self.log_mass,
             even: self.even.probability(1, 0.5, EVEN_PSEUDO_COUNT),
@@ -163,13 +178,22 @@ impl SupportPrior {
 
 #[cfg(test)]
 mod tests {
+    use std::borrow::Cow;
+
     use topoinfer_solvers::Matrix;
 
     use super::*;
+    use crate::method::joint::model::record::Run;
     use crate::method::joint::tuning::{LEAD_STEPS, LONGEST_DELAY};
 
     fn model(kind: Kind) -> Model {
-        Model::consensus(&[Matrix::identity(2)], None, 0.0).with_kinds([kind])
+        let run = Run {
+            nodes: Cow::Owned(Matrix::identity(2)),
+            inputs: Cow::Owned(Matrix::zeros(2, 0)),
+            component: 0,
+            start: 0,
+        };
+        Model::consensus(&[run], None, 0.0).with_kinds([kind])
     }
 
     #[test]

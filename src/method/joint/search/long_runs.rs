@@ -14,13 +14,14 @@ use super::task::{Round, Task, input_votes};
 use crate::method::joint::linear::input::Shape;
 use crate::method::joint::model::design::Design;
 use crate::method::joint::model::noise::{Hypothesis, Structured};
+use crate::method::joint::model::record::Run;
 use crate::method::joint::model::row::{Coefficient, RowFit};
 use crate::method::joint::tuning::long_runs::{CALM, REST_BLOCK};
 use crate::stats;
 
 /// The `length` steps within `steps` in which the typical node bends most.
-pub fn liveliest_window(run: &Matrix, steps: Range<usize>, length: usize) -> Matrix {
-    let length = length.min(steps.len());
+pub fn liveliest_window(whole: &Run<'_>, steps: Range<usize>, length: usize) -> Run<'static> {
+    let (run, length) = (&whole.nodes, length.min(steps.len()));
     let bend = |t: usize| {
         let bend = |j: usize| (run[t + 2][j] - 2.0 * run[t + 1][j] + run[t][j]).powi(2);
         stats::median((0..run.cols()).map(bend)).unwrap_or(0.0)
@@ -37,7 +38,7 @@ pub fn liveliest_window(run: &Matrix, steps: Range<usize>, length: usize) -> Mat
             .max_by(|a, b| liveliness(a).total_cmp(&liveliness(b)))
             .unwrap_or(0);
     }
-    Matrix::from_fn(length, run.cols(), |t, j| run[steps.start + start + t][j])
+    whole.part(steps.start + start..steps.start + start + length)
 }
 
 /// For each step, whether the nodes have long kept their distances to within observation noise

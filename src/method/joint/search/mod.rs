@@ -1,5 +1,6 @@
 //! The searches of one round: over inputs, noise, terms, and the parameters that rows share.
 
+pub mod changes;
 mod cholesky;
 mod input_search;
 pub mod long_runs;

@@ -42,7 +42,8 @@ fn log_likelihood(design: &Design<'_>, row: &RowFit) -> f64 {
     let main = row.links().filter(|(_, link)| link.mean.abs() > least);
     let terms = main.map(|(term, _)| design.model.nearest(term));
     let variables = links(&distinct(terms, MAX_TERMS));
-    let whitening = Whitening::new(design, &row.hypothesis, &variables);
+    let drives = row.best.iter().copied().filter(|term| term.is_drive);
+    let whitening = Whitening::new(design, &row.hypothesis, &variables).beside(drives);
     let gram = whitening.whole().gram;
     let (size, scale) = (variables.len(), design.scale(&row.hypothesis));
     let fit = Marginal::new(&gram, &vec![scale.guess / WEIGHT_VARIANCE; size]);
@@ -82,7 +83,7 @@ impl Sample<'_> {
         let differences = |&node: &usize| {
             let design = design(&linear, states, node, &self.rows[node]);
             let unit = linear.knee / linear.knee_of(node);
-            self.rows[node].best.iter().map(move |term| {
+            self.rows[node].best_links().map(move |term| {
                 let plain = Some(Regressor::Link(Term::plain(term.source)));
                 let values = (0..states.len()).flat_map(|run| design.column(run, plain));
                 unit * signal::size(&values.collect::<Vec<_>>())

@@ -31,6 +31,11 @@ impl Phase {
         matches!(self, Self::Reweigh | Self::Trial { .. })
     }
 
+    /// A first round has no row to look for changes in.
+    pub fn revises_cuts(self) -> bool {
+        matches!(self, Self::Wide | Self::Narrow | Self::Last)
+    }
+
     pub fn reweighs(self) -> bool {
         !matches!(self, Self::Trial { .. })
     }

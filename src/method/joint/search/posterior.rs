@@ -18,6 +18,7 @@ pub struct Searched {
 pub struct Posterior {
     /// One for each term of the shortlist.
     pub coefficients: Vec<Coefficient>,
+    /// Of the nodes and the drives.
     pub influences: Vec<Influence>,
     /// The probability of each hypothesis.
     pub shares: Vec<f64>,
@@ -80,27 +81,30 @@ impl<'a> Sums<'a> {
     }
 
     fn add(&mut self, found: &Candidate, share: f64, domain: Domain) {
-        let mass: f64 = found.weights.iter().map(|weight| weight.mean).sum();
+        let weights = || members(found.set).zip(&found.weights);
+        let links = || weights().filter(|&(k, _)| !self.shortlist[k].is_drive);
+        let mass: f64 = links().map(|(_, weight)| weight.mean).sum();
         let excess = if domain == Domain::Simplex {
             mass.max(1.0)
         } else {
             1.0
         };
-        let weights = || members(found.set).zip(&found.weights);
         let mut sources = 0;
         for (k, weight) in weights() {
+            let is_link = !self.shortlist[k].is_drive;
+            let excess = if is_link { excess } else { 1.0 };
             self.terms[k].add(share, weight.mean / excess, weight.variance);
             let siblings = || weights().filter(|&(other, _)| self.heads[other] == self.heads[k]);
             if siblings().next().is_some_and(|(first, _)| first == k) {
                 let mean: f64 = siblings().map(|(_, weight)| weight.mean).sum();
                 let variance: f64 = siblings().map(|(_, weight)| weight.with_source).sum();
                 self.totals[self.heads[k]].add(share, mean / excess, variance.max(0.0));
-                sources += 1;
+                sources += usize::from(is_link);
             }
         }
         self.squares += share * found.squares;
         self.ballot.sizes[sources] += share;
-        if found.weights.len() > 1 {
+        if links().count() > 1 {
             self.ballot.evenness[0] += share * (1.0 - found.even);
             self.ballot.evenness[1] += share * found.even;
         }

@@ -43,6 +43,8 @@ pub struct Qp<'a> {
     pub engine: Engine<'a>,
     pub knowledge: &'a Knowledge,
     pub design: &'a Design<'a>,
+    /// These are integrated out, as the own terms are.
+    pub drives: &'a [Coefficient],
     pub stage: Stage,
     /// Whether the observer is shown its model.
     pub recorded: bool,
@@ -65,12 +67,18 @@ impl QpFit {
 }
 
 impl Qp<'_> {
-    /// Minimises the whitened squares within what is known. A bounded source must have one term.
+    /// Minimises the whitened squares within what is known. A bounded source must have one term at
+    /// any time.
     pub fn solve(&self, hypothesis: &Hypothesis, terms: &[Term]) -> Result<QpFit> {
         let mut variables = links(terms);
         let leaks = self.design.model.own_terms(false).contains(&Own::Leak);
         variables.extend(leaks.then_some(Regressor::Own(Own::Leak)));
-        let white = Whitening::new(self.design, hypothesis, &variables).marginal_columns();
+        let drives = self
+            .drives
+            .iter()
+            .filter_map(|drive| drive.regressor.term());
+        let whitening = Whitening::new(self.design, hypothesis, &variables).beside(drives);
+        let white = whitening.marginal_columns();
         let began = Instant::now();
         let model = self.model(white, &variables)?;
         let (stage, nodes) = (self.stage.name(), &[self.design.node]);
@@ -129,8 +137,8 @@ impl Qp<'_> {
             bounds => bounds?,
         };
         for (k, variable) in variables.iter().enumerate() {
-            if let Some(Term { source, .. }) = variable.term() {
-                let gain = model.gain(node, source);
+            if let Some(Term { source, span, .. }) = variable.term() {
+                let gain = model.gain(node, source) / model.share(span);
                 (row.lower[k], row.upper[k]) = (lower[source] / gain, upper[source] / gain);
                 if domain == Domain::NonNegative {
                     row.lower[k] = row.lower[k].max(0.0).min(row.upper[k]);

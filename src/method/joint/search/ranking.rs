@@ -8,15 +8,13 @@ use crate::method::joint::linear::evidence::{MAX_COLUMNS, Moments, Run, Scale};
 use crate::method::joint::linear::input::Input;
 use crate::method::joint::model::noise::Structured;
 use crate::method::joint::model::row::Coefficient;
-use crate::method::joint::model::term::{Own, Regressor};
+use crate::method::joint::model::term::Regressor;
 use crate::method::joint::model::whitening::own_precision;
 use crate::method::joint::tuning::search::{LIKELY, RIVAL_WINDOW, RIVALS, UNRELIABLE};
 use crate::method::joint::tuning::{JITTERS, NOISE_MIXES, WEIGHT_VARIANCE};
 
 /// The most coefficients that are integrated out; any others keep their present values.
 pub const LIKELY_TERMS: usize = MAX_COLUMNS - 2;
-
-const OFFSET: Regressor = Regressor::Own(Own::Offset);
 
 /// Each run's columns, and the prior on their coefficients.
 struct Regression {
@@ -33,7 +31,7 @@ pub struct Ranking<'a> {
     regressions: [Regression; 2],
 }
 
-fn likely(coefficients: &[Coefficient]) -> Vec<Regressor> {
+fn likely(coefficients: &[Coefficient], most: usize) -> Vec<Regressor> {
     let mut likely: Vec<&Coefficient> = (coefficients.iter())
         .filter(|coefficient| coefficient.probability > LIKELY)
         .collect();
@@ -47,26 +45,27 @@ fn likely(coefficients: &[Coefficient]) -> Vec<Regressor> {
         }
     };
     likely.sort_by(|a, b| rank(b).total_cmp(&rank(a)));
-    likely
-        .iter()
-        .take(LIKELY_TERMS)
-        .map(|c| c.regressor)
-        .collect()
+    likely.iter().take(most).map(|c| c.regressor).collect()
 }
 
 impl<'a> Ranking<'a> {
     pub fn new(task: &'a Task<'a>, coefficients: &[Coefficient]) -> Self {
         let design = &task.design;
         let mut coefficients = coefficients.to_vec();
-        coefficients.retain(|coefficient| coefficient.regressor != OFFSET);
-        let likely = likely(&coefficients);
+        coefficients.retain(|coefficient| !coefficient.regressor.is_offset());
+        let likely = likely(&coefficients, LIKELY_TERMS + 1 - design.model.components());
         let precision = |regressor: &Regressor| match *regressor {
             Regressor::Link(_) => design.variance / WEIGHT_VARIANCE,
             Regressor::Own(own) => own_precision(own, design.variance),
         };
         let regression = |offset: bool| {
-            let offset = design.model.own_terms(offset).contains(&Own::Offset);
-            let free = [&likely[..], offset.then_some(OFFSET).as_slice()].concat();
+            let own = design
+                .model
+                .own_terms(offset)
+                .into_iter()
+                .map(Regressor::Own);
+            let offsets = own.filter(|own| own.is_offset());
+            let free: Vec<Regressor> = likely.iter().copied().chain(offsets).collect();
             let runs = 0..design.states.len();
             Regression {
                 columns: runs

@@ -20,8 +20,7 @@ pub struct Prospect {
 /// The longest delay that a row may have.
 pub fn longest_delay(task: &Task<'_>) -> usize {
     let longest_run = task.round.states.iter().map(|states| states.pairs()).max();
-    let possible = (longest_run.unwrap_or(0) / RUN_PER_DELAY).min(LONGEST_DELAY);
-    possible * usize::from(task.round.model.has(Kind::Delay))
+    (longest_run.unwrap_or(0) / RUN_PER_DELAY).min(LONGEST_DELAY)
 }
 
 /// Adds `Σ_t scores[t] · (series[t − d] − centre)` for each delay d, the longest first.
@@ -36,12 +35,26 @@ fn correlate(sums: &mut [f64], scores: &[f64], series: &[f64], centre: f64) {
     dense::add_combination(sums, &terms);
 }
 
-/// Each allowed source's prospect, the best first.
-pub fn prospects(task: &Task<'_>, row: &RowFit) -> Vec<Prospect> {
-    let (design, model, longest) = (&task.design, task.round.model, longest_delay(task));
-    let parts = design.smooth(&row.leftovers, &row.hypothesis);
+/// Each allowed node's prospect, the best first.
+pub fn of_nodes(task: &Task<'_>, row: &RowFit) -> Vec<Prospect> {
+    let longest = longest_delay(task) * usize::from(task.round.model.has(Kind::Delay));
     let plain: Vec<Term> = task.allowed.iter().copied().map(Term::plain).collect();
-    let norms = Whitening::new(design, &row.hypothesis, &links(&plain)).norms();
+    prospects(task, row, &plain, longest)
+}
+
+/// The same for the drives.
+pub fn of_drives(task: &Task<'_>, row: &RowFit) -> Vec<Prospect> {
+    let plain: Vec<Term> = task.drives.iter().copied().map(Term::drive).collect();
+    prospects(task, row, &plain, longest_delay(task))
+}
+
+fn prospects(task: &Task<'_>, row: &RowFit, plain: &[Term], longest: usize) -> Vec<Prospect> {
+    if plain.is_empty() {
+        return Vec::new();
+    }
+    let (design, model) = (&task.design, task.round.model);
+    let parts = design.smooth(&row.leftovers, &row.hypothesis);
+    let norms = Whitening::new(design, &row.hypothesis, &links(plain)).norms();
     let prospect = |(term, norm): (Term, f64)| {
         let (mut at_once, mut by_delay) = (0.0, vec![0.0; longest + 1]);
         for (run, part) in parts.iter().enumerate() {
@@ -49,13 +62,14 @@ pub fn prospects(task: &Task<'_>, row: &RowFit) -> Vec<Prospect> {
                 &part.scores,
                 &design.column(run, Some(Regressor::Link(term))),
             );
-            if longest > 0 {
-                let series = &design.states[run].smoothed[term.source];
+            let (states, origin) = (&design.states[run], model.origin(term.source));
+            if longest > 0 && origin.acts_on(states.component) {
+                let centre = model.centre(states.component, origin.series);
                 correlate(
                     &mut by_delay,
                     &part.scores,
-                    series,
-                    model.sensor(term.source).centre,
+                    &states.smoothed[origin.series],
+                    centre,
                 );
             }
         }
@@ -66,7 +80,7 @@ pub fn prospects(task: &Task<'_>, row: &RowFit) -> Vec<Prospect> {
         );
         let promise = |delay: usize| {
             let part = (at_once + gain * (by_delay[longest - delay] - by_delay[longest])) / norm;
-            if model.domain() == Domain::Signed {
+            if term.is_drive || model.domain() == Domain::Signed {
                 part.abs()
             } else {
                 part

@@ -4,16 +4,17 @@ use super::scan::{self, Prospect};
 use super::task::Task;
 use crate::Kind;
 use crate::method::joint::model::kinds::Reach;
-use crate::method::joint::model::row::RowFit;
+use crate::method::joint::model::row::{RowFit, spans};
 use crate::method::joint::model::term::Term;
 use crate::method::joint::prior::row::Set;
-use crate::method::joint::tuning::search::{PLAUSIBLE, SCANNED, SHORTLIST};
+use crate::method::joint::tuning::search::{DRIVES, PLAUSIBLE, SCANNED, SHORTLIST};
 
 /// Terms in the order of their claim to a place.
 pub struct Shortlist<'a> {
     task: &'a Task<'a>,
     longest_delay: usize,
     sources: Vec<usize>,
+    drives: Vec<usize>,
     pub terms: Vec<Term>,
 }
 
@@ -37,7 +38,7 @@ pub fn is_exhaustive(task: &Task<'_>) -> bool {
 pub fn favourites(task: &Task<'_>, row: &RowFit) -> Vec<Term> {
     let terms = row
         .plausible(PLAUSIBLE)
-        .map(|term| task.round.model.nearest(term));
+        .map(|term| task.round.model.nearest(term.steady()));
     distinct(terms, SHORTLIST / 2)
 }
 
@@ -58,27 +59,43 @@ impl<'a> Shortlist<'a> {
             task,
             longest_delay: scan::longest_delay(task),
             sources: Vec::new(),
+            drives: Vec::new(),
             terms: Vec::new(),
         };
         shortlist.extend(task.required.iter().copied().map(Term::plain));
         shortlist
     }
 
-    /// Takes the terms that there is room for.
+    /// Takes the terms that there is room for, each once for every stretch between its source's
+    /// cuts.
     pub fn extend(&mut self, terms: impl IntoIterator<Item = Term>) {
         for term in terms {
-            let known = self.sources.contains(&term.source);
-            let has_room =
-                self.terms.len() < Set::BITS as usize && (known || self.sources.len() < SHORTLIST);
-            if has_room && term.delay <= self.longest_delay && !self.terms.contains(&term) {
-                self.sources.extend((!known).then_some(term.source));
-                self.terms.push(term);
+            if self.task.cuts.is_empty() {
+                self.take(term.steady());
+            } else {
+                let spans = spans(&self.task.cuts, term.source).into_iter();
+                spans.for_each(|span| self.take(term.during(span)));
             }
         }
     }
 
-    /// Takes the plain terms of all sources, if they are few.
+    fn take(&mut self, term: Term) {
+        let (sources, most) = if term.is_drive {
+            (&mut self.drives, DRIVES)
+        } else {
+            (&mut self.sources, SHORTLIST)
+        };
+        let known = sources.contains(&term.source);
+        let has_room = self.terms.len() < Set::BITS as usize && (known || sources.len() < most);
+        if has_room && term.delay <= self.longest_delay && !self.terms.contains(&term) {
+            sources.extend((!known).then_some(term.source));
+            self.terms.push(term);
+        }
+    }
+
+    /// Takes the plain terms of all drives, and those of all nodes if they are few.
     pub fn complete(&mut self) {
+        self.extend(self.task.drives.iter().copied().map(Term::drive));
         if is_exhaustive(self.task) {
             self.extend(self.task.allowed.iter().copied().map(Term::plain));
         }
@@ -87,7 +104,7 @@ impl<'a> Shortlist<'a> {
     /// Takes the variants of these terms.
     pub fn vary(&mut self, terms: &[Term], reach: Reach) {
         for &term in terms {
-            self.extend([Term::plain(term.source)]);
+            self.extend([term.with_delay(0)]);
             self.extend(self.task.round.model.variants(term, reach));
         }
     }
@@ -96,7 +113,7 @@ impl<'a> Shortlist<'a> {
         let model = task.round.model;
         let unscreened = leads.screened.is_none() && !is_exhaustive(task);
         let basis = leads.basis.filter(|_| unscreened || model.has(Kind::Delay));
-        let prospects = basis.map_or(Vec::new(), |row| scan::prospects(task, row));
+        let prospects = basis.map_or(Vec::new(), |row| scan::of_nodes(task, row));
         let scanned = if is_exhaustive(task) {
             SHORTLIST
         } else {
@@ -106,15 +123,18 @@ impl<'a> Shortlist<'a> {
         let promising: Vec<Term> = prospects.iter().take(scanned).map(term_of).collect();
 
         let mut shortlist = Self::new(task);
+        shortlist.extend(task.cuts.iter().map(|cut| Term::plain(cut.source)));
         shortlist.extend(leads.favourites.iter().chain(&promising).copied());
+        let drives = leads
+            .basis
+            .map_or(Vec::new(), |row| scan::of_drives(task, row));
+        shortlist.extend(drives.iter().map(term_of));
         shortlist.extend(leads.screened.unwrap_or_default().iter().copied());
         shortlist.complete();
-        if model.has_variants() {
-            let others = shortlist.terms.clone();
-            shortlist.vary(leads.favourites, Reach::Near);
-            if leads.reach == Reach::Far {
-                shortlist.vary(&others, Reach::Far);
-            }
+        let others = shortlist.terms.clone();
+        shortlist.vary(leads.favourites, Reach::Near);
+        if model.has_variants() && leads.reach == Reach::Far {
+            shortlist.vary(&others, Reach::Far);
         }
         shortlist.terms
     }

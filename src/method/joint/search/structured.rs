@@ -91,7 +91,10 @@ fn start(task: &Task<'_>, phase: Phase, previous: Option<&RowFit>) -> Result<Sta
         start
             .favourites
             .extend(screening.terms().take(LIKELY_TERMS));
-        let ranking = Ranking::new(task, &screening.support);
+        let ranking = Ranking::new(
+            task,
+            &[&screening.support[..], &task.likely_drives].concat(),
+        );
         start.hypotheses.extend(ranking.improve(fresh, thorough));
     }
     start.hypotheses = distinct(start.hypotheses, usize::MAX);

@@ -9,7 +9,7 @@ use super::cholesky::{Factor, Step};
 use crate::method::joint::linear::evidence::Scale;
 use crate::method::joint::linear::truncation::Gaussian;
 use crate::method::joint::model::kinds::Domain;
-use crate::method::joint::prior::row::{RowPrior, Set, Weight, members};
+use crate::method::joint::prior::row::{Density, RowPrior, Set, Weight, members};
 use crate::method::joint::tuning::search::*;
 use crate::method::joint::tuning::{MAX_TERMS, WEIGHT_VARIANCE};
 
@@ -83,9 +83,11 @@ impl<'a> Search<'a> {
         let squares = self.factor.factorise(set);
         let volume = (self.factor).posterior(self.scale.variance(squares), &mut self.gaussian);
         let negative = self.orient(set);
-        let restriction = self.gaussian.restrict(self.prior.domain == Domain::Simplex);
+        let is_drive = members(set).map(|k| u64::from(self.prior.is_drive(k)));
+        let drives = is_drive.zip(0..).map(|(bit, place)| bit << place).sum();
+        let restriction = (self.gaussian).restrict(self.prior.domain == Domain::Simplex, drives);
         let mut weights = self.weights(set);
-        let density = self.prior.density(&weights, restriction.sum_variance);
+        let density = self.density(&weights, drives, restriction.sum_variance);
         for (weight, k) in weights.iter_mut().zip(members(set)) {
             if self.prior.columns[k].source & negative != 0 {
                 weight.mean = -weight.mean;
@@ -106,6 +108,22 @@ impl<'a> Search<'a> {
         }
     }
 
+    /// The prior density of `weights`, of which those at the bits of `drives` are on drives.
+    fn density(&self, weights: &[Weight], drives: u64, sum_variance: f64) -> Density {
+        if drives == 0 {
+            return self.prior.density(weights, sum_variance);
+        }
+        let of_kind = |bit: u64| {
+            let places = (0..weights.len()).filter(move |j| drives >> j & 1 == bit);
+            places.map(|j| weights[j])
+        };
+        let mut density = (self.prior).density(&of_kind(0).collect::<Vec<_>>(), sum_variance);
+        density.log_ratio += of_kind(1)
+            .map(|w| self.prior.log_drive_ratio(&w))
+            .sum::<f64>();
+        density
+    }
+
     /// The places within `set` of the terms that have the same source as column `k`.
     fn siblings(&self, set: Set, k: usize) -> impl Iterator<Item = usize> + use<'a> {
         let columns = &self.prior.columns;
@@ -116,15 +134,12 @@ impl<'a> Search<'a> {
 
     /// Where weights may be negative, flips those of the sources whose total is; returns these.
     fn orient(&mut self, set: Set) -> u64 {
-        if self.prior.domain != Domain::Signed {
-            return 0;
-        }
         let total = |k: usize| {
             self.siblings(set, k)
                 .map(|j| self.gaussian.mean[j])
                 .sum::<f64>()
         };
-        let negative = (members(set).filter(|&k| total(k) < 0.0))
+        let negative = (members(set).filter(|&k| self.prior.is_signed(k) && total(k) < 0.0))
             .fold(0, |bits, k| bits | self.prior.columns[k].source);
         for (j, k) in members(set).enumerate() {
             if self.prior.columns[k].source & negative != 0 {
@@ -158,7 +173,7 @@ impl<'a> Search<'a> {
             GENEROUS_DENSITY * f64::from(set.count_ones() + 1) * (-prior.log_mass.centre).exp();
         let child = |(column, Step { pivot, projected }): (usize, Step)| {
             let left = squares - projected * projected;
-            let fit = if projected > 0.0 || prior.domain == Domain::Signed {
+            let fit = if projected > 0.0 || prior.is_signed(column) {
                 scale.log_likelihood(left)
             } else {
                 log_likelihood - LN_2
@@ -242,9 +257,15 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// The log-evidence of the row without links.
-    pub fn empty(&self) -> f64 {
-        self.found[0].log_evidence
+    /// The log-evidence of the best set without its links.
+    pub fn without_links(&mut self) -> f64 {
+        let best = self
+            .found
+            .iter()
+            .find(|found| found.log_evidence == self.best);
+        let drives = members(best.map_or(0, |best| best.set)).filter(|&k| self.prior.is_drive(k));
+        let place = self.visit(drives.map(|k| 1 << k).sum());
+        self.found[place].log_evidence
     }
 
     /// The sets that matter, best first.

@@ -14,7 +14,7 @@ use crate::method::joint::linear::smoother::Smoothed;
 use crate::method::joint::model::design::{Design, Place};
 use crate::method::joint::model::dynamics::Model;
 use crate::method::joint::model::noise::Hypothesis;
-use crate::method::joint::model::row::{Coefficient, Influence, InputVote, RowFit};
+use crate::method::joint::model::row::{Coefficient, Cut, Influence, InputVote, RowFit};
 use crate::method::joint::model::states::States;
 use crate::method::joint::model::term::{Regressor, Term, links};
 use crate::method::joint::model::whitening::Whitening;
@@ -22,7 +22,7 @@ use crate::method::joint::prior::Hyperprior;
 use crate::method::joint::prior::row::{RowPrior, Set, members};
 use crate::method::joint::prior::supports::Choices;
 use crate::method::joint::tuning::rough::LOG_LAG;
-use crate::method::joint::tuning::search::{Effort, PASSED_ON};
+use crate::method::joint::tuning::search::{DRIVES, Effort, PASSED_ON};
 use crate::method::joint::tuning::{MAX_TERMS, WEIGHT_VARIANCE};
 
 /// What all rows of a round work from. No row sees another's result of the same round, so the
@@ -52,6 +52,10 @@ pub struct Task<'a> {
     /// The sources that it may have, and those that it must.
     pub allowed: Vec<usize>,
     pub required: Vec<usize>,
+    /// The drives that it may have, and those that it seems to.
+    pub drives: Vec<usize>,
+    pub likely_drives: Vec<Coefficient>,
+    pub cuts: Vec<Cut>,
 }
 
 /// Where and how long to look for sets.
@@ -64,9 +68,16 @@ pub struct Quest<'a> {
 
 impl Quest<'_> {
     fn bits(&self, terms: &[Term]) -> Set {
-        let place = |term: &Term| self.shortlist.iter().position(|listed| listed == term);
-        let places = terms.iter().take(MAX_TERMS).filter_map(place);
-        places.fold(0, |set, place| set | 1 << place)
+        // The cuts may have moved since the terms were chosen.
+        let is_wanted = |listed: &Term| {
+            let is_alike = |term: &Term| term.steady() == listed.steady();
+            (terms.iter().take(MAX_TERMS))
+                .any(|term| is_alike(term) && term.span.overlaps(listed.span))
+        };
+        let places = (0..self.shortlist.len()).filter(|&k| is_wanted(&self.shortlist[k]));
+        places
+            .take(MAX_TERMS)
+            .fold(0, |set, place| set | 1 << place)
     }
 }
 
@@ -101,8 +112,13 @@ impl<'a> Round<'a> {
                 Design::new(self.place(node), &row.coefficients, guess)
             }
         };
+        let untried = |source| Coefficient::certain(Regressor::Link(Term::drive(source)), 0.0);
+        let untried = || self.model.drives().take(DRIVES).map(untried).collect();
         Task {
             round: self,
+            drives: self.model.drives().collect(),
+            likely_drives: previous.map_or_else(untried, RowFit::best_drives),
+            cuts: previous.map_or(Vec::new(), |row| row.cuts.clone()),
             design,
             prior,
             required: required.copied().collect(),
@@ -124,6 +140,7 @@ impl Task<'_> {
             recorded,
             knowledge: self.round.knowledge,
             design: &self.design,
+            drives: &self.likely_drives,
             stage,
         }
     }
@@ -194,7 +211,7 @@ impl Task<'_> {
                 search.sweep();
             }
             search.explore();
-            empty.push(log_weight + search.empty());
+            empty.push(log_weight + search.without_links());
             let sets = search.finish();
             if k == 0 {
                 seeds = sets.iter().take(PASSED_ON).map(|found| found.set).collect();
@@ -209,10 +226,14 @@ impl Task<'_> {
         let mut ballot = posterior.ballot;
         ballot.inputs = input_votes(hypotheses, &posterior.shares);
         let scale = self.design.scale(&hypotheses[k]);
+        let is_a_node = |edge: &Influence| !self.round.model.drives().contains(&edge.source);
+        let (influences, drives) = posterior.influences.into_iter().partition(is_a_node);
         RowFit {
             leftovers: self.design.leftovers(&coefficients),
             coefficients,
-            influences: posterior.influences,
+            influences,
+            drives,
+            cuts: self.cuts.clone(),
             best: members(searched[k].sets[0].set)
                 .map(|k| quest.shortlist[k])
                 .collect(),
@@ -228,7 +249,7 @@ impl Task<'_> {
 
     /// Fits the own terms again while the links stay as they are, as on new states.
     pub fn refit_own(&self, row: &mut RowFit) {
-        let links: Vec<Coefficient> = row.links().map(|(_, link)| *link).collect();
+        let links: Vec<Coefficient> = row.terms().map(|(_, link)| *link).collect();
         let variables: Vec<Regressor> = links.iter().map(|link| link.regressor).collect();
         let whitening = Whitening::new(&self.design, &row.hypothesis, &variables);
         row.coefficients = if whitening.own.is_empty() {
@@ -260,12 +281,18 @@ impl Task<'_> {
     /// Gives a row the weights of a QP, as one with more terms than the search takes must have.
     /// Each edge is judged alone, at even odds, against a weight of the row's typical size.
     pub fn adopt(&self, row: &mut RowFit, fit: &QpFit) {
-        let terms: Vec<Term> = fit.terms().collect();
+        let is_link = |link: &&Coefficient| link.regressor.term().is_some();
+        let mut fitted: Vec<Coefficient> = fit.support.iter().filter(is_link).copied().collect();
+        fitted.extend(row.best_drives());
+        let terms: Vec<Term> = fitted
+            .iter()
+            .filter_map(|link| link.regressor.term())
+            .collect();
         let whitening = Whitening::new(&self.design, &row.hypothesis, &links(&terms));
         let marginal = whitening.whole();
         let (size, mut scale) = (terms.len(), self.design.scale(&row.hypothesis));
         scale.samples = (scale.samples - size as f64).max(0.0);
-        let mut links = fit.support[..size].to_vec();
+        let mut links = fitted;
         let direction: Vec<f64> = links.iter().map(|link| link.mean).chain([-1.0]).collect();
         let squares = dense::dot(&direction, &dense::weigh_rows(&marginal.gram, &direction));
         row.variance = scale.variance(squares);
@@ -291,7 +318,8 @@ impl Task<'_> {
                 delay: term.mean_delay(),
             }
         };
-        row.influences = terms.iter().zip(&links).map(influence).collect();
+        let of_nodes = terms.iter().zip(&links).filter(|(term, _)| !term.is_drive);
+        row.influences = of_nodes.map(influence).collect();
         row.coefficients = self.with_own(&row.hypothesis, &marginal, links);
         row.leftovers = self.design.leftovers(&row.coefficients);
         row.best = terms;

@@ -34,6 +34,8 @@ fn prior(domain: Domain) -> RowPrior {
         domain,
         columns: (0..COLUMNS).map(column).collect(),
         required: 0,
+        drives: 0,
+        log_drive: 0.0,
         log_size: (0..=MAX_TERMS).map(|size| -1.5 * size as f64).collect(),
         log_mass: LogMass {
             centre: -1.0,

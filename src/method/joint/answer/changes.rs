@@ -1,0 +1,97 @@
+//! The links that change: as a list where they were looked for, and as a warning where not.
+
+use super::beliefs::Beliefs;
+use super::report::Findings;
+use crate::data::{Moment, Observations};
+use crate::error::Result;
+use crate::method::joint::fit::{Estimator, Fit};
+use crate::method::joint::model::row::Cut;
+use crate::method::joint::model::term::Span;
+use crate::method::joint::search::changes;
+use crate::method::joint::search::task::Round;
+use crate::method::joint::tuning::changes::{SUSPECTS, WARNING};
+use crate::text::{count, excerpt};
+use crate::{Change, Warning};
+
+impl Findings<'_> {
+    /// In the order of time.
+    pub(super) fn changes(&self) -> Vec<Change> {
+        let rows = self.selected.iter().enumerate();
+        let cuts =
+            rows.flat_map(|(node, selected)| selected.row.cuts.iter().map(move |cut| (node, cut)));
+        let mut changes: Vec<Change> = cuts.map(|(node, cut)| self.change(node, cut)).collect();
+        changes.retain(|change| {
+            change.before != change.after && change.probability > Some(self.request.min_probability)
+        });
+        changes.sort_by_key(|change| (change.run, change.step));
+        changes
+    }
+
+    fn change(&self, node: usize, cut: &Cut) -> Change {
+        let (model, data) = (&self.fit.model, self.request.data);
+        let weight = |is_meant: &dyn Fn(Span) -> bool| {
+            let links = self.selected[node].row.links();
+            let own = links.filter(|(term, _)| term.source == cut.source && is_meant(term.span));
+            let sum = own.fold(0.0, |sum, (term, link)| {
+                sum + link.mean / model.share(term.span)
+            });
+            model.gain(node, cut.source) * sum
+        };
+        let Moment { run, step } = data.timeline().moment(cut.time);
+        Change {
+            run,
+            step,
+            source: data.nodes()[cut.source].clone(),
+            target: data.nodes()[node].clone(),
+            before: weight(&|span| span.to == cut.time),
+            after: weight(&|span| span.from == cut.time),
+            // A change is never surer than its link.
+            probability: Some(cut.probability.min(self.probability[node][cut.source])),
+            step_error: Some(cut.time_error),
+        }
+    }
+}
+
+/// A warning that names the clearest change, if there is strong evidence of any.
+pub fn prompt(
+    estimator: &Estimator<'_>,
+    fit: &Fit,
+    round: &Round<'_>,
+    beliefs: &Beliefs,
+    data: &Observations,
+) -> Result<Option<Warning>> {
+    estimator.begin("changes", 1);
+    let suspicions = estimator.for_each(&estimator.all_nodes, |node| {
+        let (row, mut witnesses) = (&fit.rows[node], beliefs.rows[node].witnesses.clone());
+        witnesses.sort_by(|a, b| b.z.total_cmp(&a.z));
+        let suspects: Vec<usize> = witnesses
+            .iter()
+            .take(SUSPECTS)
+            .map(|w| w.term.source)
+            .collect();
+        let suspicion = changes::suspicion(&round.task(node, Some(row)), row, &suspects);
+        Ok(suspicion
+            .filter(|found| found.log_odds > WARNING)
+            .map(|found| (node, found)))
+    })?;
+    let strong = || suspicions.iter().flatten();
+    let clearest = strong().max_by(|a, b| a.1.log_odds.total_cmp(&b.1.log_odds));
+    Ok(clearest.map(|(node, found)| {
+        let time = match data.timeline().moment(found.time) {
+            Moment { step, .. } if data.run_lengths().len() == 1 => format!("near step {step}"),
+            Moment { run, step: 0 } => format!("between runs {run} and {}", run + 1),
+            Moment { run, step } => format!("near step {step} of run {}", run + 1),
+        };
+        let others = match strong().count() - 1 {
+            0 => String::new(),
+            others => format!(", as do links into {}", count(others, "other node")),
+        };
+        let message = format!(
+            "{} → {} seems to change {time}{others}. One W then gives only a mean, and may miss \
+             a link; give --changes",
+            excerpt(&data.nodes()[found.source]),
+            excerpt(&data.nodes()[*node]),
+        );
+        Warning::new("changing-links", message)
+    }))
+}

@@ -1,0 +1,108 @@
+//! The times at which a link may change, and their prior.
+
+use crate::method::joint::model::design::Design;
+use crate::method::joint::tuning::changes::{BETWEEN_RUNS, BINS, LEAST_BIN};
+
+/// A pair that the row can use.
+#[derive(Clone, Copy)]
+struct Sample {
+    time: usize,
+    /// Its place among the pairs of all runs.
+    index: usize,
+}
+
+/// A row's pairs in the order of time, in which the components take turns.
+pub struct Samples {
+    samples: Vec<Sample>,
+    /// The times at which the runs after the first start.
+    run_starts: Vec<usize>,
+}
+
+/// A time at which a change is tried. It also stands for those near it that are not.
+#[derive(Clone, Copy)]
+pub struct Candidate {
+    pub time: usize,
+    /// The number of samples before it.
+    pub place: usize,
+    pub log_prior: f64,
+}
+
+pub fn places(candidates: &[Candidate]) -> Vec<usize> {
+    candidates.iter().map(|candidate| candidate.place).collect()
+}
+
+impl Samples {
+    pub fn new(design: &Design<'_>) -> Self {
+        let times = (design.states.iter()).flat_map(|run| run.start..run.start + run.pairs());
+        let pairs = times
+            .enumerate()
+            .zip(design.usable())
+            .filter(|(_, usable)| *usable);
+        let mut samples: Vec<Sample> = pairs
+            .map(|((index, time), _)| Sample { time, index })
+            .collect();
+        samples.sort_by_key(|sample| sample.time);
+        let mut run_starts: Vec<usize> = design.states.iter().map(|run| run.start).collect();
+        run_starts.sort_unstable();
+        run_starts.dedup();
+        run_starts.remove(0);
+        Self {
+            samples,
+            run_starts,
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.samples.len()
+    }
+
+    /// A column over all pairs, at the samples.
+    pub fn gather(&self, column: impl Fn(usize) -> f64) -> Vec<f64> {
+        self.samples
+            .iter()
+            .map(|sample| column(sample.index))
+            .collect()
+    }
+
+    /// The number of samples before `time`.
+    pub fn place(&self, time: usize) -> usize {
+        self.samples.partition_point(|sample| sample.time < time)
+    }
+
+    /// The ends of a few bins.
+    pub fn coarse(&self) -> Vec<Candidate> {
+        self.candidates((self.len() / BINS).max(LEAST_BIN))
+    }
+
+    pub fn fine(&self) -> Vec<Candidate> {
+        self.candidates(1)
+    }
+
+    /// The starts of the runs, and times that are at least `stride` samples apart.
+    fn candidates(&self, stride: usize) -> Vec<Candidate> {
+        let between = if self.run_starts.is_empty() {
+            0.0
+        } else {
+            BETWEEN_RUNS
+        };
+        let (mut candidates, mut last) = (Vec::new(), 0);
+        let mut starts = self.run_starts.iter().copied().peekable();
+        for place in 1..self.len() {
+            let time = self.samples[place].time;
+            let start = std::iter::from_fn(|| starts.next_if(|&start| start <= time)).last();
+            let is_due = place >= last + stride && place + stride / 2 <= self.len();
+            if start.is_none() && !(is_due && time > self.samples[place - 1].time) {
+                continue;
+            }
+            let within = (1.0 - between) * (place - last) as f64 / self.len() as f64;
+            let at_start = start.map_or(0.0, |_| between / self.run_starts.len() as f64);
+            candidates.push(Candidate {
+                time: start.unwrap_or(time),
+                place,
+                log_prior: (within + at_start).ln(),
+            });
+            last = place;
+        }
+        candidates
+    }
+}
