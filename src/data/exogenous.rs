@@ -60,17 +60,18 @@ impl Exogenous {
             runs.iter()
                 .flat_map(move |run| run.iter_rows().map(move |y| y[j]))
         };
-        let (varying, constant): (Vec<usize>, Vec<usize>) = columns
+        let constant = columns
             .iter()
-            .partition(|&&j| stats::range(series(j)) > 0.0);
+            .copied()
+            .filter(|&j| stats::range(series(j)) == 0.0);
         remarks.warnings.extend(Warning::about("constant-input", names, constant, |inputs| {
             format!(
                 "{inputs}: the logged input never changes, so its effect cannot be told from an \
-                 offset, and it was left out; record while it varies"
+                 offset; leave it out with --columns, or record while it varies"
             )
         }));
         let (mut inputs, mut kept, mut twins) = (Self::default(), Vec::new(), Vec::new());
-        for j in varying {
+        for &j in columns {
             let bits = |j: usize| series(j).map(f64::to_bits);
             if let Some(first) = kept.iter().position(|&other| bits(other).eq(bits(j))) {
                 // A long file repeats an input such as the wind for every node.

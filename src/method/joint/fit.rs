@@ -161,7 +161,7 @@ impl<'a> Estimator<'a> {
                 task.prior.supports.forget_terms();
             }
             if let Some(row) = previous.filter(|_| self.seeks_changes && phase.revises_cuts()) {
-                task.cuts = changes::revise(&task, row);
+                changes::revise(&mut task, row);
             }
             fit.family.fit(&task, phase, previous)
         })?;

@@ -316,8 +316,17 @@ pub mod changes {
     pub const BETWEEN_RUNS: f64 = 0.5;
     /// The typical size of a change, as a share of a row's sum of weights.
     pub const SIZE: f64 = 0.6;
-    /// A drift by this share of a weight is no change.
+    /// A drift by this share of a weight is no change. A weight counts for at least the second
+    /// share of a row's sum.
     pub const DRIFT: f64 = 0.08;
+    pub const LIGHT: f64 = 0.3;
+    /// The share of the greatest bias that noisy readings could bring, which they are taken to.
+    pub const ATTENUATION: f64 = 0.5;
+    /// Under rough noise a bin counts for at most so many times the one at this quantile.
+    pub const LIVELIEST: f64 = 2.0;
+    pub const LIVELY: f64 = 0.8;
+    /// The log odds against a change whose two weights are the same in the last fit.
+    pub const UNCONFIRMED: f64 = 3.0;
     /// The bins in which a change is looked for, and the least pairs in one.
     pub const BINS: usize = 32;
     pub const LEAST_BIN: usize = 8;
@@ -326,6 +335,10 @@ pub mod changes {
     pub const AT_ONCE: usize = 36;
     /// A time is plausible from this share of the likeliest one's probability.
     pub const PLAUSIBLE_TIME: f64 = 0.05;
+    /// The standard errors from which a shift of a weight or an offset is clear.
+    pub const CLEAR: f64 = 3.5;
+    /// The pairs within which a switch of an input is a rival to a change.
+    pub const NEAR: usize = 10;
     pub const MOST_IN_A_ROW: usize = 8;
     /// Without `--changes`: the other sources that are tried, and the log odds that get a warning.
     pub const SUSPECTS: usize = 2;

@@ -1,6 +1,7 @@
 //! Tests the fit, and resamples the rows where the model is only nearly right.
 
 use crate::error::Result;
+use crate::method::joint::diagnose::bagging::Bagged;
 use crate::method::joint::diagnose::misfit::{self, Misfit};
 use crate::method::joint::diagnose::witnesses::{self, Witness};
 use crate::method::joint::diagnose::{bagging, plain};
@@ -18,22 +19,22 @@ pub struct RowBelief {
     pub bags: Vec<Vec<Influence>>,
     /// The plain models' in each block; none if they have no say.
     pub plain: Vec<Vec<Influence>>,
+    /// The posterior that judges the drives.
+    pub drives: Vec<Influence>,
     pub cuts: Vec<Cut>,
     pub witnesses: Vec<Witness>,
     pub misfit: Misfit,
     scatter: Option<f64>,
 }
 
-impl RowBelief {
-    /// The mean square distance of a source's `weight` from the bags' posteriors.
-    pub fn mean_square_error(&self, source: usize, weight: f64) -> f64 {
-        let in_bag = |bag: &Vec<Influence>| {
-            let edge = bag.iter().find(|edge| edge.source == source);
-            let edge = edge.copied().unwrap_or_default();
-            edge.variance + (edge.weight - weight).powi(2)
-        };
-        stats::mean(self.bags.iter().map(in_bag)).unwrap_or(0.0)
-    }
+/// The mean square distance of a source's `weight` from some posteriors.
+pub fn mean_square_error(posteriors: &[Vec<Influence>], source: usize, weight: f64) -> f64 {
+    let in_one = |posterior: &Vec<Influence>| {
+        let edge = posterior.iter().find(|edge| edge.source == source);
+        let edge = edge.copied().unwrap_or_default();
+        edge.variance + (edge.weight - weight).powi(2)
+    };
+    stats::mean(posteriors.iter().map(in_one)).unwrap_or(0.0)
 }
 
 pub struct Beliefs {
@@ -60,7 +61,8 @@ impl Beliefs {
             let task = round.task(node, Some(row));
             let witnesses = witnesses::witnesses(&task, row);
             Ok(RowBelief {
-                bags: vec![[&row.influences[..], &row.drives].concat()],
+                bags: vec![row.influences.clone()],
+                drives: row.drives.clone(),
                 cuts: row.cuts.clone(),
                 plain: Vec::new(),
                 misfit: Misfit::new(&task, row, &witnesses),
@@ -106,8 +108,8 @@ impl Beliefs {
                 scatter,
             ))
         })?;
-        for (&node, bags) in nodes.iter().zip(bags) {
-            self.rows[node].bags = bags;
+        for (&node, Bagged { bags, drives }) in nodes.iter().zip(bags) {
+            (self.rows[node].bags, self.rows[node].drives) = (bags, drives);
         }
         Ok(())
     }

@@ -1,5 +1,6 @@
 //! The edges from logged inputs.
 
+use super::beliefs::mean_square_error;
 use super::report::{Findings, rounded_delay};
 use crate::Edge;
 use crate::method::joint::model::row::Influence;
@@ -22,7 +23,11 @@ impl Findings<'_> {
         let origin = self.fit.model.origin(drive.source);
         let component = origin.component.unwrap_or(0);
         let scale = self.request.scales[component];
-        let square = self.beliefs[node].mean_square_error(drive.source, drive.weight);
+        let square = mean_square_error(
+            std::slice::from_ref(&self.beliefs[node].drives),
+            drive.source,
+            drive.weight,
+        );
         Edge {
             source: data.exogenous()[origin.series - nodes].clone(),
             target: data.nodes()[node].clone(),

@@ -41,8 +41,8 @@ pub fn estimate(
     let (all_nodes, knowledge) = (&estimator.all_nodes, estimator.knowledge);
     if estimator.seeks_changes {
         // Noise that was fitted to a steady row hides part of a change, and blurs its time.
-        estimator.begin("changes", 1);
-        estimator.run(&mut fit, &[Phase::Narrow])?;
+        estimator.begin("changes", 2);
+        estimator.run(&mut fit, &[Phase::Wide, Phase::Narrow])?;
     }
     estimator.begin("joint", 1);
     let screenings = estimator.advance(&mut fit, Phase::Last, all_nodes)?;

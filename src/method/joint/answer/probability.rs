@@ -107,7 +107,10 @@ pub fn of_drives(beliefs: &Beliefs, drives: Range<usize>) -> Matrix {
     let most = 1.0 - RESIDUAL_DOUBT * f64::from(beliefs.approximate);
     let mut probability = Matrix::zeros(0, drives.len());
     for row in &beliefs.rows {
-        probability.push_row(&mean_probabilities(&row.bags, drives.clone()));
+        probability.push_row(&mean_probabilities(
+            std::slice::from_ref(&row.drives),
+            drives.clone(),
+        ));
     }
     (probability.values_mut().iter_mut()).for_each(|p| *p = p.min(most));
     probability

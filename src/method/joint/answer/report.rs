@@ -3,7 +3,7 @@
 use topoinfer_solvers::Matrix;
 
 use super::Request;
-use super::beliefs::RowBelief;
+use super::beliefs::{RowBelief, mean_square_error};
 use super::selection::Selected;
 use crate::method::Estimate;
 use crate::method::engine::Tally;
@@ -99,7 +99,7 @@ impl Findings<'_> {
                 }
                 // A link that changes differs from bag to bag for that reason.
                 let is_steady = belief.cuts.iter().all(|cut| cut.source != j);
-                let square = f64::from(is_steady) * belief.mean_square_error(j, weight);
+                let square = f64::from(is_steady) * mean_square_error(&belief.bags, j, weight);
                 errors[i][j] = square.max(variances[j]).sqrt();
             }
         }

@@ -120,15 +120,18 @@ fn overdispersion(row: &RowFit) -> f64 {
     1.0 + row.information.max(0.0) / most
 }
 
+/// A row's posteriors on parts of its evidence.
+pub struct Bagged {
+    pub bags: Vec<Vec<Influence>>,
+    /// The one that judges the drives. A logged input may switch only a few times, which most bags
+    /// would lack. So this has the whole record, tempered by √λ.
+    pub drives: Vec<Influence>,
+}
+
 /// The posterior in each bag (Huggins and Miller's bagged posterior). A bag holds the share `1/λ`
 /// of the information, where λ is at least the `scatter` of the terms that the rows lack. As far as
 /// its blocks are more than that share, its likelihood is tempered.
-pub fn posteriors(
-    task: &Task<'_>,
-    row: &RowFit,
-    witnesses: &[Witness],
-    scatter: f64,
-) -> Vec<Vec<Influence>> {
+pub fn posteriors(task: &Task<'_>, row: &RowFit, witnesses: &[Witness], scatter: f64) -> Bagged {
     let (overdispersion, leverage) = (overdispersion(row).max(scatter), Leverage::new(task, row));
     let terms = contenders(task, row, witnesses);
     let whitening = Whitening::new(&task.design, &row.hypothesis, &links(&terms));
@@ -156,13 +159,9 @@ pub fn posteriors(
         seeds: &[&row.best],
         effort: IN_A_BAG,
     };
-    let in_bag = |bag: usize| {
+    let posterior = |holds: &dyn Fn(usize) -> bool, weight: f64| {
         let (mut gram, mut samples) = (Matrix::zeros(width, width), 0.0);
-        for (_, block) in blocks
-            .iter()
-            .enumerate()
-            .filter(|(k, _)| holds(bag, *k, size))
-        {
+        for (_, block) in blocks.iter().enumerate().filter(|(k, _)| holds(*k)) {
             dense::add_combination(gram.values_mut(), &[(weight, block.gram.values())]);
             samples += weight * block.samples;
         }
@@ -173,9 +172,16 @@ pub fn posteriors(
         let gram = whitening.marginal(&gram).gram;
         task.search_gram(&gram, scale, &prior, &quest).influences
     };
-    (0..if size == BLOCKS { 1 } else { BAGS })
-        .map(in_bag)
-        .collect()
+    let in_bag = |bag: usize| posterior(&|block| holds(bag, block, size), weight);
+    let of_drives = || posterior(&|_| true, 1.0 / overdispersion.sqrt().max(scatter));
+    Bagged {
+        bags: (0..if size == BLOCKS { 1 } else { BAGS })
+            .map(in_bag)
+            .collect(),
+        drives: (!task.drives.is_empty())
+            .then(of_drives)
+            .unwrap_or_default(),
+    }
 }
 
 #[cfg(test)]

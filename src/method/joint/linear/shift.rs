@@ -7,10 +7,12 @@
 //! Δ = Σ_S a r / I,    var Δ = σ²/I,    I = Σ_S a² − ‖Σ_S a Q‖²
 //! ```
 //!
-//! (Frisch and Waugh). With S all that lies before or after a time, these are running sums.
+//! (Frisch and Waugh). With S all that lies before or after a time, these are running sums. The
+//! regression's levels are free to shift at the same time, so only how `a` varies counts.
 
 use std::ops::Range;
 
+use topoinfer_solvers::Matrix;
 use topoinfer_solvers::dense::{self, dot};
 
 use crate::stats;
@@ -25,6 +27,7 @@ const LEAST_BINS: usize = 8;
 /// A regression whose samples are in the order of time.
 pub struct Steady {
     basis: Vec<Vec<f64>>,
+    levels: Vec<Vec<f64>>,
     residuals: Vec<f64>,
     pub variance: f64,
 }
@@ -58,7 +61,7 @@ pub fn overdispersion(sides: &[Dispersion]) -> f64 {
 }
 
 /// The stretches between ascending `cuts`.
-fn bins(cuts: &[usize], samples: usize) -> impl Iterator<Item = Range<usize>> {
+pub fn bins(cuts: &[usize], samples: usize) -> impl Iterator<Item = Range<usize>> {
     let starts = [0].into_iter().chain(cuts.iter().copied());
     let ends = cuts.iter().copied().chain([samples]);
     starts.zip(ends).map(|(start, end)| start..end)
@@ -94,9 +97,15 @@ fn on_both_sides<T>(bins: &[Vec<f64>], of: impl Fn(&[f64]) -> T) -> Vec<Sides<T>
 }
 
 impl Steady {
-    pub fn new(columns: &[Vec<f64>], mut target: Vec<f64>, least_variance: f64) -> Self {
+    /// The `levels` are columns too.
+    pub fn new(
+        columns: &[Vec<f64>],
+        levels: Vec<Vec<f64>>,
+        mut target: Vec<f64>,
+        least_variance: f64,
+    ) -> Self {
         let mut basis: Vec<Vec<f64>> = Vec::new();
-        for column in columns {
+        for column in levels.iter().chain(columns) {
             let mut rest = column.clone();
             project_out(&mut rest, &basis);
             let length = dense::norm(&rest);
@@ -109,37 +118,69 @@ impl Steady {
         Self {
             variance: (dot(&target, &target) / degrees).max(least_variance),
             basis,
+            levels,
             residuals: target,
         }
     }
 
-    /// `Σ a r`, `Σ a²` and `Σ a Q` over a bin.
-    fn products(&self, column: &[f64], bin: Range<usize>) -> Vec<f64> {
-        let others = [&self.residuals[..], column].into_iter();
-        let others = others.chain(self.basis.iter().map(Vec::as_slice));
-        others
-            .map(|other| dot(&column[bin.clone()], &other[bin.clone()]))
-            .collect()
+    /// Over a bin, the products of each of the `further` columns with r, with those, and with Q.
+    fn products(&self, further: &[&[f64]], bin: Range<usize>) -> Vec<f64> {
+        let basis = self.basis.iter().map(Vec::as_slice);
+        let others = [&self.residuals[..]]
+            .into_iter()
+            .chain(further.iter().copied())
+            .chain(basis);
+        let mut products = Vec::new();
+        for column in further {
+            let with = |other: &[f64]| dot(&column[bin.clone()], &other[bin.clone()]);
+            products.extend(others.clone().map(with));
+        }
+        products
     }
 
-    fn shift(&self, products: &[f64]) -> Shift {
-        let left = products[1] - dot(&products[2..], &products[2..]);
-        let information = left.max(1e-9 * products[1]).max(1e-150 * self.variance);
+    /// The coefficient of the last of `count` further columns, from their products.
+    fn shift(&self, products: &[f64], count: usize) -> Shift {
+        let row = |k: usize| &products[k * products.len() / count..][..products.len() / count];
+        // The normal equations, with the right-hand side first.
+        let mut system = Matrix::from_fn(count, 1 + count, |i, j| match j.checked_sub(1) {
+            None => row(i)[0],
+            Some(k) => row(i)[j] - dot(&row(i)[1 + count..], &row(k)[1 + count..]),
+        });
+        let pivot = |system: &Matrix, k: usize| {
+            system[k][1 + k]
+                .max(1e-9 * row(k)[1 + k])
+                .max(1e-150 * self.variance)
+        };
+        for k in 0..count {
+            for i in k + 1..count {
+                let factor = system[i][1 + k] / pivot(&system, k);
+                (0..=count).for_each(|j| system[i][j] -= factor * system[k][j]);
+            }
+        }
+        let information = pivot(&system, count - 1);
         Shift {
-            size: products[0] / information,
+            size: system[count - 1][0] / information,
             variance: self.variance / information,
         }
     }
 
     /// For `column` on all samples.
     pub fn throughout(&self, column: &[f64]) -> Shift {
-        self.shift(&self.products(column, 0..column.len()))
+        self.shift(&self.products(&[column], 0..column.len()), 1)
     }
 
     /// For `column` on either side of each of the ascending `cuts`.
     pub fn shifts(&self, column: &[f64], cuts: &[usize]) -> Vec<Sides<Shift>> {
-        let bins = bins(cuts, column.len()).map(|bin| self.products(column, bin));
-        on_both_sides(&bins.collect::<Vec<_>>(), |sums| self.shift(sums))
+        let further: Vec<&[f64]> = self
+            .levels
+            .iter()
+            .map(Vec::as_slice)
+            .chain([column])
+            .collect();
+        let bins = bins(cuts, column.len()).map(|bin| self.products(&further, bin));
+        on_both_sides(&bins.collect::<Vec<_>>(), |sums| {
+            self.shift(sums, further.len())
+        })
     }
 
     /// The dispersion on either side of each cut, where the noise may be louder in some bins and
@@ -189,7 +230,6 @@ mod tests {
     use rand::{RngExt, SeedableRng};
     use rand_chacha::ChaCha8Rng;
     use rand_distr::StandardNormal;
-    use topoinfer_solvers::Matrix;
 
     use super::*;
 
@@ -201,12 +241,18 @@ mod tests {
     fn a_shift_is_the_coefficient_that_least_squares_gives_the_further_column() {
         let mut rng = ChaCha8Rng::seed_from_u64(1);
         let [a, b, target] = [(); 3].map(|()| normals(&mut rng, 40));
-        let (steady, cuts) = (
-            Steady::new(&[a.clone(), b.clone()], target.clone(), 0.0),
-            [5, 6, 31],
+        let steady = Steady::new(
+            &[a.clone(), b.clone()],
+            vec![vec![1.0; 40]],
+            target.clone(),
+            0.0,
         );
+        let cuts = [5, 6, 31];
         for (sides, cut) in steady.shifts(&a, &cuts).into_iter().zip(cuts) {
-            let design = Matrix::from_fn(40, 3, |t, k| [a[t], b[t], a[t] * f64::from(t >= cut)][k]);
+            let after = |t: usize| f64::from(t >= cut);
+            let design = Matrix::from_fn(40, 5, |t, k| {
+                [a[t], b[t], a[t] * after(t), 1.0, after(t)][k]
+            });
             let fit = dense::least_squares(&design, &Matrix::from_fn(1, 40, |_, t| target[t]));
             let variance = dense::inverse_positive(&dense::gram(&design)).unwrap()[2][2];
             assert!((sides.after.size - fit.unwrap()[0][2]).abs() < 1e-10);
@@ -222,7 +268,7 @@ mod tests {
         let cuts: Vec<usize> = (1..200).map(|k| 100 * k).collect();
         let in_the_middle = |slope: &dyn Fn(usize) -> f64| {
             let target = (0..a.len()).map(|t| slope(t) * a[t] + noise[t]).collect();
-            let steady = Steady::new(std::slice::from_ref(&a), target, 0.0);
+            let steady = Steady::new(std::slice::from_ref(&a), Vec::new(), target, 0.0);
             overdispersion(&[steady.dispersions(&a, &cuts)[100].after])
         };
         // The closed form is (1 + 100 ω²)/(1 + ω²), and the estimate errs low by design.

@@ -10,7 +10,7 @@ use super::noise::Hypothesis;
 use super::regressors::Regressors;
 use super::row::{Coefficient, Leftover, outflow};
 use super::states::States;
-use super::term::{Regressor, Term};
+use super::term::{Own, Regressor, Term};
 use crate::Kind;
 use crate::method::joint::linear::autoregression::zero_at_gap;
 use crate::method::joint::linear::evidence::Scale;
@@ -51,6 +51,8 @@ pub struct Design<'a> {
     pub variance: f64,
     /// The self weight that the noise is modelled with.
     pub self_weight: f64,
+    /// The times at which the offsets shift.
+    pub steps: Vec<usize>,
     reliance: Vec<Reliance>,
     samples: OnceCell<f64>,
     /// For each jitter, what [`Self::extra_variance`] returns.
@@ -72,6 +74,7 @@ impl<'a> Design<'a> {
             node: place.node,
             variance,
             self_weight: self_weight.clamp(0.0, 1.0),
+            steps: Vec::new(),
             reliance: reliance(coefficients),
             samples: OnceCell::new(),
             extra_variance: Default::default(),
@@ -89,6 +92,17 @@ impl<'a> Design<'a> {
             reliance: sources.iter().map(share).collect(),
             ..Self::new(place, &[], variance)
         }
+    }
+
+    /// The model's own terms, and the shifts of the offsets.
+    pub fn own_terms(&self, offset: bool) -> Vec<Own> {
+        let mut own = self.model.own_terms(offset);
+        own.extend(
+            self.steps
+                .iter()
+                .flat_map(|&time| self.model.steps_at(time)),
+        );
+        own
     }
 
     fn regressors(&self, run: usize) -> Regressors<'a> {

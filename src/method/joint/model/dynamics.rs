@@ -136,6 +136,11 @@ impl Model {
             .collect()
     }
 
+    /// A shift of each offset.
+    pub fn steps_at(&self, time: usize) -> impl Iterator<Item = Own> + use<> {
+        (0..self.components()).map(move |component| Own::Step { component, time })
+    }
+
     pub fn components(&self) -> usize {
         self.sensors.centres.rows()
     }

@@ -156,6 +156,12 @@ impl Regressors<'_> {
             Own::Offset(component) => {
                 (stretch.values).fill(f64::from(component == states.component))
             }
+            Own::Step { component, time } => {
+                let passed = time
+                    .saturating_sub(states.start + stretch.start)
+                    .min(stretch.values.len());
+                stretch.values[passed..].fill(f64::from(component == states.component));
+            }
             Own::Leak => self.subtract_own_state(centre, stretch),
             Own::Velocity => {
                 stretch.add(1.0, state, 0, centre);

@@ -79,8 +79,8 @@ pub struct Cut {
     pub time: usize,
     pub time_error: f64,
     pub probability: f64,
-    /// Whether the source was in the row before this was found.
-    pub was_present: bool,
+    /// Whether the row's offsets shift too.
+    pub shifts_level: bool,
 }
 
 /// The stretches between the cuts of one source, in the order of time.
@@ -93,6 +93,20 @@ pub fn spans(cuts: &[Cut], source: usize) -> Vec<Span> {
         to: ends[1],
     };
     ends.windows(2).map(span).collect()
+}
+
+impl Term {
+    /// The term once for every stretch between its source's cuts.
+    pub fn pieces(self, cuts: &[Cut]) -> impl Iterator<Item = Self> + use<> {
+        let is_cut = cuts.iter().any(|cut| cut.source == self.source);
+        let spans = if is_cut {
+            spans(cuts, self.source)
+        } else {
+            Vec::new()
+        };
+        let spans = spans.into_iter().chain((!is_cut).then_some(Span::ALWAYS));
+        spans.map(move |span| self.during(span))
+    }
 }
 
 /// What a round found for one row.

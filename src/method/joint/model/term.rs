@@ -128,6 +128,8 @@ impl Term {
 pub enum Own {
     /// A constant in the runs of this component.
     Offset(usize),
+    /// The same from a time on, as when a link fails that kept a distance.
+    Step { component: usize, time: usize },
     /// The pull of the node's mean level.
     Leak,
     /// The node's last increment.

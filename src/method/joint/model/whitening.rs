@@ -24,7 +24,7 @@ const CHUNK: usize = 256;
 pub fn own_precision(own: Own, variance: f64) -> f64 {
     match own {
         // These coefficients have the units of the data.
-        Own::Offset(_) | Own::Common(_) => OFFSET_PRECISION,
+        Own::Offset(_) | Own::Step { .. } | Own::Common(_) => OFFSET_PRECISION,
         Own::Leak | Own::Velocity | Own::MeanVelocity(_) => variance / OWN_VARIANCE,
     }
 }
@@ -35,7 +35,7 @@ pub struct Whitening<'a> {
     /// Rough noise starts the nuisance columns with this many lags of its residuals. They are the
     /// derivatives of the errors by the autoregression's coefficients, so integrating them out is a
     /// Gauss–Newton step in those, and the weights' posterior allows for their uncertainty.
-    lags: usize,
+    pub lags: usize,
     /// The other nuisance columns.
     pub own: Vec<Own>,
     /// The number of terms that are nuisance too. They come after those.
@@ -70,7 +70,7 @@ impl<'a> Whitening<'a> {
         hypothesis: &'a Hypothesis,
         variables: &[Regressor],
     ) -> Self {
-        let mut own = design.model.own_terms(hypothesis.has_offset());
+        let mut own = design.own_terms(hypothesis.has_offset());
         own.retain(|&own| !variables.contains(&Regressor::Own(own)));
         let regressors = own.iter().map(|&own| Regressor::Own(own));
         let regressors = regressors.chain(variables.iter().copied());
@@ -124,14 +124,19 @@ impl<'a> Whitening<'a> {
         marginal.coefficients(weights).split_off(self.lags)
     }
 
-    /// The variables and the target, with the nuisance integrated out.
-    pub fn marginal_columns(&self) -> Matrix {
+    /// All columns, with one row a pair.
+    pub fn columns(&self) -> Matrix {
         let mut white = Matrix::zeros(self.pairs(), self.width());
         let mut cursor = self.cursor();
         for chunk in white.values_mut().chunks_mut(CHUNK * self.width()) {
             self.whiten(&mut cursor, chunk);
         }
-        gram::marginal_columns(white, &self.precisions())
+        white
+    }
+
+    /// The variables and the target, with the nuisance integrated out.
+    pub fn marginal_columns(&self) -> Matrix {
+        gram::marginal_columns(self.columns(), &self.precisions())
     }
 
     /// The length of each whitened variable, with the nuisance left in.

@@ -4,7 +4,7 @@ use super::scan::{self, Prospect};
 use super::task::Task;
 use crate::Kind;
 use crate::method::joint::model::kinds::Reach;
-use crate::method::joint::model::row::{RowFit, spans};
+use crate::method::joint::model::row::RowFit;
 use crate::method::joint::model::term::Term;
 use crate::method::joint::prior::row::Set;
 use crate::method::joint::tuning::search::{DRIVES, PLAUSIBLE, SCANNED, SHORTLIST};
@@ -69,13 +69,9 @@ impl<'a> Shortlist<'a> {
     /// Takes the terms that there is room for, each once for every stretch between its source's
     /// cuts.
     pub fn extend(&mut self, terms: impl IntoIterator<Item = Term>) {
-        for term in terms {
-            if self.task.cuts.is_empty() {
-                self.take(term.steady());
-            } else {
-                let spans = spans(&self.task.cuts, term.source).into_iter();
-                spans.for_each(|span| self.take(term.during(span)));
-            }
+        let cuts = &self.task.cuts;
+        for piece in terms.into_iter().flat_map(|term| term.pieces(cuts)) {
+            self.take(piece);
         }
     }
 

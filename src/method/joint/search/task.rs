@@ -4,6 +4,7 @@ use topoinfer_solvers::{Matrix, dense};
 
 use super::posterior::{self, Posterior, Searched};
 use super::qp::{Qp, QpFit, Stage};
+use super::shortlist::distinct;
 use super::support::Search;
 use crate::error::Result;
 use crate::formulation::Knowledge;
@@ -114,16 +115,18 @@ impl<'a> Round<'a> {
         };
         let untried = |source| Coefficient::certain(Regressor::Link(Term::drive(source)), 0.0);
         let untried = || self.model.drives().take(DRIVES).map(untried).collect();
-        Task {
+        let mut task = Task {
             round: self,
             drives: self.model.drives().collect(),
             likely_drives: previous.map_or_else(untried, RowFit::best_drives),
-            cuts: previous.map_or(Vec::new(), |row| row.cuts.clone()),
+            cuts: Vec::new(),
             design,
             prior,
             required: required.copied().collect(),
             allowed,
-        }
+        };
+        task.set_cuts(previous.map_or(Vec::new(), |row| row.cuts.clone()));
+        task
     }
 }
 
@@ -134,6 +137,15 @@ fn are_alike(a: &Hypothesis, b: &Hypothesis) -> bool {
 }
 
 impl Task<'_> {
+    pub fn set_cuts(&mut self, cuts: Vec<Cut>) {
+        let steps = cuts
+            .iter()
+            .filter(|cut| cut.shifts_level)
+            .map(|cut| cut.time);
+        self.design.steps = distinct(steps, usize::MAX);
+        self.cuts = cuts;
+    }
+
     pub fn qp(&self, stage: Stage, recorded: bool) -> Qp<'_> {
         Qp {
             engine: self.round.engine,
@@ -147,7 +159,8 @@ impl Task<'_> {
 
     /// The QP over the plain terms of all sources.
     pub fn screen(&self, hypothesis: &Hypothesis, recorded: bool) -> Result<QpFit> {
-        let terms: Vec<Term> = self.allowed.iter().copied().map(Term::plain).collect();
+        let plain = self.allowed.iter().copied().map(Term::plain);
+        let terms: Vec<Term> = plain.flat_map(|term| term.pieces(&self.cuts)).collect();
         self.qp(Stage::Screening, recorded)
             .solve(hypothesis, &terms)
     }

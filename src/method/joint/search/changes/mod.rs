@@ -5,32 +5,32 @@ mod times;
 mod trial;
 
 use super::task::Task;
-use crate::method::joint::model::row::{Cut, RowFit};
-use crate::method::joint::tuning::changes::MOST_IN_A_ROW;
+use crate::method::joint::model::row::RowFit;
+use crate::method::joint::tuning::changes::{DRIFT, LIGHT, MOST_IN_A_ROW};
 use times::Samples;
 use trial::Trial;
 
-/// The row's cuts. Each is looked for again given the others, and then further ones are added while
-/// a change is likelier than none.
-pub fn revise(task: &Task<'_>, row: &RowFit) -> Vec<Cut> {
+/// How far a `weight` may drift without that being a change, where rows sum to about `mass`.
+pub fn drift(weight: f64, mass: f64) -> f64 {
+    DRIFT * weight.abs().max(LIGHT * mass)
+}
+
+/// Gives the task its cuts. Each of the row's is looked for again given the others, and then
+/// further ones are added while a change is likelier than none.
+pub fn revise(task: &mut Task<'_>, row: &RowFit) {
     let samples = Samples::new(&task.design);
-    let sources: Vec<usize> = row
-        .shortlist
-        .iter()
-        .filter(|t| !t.is_drive)
-        .map(|t| t.source)
-        .collect();
-    let next = |cuts: &[Cut]| Trial::new(task, row, &samples, cuts, &sources)?.likeliest_cut();
-    let mut cuts = row.cuts.clone();
+    let nodes = row.shortlist.iter().filter(|term| !term.is_drive);
+    let sources: Vec<usize> = nodes.map(|term| term.source).collect();
+    let add_one = |task: &mut Task<'_>| -> Option<()> {
+        let cut = Trial::new(task, row, &samples, &sources)?.likeliest_cut()?;
+        task.set_cuts([&task.cuts[..], &[cut]].concat());
+        Some(())
+    };
     for _ in 0..row.cuts.len() {
-        cuts.remove(0);
-        cuts.extend(next(&cuts));
+        task.set_cuts(task.cuts[1..].to_vec());
+        add_one(task);
     }
-    while cuts.len() < MOST_IN_A_ROW {
-        let Some(cut) = next(&cuts) else { break };
-        cuts.push(cut);
-    }
-    cuts
+    while task.cuts.len() < MOST_IN_A_ROW && add_one(task).is_some() {}
 }
 
 /// A change that a row without cuts shows.
@@ -43,5 +43,5 @@ pub struct Suspicion {
 /// The likeliest change in the row's links, or in those of the `suspects`.
 pub fn suspicion(task: &Task<'_>, row: &RowFit, suspects: &[usize]) -> Option<Suspicion> {
     let samples = Samples::new(&task.design);
-    Trial::new(task, row, &samples, &[], suspects)?.suspicion()
+    Trial::new(task, row, &samples, suspects)?.suspicion()
 }

@@ -1,7 +1,11 @@
 //! The times at which a link may change, and their prior.
 
+use std::ops::Range;
+
+use crate::method::joint::linear::shift::bins;
 use crate::method::joint::model::design::Design;
-use crate::method::joint::tuning::changes::{BETWEEN_RUNS, BINS, LEAST_BIN};
+use crate::method::joint::tuning::changes::{BETWEEN_RUNS, BINS, LEAST_BIN, LIVELIEST, LIVELY};
+use crate::stats;
 
 /// A pair that the row can use.
 #[derive(Clone, Copy)]
@@ -72,6 +76,19 @@ impl Samples {
     /// The ends of a few bins.
     pub fn coarse(&self) -> Vec<Candidate> {
         self.candidates((self.len() / BINS).max(LEAST_BIN))
+    }
+
+    /// A factor for each sample that keeps a bin from counting for much more than the lively ones.
+    /// A transient sees a weight with less bias than the rest does, and would pass for a change.
+    pub fn without_transients(&self, energies: &[f64]) -> Vec<f64> {
+        let ends = places(&self.coarse());
+        let mean = |bin: Range<usize>| stats::mean(energies[bin].iter().copied()).unwrap_or(0.0);
+        let means: Vec<f64> = bins(&ends, self.len()).map(mean).collect();
+        let most = LIVELIEST * stats::quantile(means.iter().copied(), LIVELY).unwrap_or(0.0);
+        let factors = bins(&ends, self.len())
+            .zip(means)
+            .flat_map(|(bin, mean)| std::iter::repeat_n((most / mean).min(1.0).sqrt(), bin.len()));
+        factors.collect()
     }
 
     pub fn fine(&self) -> Vec<Candidate> {

@@ -6,19 +6,22 @@
 
 use std::f64::consts::LN_2;
 
-use super::Suspicion;
+use topoinfer_solvers::dense;
+
 use super::times::{Candidate, Samples, places};
+use super::{Suspicion, drift};
 use crate::method::joint::linear::gram;
-use crate::method::joint::linear::shift::{Shift, Sides, Steady, overdispersion};
+use crate::method::joint::linear::shift::{Dispersion, Shift, Sides, Steady, overdispersion};
 use crate::method::joint::linear::truncation::log_positive;
 use crate::method::joint::model::kinds::Domain;
+use crate::method::joint::model::noise::Hypothesis;
 use crate::method::joint::model::row::{Cut, RowFit, spans};
-use crate::method::joint::model::term::{Regressor, Span, Term, links};
+use crate::method::joint::model::term::{Own, Regressor, Span, Term, links};
 use crate::method::joint::model::whitening::Whitening;
 use crate::method::joint::search::shortlist::distinct;
 use crate::method::joint::search::task::Task;
 use crate::method::joint::tuning::changes::*;
-use crate::method::joint::tuning::{MAX_TERMS, WEIGHT_VARIANCE};
+use crate::method::joint::tuning::{MAX_TERMS, OFFSET_PRECISION, WEIGHT_VARIANCE};
 use crate::stats;
 
 /// One source between two of its cuts.
@@ -47,18 +50,18 @@ pub struct Trial<'a> {
     task: &'a Task<'a>,
     row: &'a RowFit,
     samples: &'a Samples,
-    /// The row's regressors under the present cuts, but for its offsets.
+    /// The row's terms under the present cuts.
     base: Vec<Regressor>,
     steady: Steady,
     pieces: Vec<Piece>,
 }
 
-/// Whether a source is in the row under these `cuts`. One that came with a cut goes with it.
+/// Whether a source is in the row under these `cuts`. One that the row has only for a while goes
+/// with its last cut.
 fn is_present(row: &RowFit, cuts: &[Cut], source: usize) -> bool {
-    let own = |cut: &&Cut| cut.source == source;
-    let earlier = row.cuts.iter().filter(own).map(|cut| cut.was_present).min();
-    cuts.iter().any(|cut| own(&cut))
-        || earlier.unwrap_or_else(|| row.best.iter().any(|term| term.source == source))
+    let is_up =
+        |span: Span| (row.best.iter()).any(|term| term.source == source && term.span == span);
+    cuts.iter().any(|cut| cut.source == source) || spans(&row.cuts, source).into_iter().all(is_up)
 }
 
 /// The heaviest term of a source, or else the most promising.
@@ -108,16 +111,6 @@ impl Piece {
     fn holds(&self, candidate: &Candidate) -> bool {
         self.term.span.from < candidate.time && candidate.time < self.term.span.to
     }
-
-    /// Its term on one side of `time`.
-    fn part(&self, time: usize, is_after: bool) -> Term {
-        let Span { from, to } = self.term.span;
-        self.term.during(if is_after {
-            Span { from: time, to }
-        } else {
-            Span { from, to: time }
-        })
-    }
 }
 
 impl<'a> Trial<'a> {
@@ -126,10 +119,9 @@ impl<'a> Trial<'a> {
         task: &'a Task<'a>,
         row: &'a RowFit,
         samples: &'a Samples,
-        cuts: &[Cut],
         others: &[usize],
     ) -> Option<Self> {
-        let model = task.round.model;
+        let (model, cuts) = (task.round.model, &task.cuts[..]);
         let own = row.best_links().map(|term| term.source);
         let sources = own.chain(row.cuts.iter().chain(cuts).map(|cut| cut.source));
         let sources = distinct(sources.chain(others.iter().copied()), usize::MAX);
@@ -144,32 +136,56 @@ impl<'a> Trial<'a> {
             .filter(|main| cuts.iter().any(|cut| cut.source == main.source));
         let terms = distinct(best.chain(of_cuts.copied()), usize::MAX).into_iter();
         let terms: Vec<Term> = (terms.filter(|term| is_present(row, cuts, term.source)))
-            .flat_map(|term| {
-                spans(cuts, term.source)
-                    .into_iter()
-                    .map(move |span| term.during(span))
-            })
+            .flat_map(|term| term.pieces(cuts))
             .collect();
-        // The offsets are integrated out, so that a shift in an input's level counts for no source.
-        let own = model.own_terms(false).into_iter().map(Regressor::Own);
-        let base: Vec<Regressor> = own
-            .filter(|own| !own.is_offset())
-            .chain(links(&terms))
-            .collect();
-        if terms.len() >= MAX_TERMS || samples.len() < base.len() + 3 * LEAST_BIN {
+        let base = links(&terms);
+        let whitening = Whitening::new(
+            &task.design,
+            &row.hypothesis,
+            &[&base[..], &links(&mains)].concat(),
+        );
+        let first_main = whitening.lags + whitening.own.len() + base.len();
+        if terms.len() >= MAX_TERMS || samples.len() < first_main + 3 * LEAST_BIN {
             return None;
         }
 
-        let variables = [&base[..], &links(&mains)].concat();
-        let white = Whitening::new(&task.design, &row.hypothesis, &variables).marginal_columns();
-        let column = |k: usize| samples.gather(|pair| white[pair][k]);
-        let columns: Vec<Vec<f64>> = (0..base.len()).map(column).collect();
+        let white = whitening.columns();
+        let emphasis = match row.hypothesis {
+            Hypothesis::Rough(_) => {
+                let own = row.best_sources().max(1).min(mains.len());
+                let energy = |pair: usize| {
+                    dense::dot(
+                        &white[pair][first_main..][..own],
+                        &white[pair][first_main..],
+                    )
+                };
+                samples.without_transients(&samples.gather(energy))
+            }
+            Hypothesis::Structured(_) => vec![1.0; samples.len()],
+        };
+        let column = |k: usize| -> Vec<f64> {
+            let values = samples.gather(|pair| white[pair][k]);
+            values
+                .iter()
+                .zip(&emphasis)
+                .map(|(value, emphasis)| value * emphasis)
+                .collect()
+        };
+        let is_level = |&k: &usize| {
+            let own = k
+                .checked_sub(whitening.lags)
+                .and_then(|k| whitening.own.get(k));
+            matches!(own, Some(Own::Offset(_)))
+        };
+        let (levels, columns): (Vec<usize>, Vec<usize>) = (0..first_main).partition(is_level);
+        let [levels, columns] =
+            [levels, columns].map(|places| places.into_iter().map(column).collect::<Vec<_>>());
         let mut pieces = Vec::new();
         for (k, main) in mains.iter().enumerate() {
             let own = row.links().filter(|(term, _)| term.source == main.source);
             let weight = own.map(|(_, link)| link.mean).sum::<f64>().abs();
             for span in spans(cuts, main.source) {
-                let mut column = column(base.len() + k);
+                let mut column = column(first_main + k);
                 column[..samples.place(span.from)].fill(0.0);
                 column[samples.place(span.to)..].fill(0.0);
                 pieces.push(Piece {
@@ -185,7 +201,12 @@ impl<'a> Trial<'a> {
             row,
             samples,
             base,
-            steady: Steady::new(&columns, column(variables.len()), model.least_variance),
+            steady: Steady::new(
+                &columns,
+                levels,
+                column(white.cols() - 1),
+                model.least_variance,
+            ),
             pieces,
         })
     }
@@ -195,21 +216,16 @@ impl<'a> Trial<'a> {
     fn verdict(&self, index: usize, candidates: &[Candidate]) -> Option<Verdict> {
         let (piece, places) = (&self.pieces[index], places(candidates));
         let spread = (SIZE * self.task.prior.supports.typical_mass()).max(piece.weight);
-        let drift = DRIFT
-            * if piece.is_present {
-                piece.weight
-            } else {
-                spread
-            };
+        let drift = drift(piece.weight, self.task.prior.supports.typical_mass());
         let positive = !piece.is_present && self.task.round.model.domain() != Domain::Signed;
-        let factor = |shift: Shift, overdispersion: f64| {
-            let variance = overdispersion * shift.variance + drift * drift;
+        let factor = |shift: Shift, overdispersion: f64, bias: f64| {
+            let variance = overdispersion * shift.variance + drift * drift + bias * bias;
             log_factor(shift.size, variance, spread, positive)
         };
         let log_prior = if piece.is_present {
             LINK_ODDS.ln()
         } else {
-            let steady = STEADY_ODDS.ln() + factor(self.steady.throughout(&piece.column), 1.0);
+            let steady = STEADY_ODDS.ln() + factor(self.steady.throughout(&piece.column), 1.0, 0.0);
             (0.5 * STRANGER_ODDS / self.task.allowed.len() as f64).ln()
                 - stats::log_sum_exp(&[0.0, steady])
         };
@@ -230,10 +246,12 @@ impl<'a> Trial<'a> {
                     true => overdispersion(&[before, after]),
                     false => overdispersion(&[side(&dispersions[k], is_after)]),
                 };
+                let shift = side(&shifts[k], is_after);
+                let bias =
+                    self.attenuation(piece, &dispersions[k], candidate, shifts[k].after.size);
                 each.push(Verdict {
                     piece: index,
-                    log_odds: candidate.log_prior
-                        + factor(side(&shifts[k], is_after), overdispersion),
+                    log_odds: candidate.log_prior + factor(shift, overdispersion, bias),
                     time: candidate.time,
                     is_after,
                     overdispersion,
@@ -247,6 +265,27 @@ impl<'a> Trial<'a> {
                 .into_iter()
                 .max_by(|a, b| a.log_odds.total_cmp(&b.log_odds))?
         })
+    }
+
+    /// The part of a `rise` in a weight that may only be bias. Rough noise regresses on noisy
+    /// readings, which shrinks a weight by their noise's share in the column, and that share differs
+    /// where one side is livelier. It is at most the residuals' variance over the column's.
+    fn attenuation(
+        &self,
+        piece: &Piece,
+        sides: &Sides<Dispersion>,
+        at: &Candidate,
+        rise: f64,
+    ) -> f64 {
+        if !piece.is_present || self.row.hypothesis.rough().is_none() {
+            return 0.0;
+        }
+        let share = |side: Dispersion, samples: usize| (side.assumed * samples as f64).min(1.0);
+        let Span { from, to } = piece.term.span;
+        let before = share(sides.before, at.place - self.samples.place(from));
+        let after = share(sides.after, self.samples.place(to) - at.place);
+        let larger = piece.weight + 0.5 * rise.abs();
+        ATTENUATION * larger * ((before - after) * rise.signum()).max(0.0)
     }
 
     /// The likeliest first.
@@ -276,8 +315,16 @@ impl<'a> Trial<'a> {
             return None;
         }
         let piece = &self.pieces[best.piece];
-        let (candidates, posterior) = self.times(best);
+        let (candidates, mut posterior) = self.times(best);
+        // With a level that shifts too, the jolt could have any size, and tells nothing.
+        let shifts_level = self.shifts_level(best, plausible_median(&candidates, &posterior)?);
+        if !shifts_level {
+            self.sharpen(best, &candidates, &mut posterior);
+        }
         let time = plausible_median(&candidates, &posterior)?;
+        if !self.beats_a_switch(best, time) {
+            return None;
+        }
         let squares = (candidates.iter().zip(posterior))
             .map(|(other, share)| share * (other.time.abs_diff(time) as f64).powi(2));
         Some(Cut {
@@ -285,53 +332,95 @@ impl<'a> Trial<'a> {
             time,
             time_error: squares.sum::<f64>().sqrt(),
             probability: shares[0],
-            was_present: piece.is_present,
+            shifts_level,
         })
     }
 
-    /// The posterior over the times of a change. The likeliest are weighed again exactly.
+    /// Of a time at which a change lowers the sum of squares by `gain²`.
+    fn log_posterior(&self, verdict: &Verdict, candidate: &Candidate, gain: f64) -> f64 {
+        candidate.log_prior + 0.5 * gain * gain / (verdict.overdispersion * self.steady.variance)
+    }
+
+    /// The posterior over the times of a change.
     fn times(&self, verdict: &Verdict) -> (Vec<Candidate>, Vec<f64>) {
         let (piece, mut candidates) = (&self.pieces[verdict.piece], self.samples.fine());
         candidates.retain(|candidate| piece.holds(candidate));
-        let log_posterior = |candidate: &Candidate, gain: f64| {
-            candidate.log_prior
-                + 0.5 * gain * gain / (verdict.overdispersion * self.steady.variance)
-        };
         let shifts = self.steady.shifts(&piece.column, &places(&candidates));
-        let roughly = |(candidate, sides): (&Candidate, &Sides<Shift>)| {
+        let log_posterior = |(candidate, sides): (&Candidate, &Sides<Shift>)| {
             let shift = side(sides, verdict.is_after);
-            log_posterior(
-                candidate,
-                shift.size * (self.steady.variance / shift.variance).sqrt(),
-            )
+            let gain = shift.size * (self.steady.variance / shift.variance).sqrt();
+            self.log_posterior(verdict, candidate, gain)
         };
-        let logs: Vec<f64> = candidates.iter().zip(&shifts).map(roughly).collect();
-        let mut posterior = stats::softmax(&logs);
+        let logs: Vec<f64> = candidates.iter().zip(&shifts).map(log_posterior).collect();
+        (candidates, stats::softmax(&logs))
+    }
 
-        let mut likeliest: Vec<usize> = (0..logs.len()).collect();
-        likeliest.sort_by(|&a, &b| logs[b].total_cmp(&logs[a]));
+    /// Weighs the likeliest times again, with the jolt.
+    fn sharpen(&self, verdict: &Verdict, candidates: &[Candidate], posterior: &mut [f64]) {
+        let mut likeliest: Vec<usize> = (0..posterior.len()).collect();
+        likeliest.sort_by(|&a, &b| posterior[b].total_cmp(&posterior[a]));
         likeliest.truncate(EXACT_TIMES);
-        let part = |&k: &usize| piece.part(candidates[k].time, verdict.is_after);
-        let parts: Vec<Term> = likeliest.iter().map(part).collect();
-        let gains = parts.chunks(AT_ONCE).flat_map(|parts| self.gains(parts));
-        let exactly = |(&k, gain): (&usize, f64)| log_posterior(&candidates[k], gain);
+        let part = |&k: &usize| self.part(verdict, candidates[k].time);
+        let parts: Vec<Regressor> = likeliest.iter().map(part).collect();
+        let gains = parts
+            .chunks(AT_ONCE)
+            .flat_map(|parts| self.gains(&[], parts));
+        let exactly = |(&k, gain): (&usize, f64)| self.log_posterior(verdict, &candidates[k], gain);
         let exact: Vec<f64> = likeliest.iter().zip(gains).map(exactly).collect();
         let covered: f64 = likeliest.iter().map(|&k| posterior[k]).sum();
         for (&k, share) in likeliest.iter().zip(stats::softmax(&exact)) {
             posterior[k] = covered * share;
         }
-        (candidates, posterior)
     }
 
-    /// For each term, the root of the sum of squares that it would explain beside the base.
-    fn gains(&self, terms: &[Term]) -> Vec<f64> {
-        let variables = [&self.base[..], &links(terms)].concat();
-        let gram = Whitening::new(&self.task.design, &self.row.hypothesis, &variables)
-            .whole()
-            .gram;
-        let members: Vec<usize> = (0..self.base.len()).collect();
-        let ridge = self.steady.variance / WEIGHT_VARIANCE;
-        gram::partial(&gram, &members, ridge)
+    /// Whether a change at `time` still shows beside the likeliest switch of an input near it. The
+    /// node's answer to such a switch enters every term, and can pass for a stronger pull.
+    fn beats_a_switch(&self, verdict: &Verdict, time: usize) -> bool {
+        let model = self.task.round.model;
+        let times = time.saturating_sub(NEAR).max(1)..=time + NEAR;
+        let steps: Vec<Regressor> = times
+            .flat_map(|time| model.steps_at(time))
+            .map(Regressor::Own)
+            .collect();
+        let gains = self.gains(&[], &steps);
+        let likeliest = (0..steps.len()).max_by(|&a, &b| gains[a].abs().total_cmp(&gains[b].abs()));
+        let switch = Vec::from_iter(likeliest.map(|k| steps[k]));
+        let gain = self.gains(&switch, &[self.part(verdict, time)])[0];
+        gain.abs() > CLEAR * self.steady.variance.sqrt()
+    }
+
+    /// Whether the residuals' level differs clearly on the two sides of a change at `time`.
+    fn shifts_level(&self, verdict: &Verdict, time: usize) -> bool {
+        let model = self.task.round.model;
+        let steps: Vec<Regressor> = model.steps_at(time).map(Regressor::Own).collect();
+        let gains = self.gains(&[self.part(verdict, time)], &steps);
+        let has_offsets = !model.own_terms(self.row.hypothesis.has_offset()).is_empty();
+        has_offsets
+            && gains
+                .iter()
+                .any(|gain| gain.abs() > CLEAR * self.steady.variance.sqrt())
+    }
+
+    /// The term that a change at `time` adds.
+    fn part(&self, verdict: &Verdict, time: usize) -> Regressor {
+        let term = self.pieces[verdict.piece].term;
+        let Span { from, to } = term.span;
+        let span = if verdict.is_after {
+            Span { from: time, to }
+        } else {
+            Span { from, to: time }
+        };
+        Regressor::Link(term.during(span))
+    }
+
+    /// For each of `further`, the root of the sum of squares that it explains beside the base and
+    /// the `given` ones.
+    fn gains(&self, given: &[Regressor], further: &[Regressor]) -> Vec<f64> {
+        let variables = [&self.base[..], given, further].concat();
+        let whitening = Whitening::new(&self.task.design, &self.row.hypothesis, &variables);
+        let members: Vec<usize> = (0..self.base.len() + given.len()).collect();
+        let ridge = OFFSET_PRECISION.min(self.steady.variance / WEIGHT_VARIANCE);
+        gram::partial(&whitening.whole().gram, &members, ridge)
             .gains
             .split_off(members.len())
     }
