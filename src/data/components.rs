@@ -64,7 +64,7 @@ fn node_by_form<'a>(name: &'a str, component: &str) -> Option<&'a str> {
 
 /// The node whose `component` this column is. A unit in brackets may follow the name.
 pub fn node_of<'a>(column: &'a str, component: &str) -> Option<&'a str> {
-    node_by_form(column, component).or_else(|| node_by_form(without_unit(column), component))
+    node_by_form(without_unit(column), component).or_else(|| node_by_form(column, component))
 }
 
 pub fn without_unit(name: &str) -> &str {

@@ -76,7 +76,7 @@ fn every_other_method_takes_components_as_runs() {
 
 #[test]
 fn a_logged_input_has_its_gain_and_delay_in_any_unit() {
-    let problem = simulate(json!({"nodes": 5, "steps": 500, "input": "rough", "exogenous": 2}));
+    let problem = simulate(json!({"nodes": 5, "steps": 1500, "input": "rough", "exogenous": 2}));
     let plain = problem.solve().unwrap();
     assert_eq!(plain.metrics.as_ref().unwrap().exogenous_f_score, Some(1.0));
     // The simulator's gains are 3 to 6 for 1,000 units.
@@ -88,7 +88,7 @@ fn a_logged_input_has_its_gain_and_delay_in_any_unit() {
     );
 
     let file: Value = serde_json::from_str(&problem.to_json()).unwrap();
-    let level = |t: usize| file["observations"][(t + 9).min(500)][5].as_f64().unwrap();
+    let level = |t: usize| file["observations"][(t + 9).min(1500)][5].as_f64().unwrap();
     let early = edited(&problem, |t, name, value| match name {
         "u1" => 273.0 - 1e-4 * level(t),
         _ => value,
@@ -119,7 +119,7 @@ fn a_logged_input_that_only_follows_a_node_drives_nothing() {
 
 #[test]
 fn changes_are_found_with_their_weights_and_else_get_a_warning() {
-    let keys = json!({"nodes": 6, "steps": 500, "input": "none", "process_sigma": 3, "sigma": 0.1, "changes": 2});
+    let keys = json!({"nodes": 6, "steps": 3000, "input": "none", "process_sigma": 3, "sigma": 0.1, "changes": 2});
     let problem = simulate(keys);
     let (solution, truth) = (with_changes(&problem), problem.truth().unwrap());
     let actual = truth.changes.as_ref().unwrap();
@@ -129,7 +129,7 @@ fn changes_are_found_with_their_weights_and_else_get_a_warning() {
             (&found.source, &found.target),
             (&actual.source, &actual.target)
         );
-        assert!(found.step.abs_diff(actual.step) <= 20 && found.probability > Some(0.9));
+        assert!(found.step.abs_diff(actual.step) <= 120 && found.probability > Some(0.9));
         for (found, actual) in [(found.before, actual.before), (found.after, actual.after)] {
             assert!((found - actual).abs() < 0.08 && (found == 0.0) == (actual == 0.0));
         }

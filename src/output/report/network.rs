@@ -99,7 +99,7 @@ impl Arrow<'_> {
         colour(match self {
             _ if is_doubtful(self.edge) => 4,
             Self { is_drive: true, .. } => 2,
-            Self { changes: true, .. } => 1,
+            Self { changes: true, .. } => 8,
             _ => 3 * usize::from(self.weight < 0.0),
         })
     }
@@ -284,7 +284,7 @@ fn caption(arrows: &[Arrow<'_>]) -> String {
         caption += " Boxes are logged inputs, whose edges are green and of one width.";
     }
     if arrows.iter().any(|arrow| arrow.changes) {
-        caption += " Links that change are red.";
+        caption += " Links that change are dark red.";
     }
     if arrows.iter().any(|arrow| is_doubtful(arrow.edge)) {
         caption += &format!(" Dashed orange edges are doubtful (probability below {SURE}).");

@@ -8,6 +8,7 @@ use crate::method::joint::diagnose::{bagging, plain};
 use crate::method::joint::fit::{Estimator, Fit};
 use crate::method::joint::model::noise::Family;
 use crate::method::joint::model::row::{Cut, Influence};
+use crate::method::joint::search::changes;
 use crate::method::joint::search::task::Round;
 use crate::method::joint::tuning::MAX_TERMS;
 use crate::method::joint::tuning::bagging::*;
@@ -63,7 +64,7 @@ impl Beliefs {
             Ok(RowBelief {
                 bags: vec![row.influences.clone()],
                 drives: row.drives.clone(),
-                cuts: row.cuts.clone(),
+                cuts: changes::confirmed(&task, row),
                 plain: Vec::new(),
                 misfit: Misfit::new(&task, row, &witnesses),
                 scatter: witnesses::scatter(&task, &witnesses),

@@ -5,21 +5,19 @@ use super::report::Findings;
 use crate::data::{Moment, Observations};
 use crate::error::Result;
 use crate::method::joint::fit::{Estimator, Fit};
-use crate::method::joint::linear::shift::Shift;
+use crate::method::joint::linear::shift::Sides;
 use crate::method::joint::model::row::Cut;
-use crate::method::joint::model::term::Span;
 use crate::method::joint::search::changes;
 use crate::method::joint::search::task::Round;
-use crate::method::joint::tuning::changes::{SUSPECTS, UNCONFIRMED, WARNING};
+use crate::method::joint::tuning::changes::{SUSPECTS, WARNING};
 use crate::text::{count, excerpt};
 use crate::{Change, Warning};
 
 impl Findings<'_> {
     /// In the order of time.
     pub(super) fn changes(&self) -> Vec<Change> {
-        let rows = self.selected.iter().enumerate();
-        let cuts =
-            rows.flat_map(|(node, selected)| selected.row.cuts.iter().map(move |cut| (node, cut)));
+        let rows = self.beliefs.iter().enumerate();
+        let cuts = rows.flat_map(|(node, belief)| belief.cuts.iter().map(move |cut| (node, cut)));
         let mut changes: Vec<Change> = cuts.map(|(node, cut)| self.change(node, cut)).collect();
         changes.retain(|change| {
             change.before != change.after && change.probability > Some(self.request.min_probability)
@@ -30,30 +28,7 @@ impl Findings<'_> {
 
     fn change(&self, node: usize, cut: &Cut) -> Change {
         let (model, data) = (&self.fit.model, self.request.data);
-        let weight = |is_meant: &dyn Fn(Span) -> bool| {
-            let mut sum = Shift {
-                size: 0.0,
-                variance: 0.0,
-            };
-            for (term, link) in self.selected[node].row.links() {
-                if term.source == cut.source && is_meant(term.span) {
-                    sum.size += link.mean / model.share(term.span);
-                    sum.variance += link.variance / model.share(term.span).powi(2);
-                }
-            }
-            sum
-        };
-        let (before, after) = (
-            weight(&|span| span.to == cut.time),
-            weight(&|span| span.from == cut.time),
-        );
-        let drift = changes::drift(
-            0.5 * (before.size + after.size),
-            self.round.prior.supports.typical_mass(),
-        );
-        let square =
-            (after.size - before.size).powi(2) / (before.variance + after.variance + drift * drift);
-        let confirmed = 1.0 / (1.0 + (UNCONFIRMED - 0.5 * square).exp());
+        let Sides { before, after } = changes::weights(model, &self.selected[node].row, cut);
         let gain = model.gain(node, cut.source);
         let Moment { run, step } = data.timeline().moment(cut.time);
         Change {
@@ -63,12 +38,8 @@ impl Findings<'_> {
             target: data.nodes()[node].clone(),
             before: gain * before.size,
             after: gain * after.size,
-            // A change is never surer than its link, or than the last fit is of a difference.
-            probability: Some(
-                cut.probability
-                    .min(confirmed)
-                    .min(self.probability[node][cut.source]),
-            ),
+            // A change is never surer than its link.
+            probability: Some(cut.probability.min(self.probability[node][cut.source])),
             step_error: Some(cut.time_error),
         }
     }

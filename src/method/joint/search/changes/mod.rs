@@ -5,13 +5,16 @@ mod times;
 mod trial;
 
 use super::task::Task;
-use crate::method::joint::model::row::RowFit;
-use crate::method::joint::tuning::changes::{DRIFT, LIGHT, MOST_IN_A_ROW};
+use crate::method::joint::linear::shift::{Shift, Sides};
+use crate::method::joint::model::dynamics::Model;
+use crate::method::joint::model::row::{Cut, RowFit};
+use crate::method::joint::model::term::Span;
+use crate::method::joint::tuning::changes::{DRIFT, LIGHT, MOST_IN_A_ROW, UNCONFIRMED};
 use times::Samples;
 use trial::Trial;
 
 /// How far a `weight` may drift without that being a change, where rows sum to about `mass`.
-pub fn drift(weight: f64, mass: f64) -> f64 {
+fn drift(weight: f64, mass: f64) -> f64 {
     DRIFT * weight.abs().max(LIGHT * mass)
 }
 
@@ -31,6 +34,50 @@ pub fn revise(task: &mut Task<'_>, row: &RowFit) {
         add_one(task);
     }
     while task.cuts.len() < MOST_IN_A_ROW && add_one(task).is_some() {}
+}
+
+/// The weights on the two sides of a cut, in the units of the coefficients.
+pub fn weights(model: &Model, row: &RowFit, cut: &Cut) -> Sides<Shift> {
+    let weight = |end: fn(Span) -> usize| {
+        let (mut size, mut within, mut probability) = (0.0, 0.0, 0.0);
+        for (term, link) in row.links() {
+            if term.source == cut.source && end(term.span) == cut.time {
+                let share = model.share(term.span);
+                // Terms at neighbouring delays stand in for each other, so the doubt which of them
+                // is there says nothing of their sum.
+                let by_presence = link.mean.powi(2) * (1.0 / link.probability - 1.0);
+                size += link.mean / share;
+                within += (link.variance - by_presence).max(0.0) / (share * share);
+                probability += link.probability;
+            }
+        }
+        Shift {
+            size,
+            variance: within + (size * size * (1.0 / probability - 1.0)).max(0.0),
+        }
+    };
+    Sides {
+        before: weight(|span| span.to),
+        after: weight(|span| span.from),
+    }
+}
+
+/// The row's cuts, each no surer than the row itself is that its two weights differ.
+pub fn confirmed(task: &Task<'_>, row: &RowFit) -> Vec<Cut> {
+    let confirm = |cut: &Cut| {
+        let Sides { before, after } = weights(task.round.model, row, cut);
+        let drift = drift(
+            0.5 * (before.size + after.size),
+            task.prior.supports.typical_mass(),
+        );
+        let square =
+            (after.size - before.size).powi(2) / (before.variance + after.variance + drift * drift);
+        Cut {
+            probability: (cut.probability).min(1.0 / (1.0 + (UNCONFIRMED - 0.5 * square).exp())),
+            ..*cut
+        }
+    };
+    row.cuts.iter().map(confirm).collect()
 }
 
 /// A change that a row without cuts shows.

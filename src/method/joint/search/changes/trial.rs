@@ -322,7 +322,7 @@ impl<'a> Trial<'a> {
             self.sharpen(best, &candidates, &mut posterior);
         }
         let time = plausible_median(&candidates, &posterior)?;
-        if !self.beats_a_switch(best, time) {
+        if !self.beats_a_switch(best, time, shifts_level) {
             return None;
         }
         let squares = (candidates.iter().zip(posterior))
@@ -375,30 +375,39 @@ impl<'a> Trial<'a> {
 
     /// Whether a change at `time` still shows beside the likeliest switch of an input near it. The
     /// node's answer to such a switch enters every term, and can pass for a stronger pull.
-    fn beats_a_switch(&self, verdict: &Verdict, time: usize) -> bool {
-        let model = self.task.round.model;
-        let times = time.saturating_sub(NEAR).max(1)..=time + NEAR;
-        let steps: Vec<Regressor> = times
-            .flat_map(|time| model.steps_at(time))
-            .map(Regressor::Own)
-            .collect();
+    fn beats_a_switch(&self, verdict: &Verdict, time: usize, shifts_level: bool) -> bool {
+        let times: Vec<usize> = (time.saturating_sub(NEAR).max(1)..=time + NEAR).collect();
+        let steps: Vec<Regressor> = times.iter().flat_map(|&time| self.steps_at(time)).collect();
         let gains = self.gains(&[], &steps);
         let likeliest = (0..steps.len()).max_by(|&a, &b| gains[a].abs().total_cmp(&gains[b].abs()));
-        let switch = Vec::from_iter(likeliest.map(|k| steps[k]));
-        let gain = self.gains(&switch, &[self.part(verdict, time)])[0];
-        gain.abs() > CLEAR * self.steady.variance.sqrt()
+        let mut given = Vec::from_iter(likeliest.map(|k| steps[k]));
+        given.extend(self.steps_at(time).filter(|_| shifts_level));
+        self.is_clear(&distinct(given, usize::MAX), self.part(verdict, time))
     }
 
-    /// Whether the residuals' level differs clearly on the two sides of a change at `time`.
+    /// Whether some component's level differs clearly on the two sides of a change at `time`.
     fn shifts_level(&self, verdict: &Verdict, time: usize) -> bool {
-        let model = self.task.round.model;
-        let steps: Vec<Regressor> = model.steps_at(time).map(Regressor::Own).collect();
-        let gains = self.gains(&[self.part(verdict, time)], &steps);
-        let has_offsets = !model.own_terms(self.row.hypothesis.has_offset()).is_empty();
-        has_offsets
-            && gains
-                .iter()
-                .any(|gain| gain.abs() > CLEAR * self.steady.variance.sqrt())
+        let own = self
+            .task
+            .round
+            .model
+            .own_terms(self.row.hypothesis.has_offset());
+        let is_clear = |step: Regressor| {
+            let others = self.steps_at(time).filter(|&other| other != step);
+            self.is_clear(
+                &others.chain([self.part(verdict, time)]).collect::<Vec<_>>(),
+                step,
+            )
+        };
+        own.contains(&Own::Offset(0)) && self.steps_at(time).any(is_clear)
+    }
+
+    fn steps_at(&self, time: usize) -> impl Iterator<Item = Regressor> + use<> {
+        self.task.round.model.steps_at(time).map(Regressor::Own)
+    }
+
+    fn is_clear(&self, given: &[Regressor], further: Regressor) -> bool {
+        self.gains(given, &[further])[0].abs() > CLEAR * self.steady.variance.sqrt()
     }
 
     /// The term that a change at `time` adds.
