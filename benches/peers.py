@@ -103,7 +103,7 @@ def cvxpy_with_clarabel(design: np.ndarray, targets: np.ndarray) -> RowSolver:
     def solve(i: int) -> np.ndarray:
         target.value = targets[:, i]
         problem.solve(solver=cvxpy.CLARABEL, max_threads=1)
-        return weights.value
+        return np.asarray(weights.value)
 
     return solve
 

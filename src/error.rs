@@ -10,6 +10,9 @@ pub enum Error {
     /// The input is well formed, but no answer can be trusted. The command line exits with 1.
     #[error("{0}")]
     NoAnswer(String),
+    /// The [observer](crate::Observer::interrupted) asked to stop. The command line exits with 1.
+    #[error("interrupted")]
+    Interrupted,
 }
 
 /// A result with this crate's [`Error`].
@@ -21,6 +24,7 @@ impl Error {
         match self {
             Self::Input(message) => Self::Input(format!("{place}: {message}")),
             Self::NoAnswer(message) => Self::NoAnswer(format!("{place}: {message}")),
+            Self::Interrupted => self,
         }
     }
 }

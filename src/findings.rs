@@ -6,13 +6,13 @@ use crate::{Kind, NoiseLevels, Solution, stats};
 impl Solution {
     /// A line such as "delays of 2 to 4 steps; rows leak"; `None` for the paper's model.
     pub(crate) fn describe_dynamics(&self) -> Option<String> {
-        let kinds = self.dynamics.iter().map(|&kind| self.describe(kind));
+        let kinds = self.dynamics.iter().map(|&kind| self.describe_kind(kind));
         let noise = self.noise.and_then(describe_noise).map(String::from);
         let parts: Vec<String> = kinds.chain(noise).collect();
         (!parts.is_empty()).then(|| parts.join("; "))
     }
 
-    fn describe(&self, kind: Kind) -> String {
+    fn describe_kind(&self, kind: Kind) -> String {
         match kind {
             Kind::Delay => self.describe_delays(),
             Kind::Inertia => "nodes have inertia".into(),

@@ -22,14 +22,18 @@
 //! # Ok::<(), topoinfer::Error>(())
 //! ```
 //!
-//! [`Study`] and [`Bench`] do what `topoinfer compare` and `topoinfer bench` do, and [`Export`]
-//! writes any result as the command line does.
+//! [`Study`] and [`Bench`] do what `topoinfer compare` and `topoinfer bench` do, and [`Export`] and
+//! [`Report`] write any result as the command line does. [`extend`] takes your own regularizer,
+//! schedule, backend or estimator. Without the default feature `cli`, the command line and its
+//! dependencies are left out.
 #![deny(missing_docs)]
 #![forbid(unsafe_code)]
 
+#[cfg(feature = "cli")]
 mod cli;
 mod data;
 mod error;
+pub mod extend;
 mod findings;
 mod formulation;
 mod json;
@@ -47,16 +51,21 @@ mod study;
 mod text;
 mod warning;
 
+#[cfg(feature = "cli")]
 #[doc(hidden)]
-pub use cli::run as run_command_line;
+pub use cli::{run as run_command_line, run_with as run_command_line_with};
 pub use data::{
-    Change, DecimalMark, EmptyRows, Observations, Problem, ReadOptions, TimeStep, Truth,
+    Cells, Change, DecimalMark, EmptyRows, Frame, Observations, Problem, ReadOptions, TimeStep,
+    Truth,
 };
 pub use error::{Error, Result};
 pub use formulation::{Constraint, Regularizer, Schedule};
 pub use metrics::Metrics;
 pub use observer::Observer;
 pub use output::export::Export;
+pub use output::file::check_outputs;
+pub use output::models::ModelFolder;
+pub use output::report::Report;
 pub use settings::{
     BackendChoice, Dynamics, EdgeBound, InputModel, Kind, Known, Link, Method, Onset, OnsetScope,
     Rho, Settings, StageSettings,
@@ -65,7 +74,9 @@ pub use simulate::{InputKind, Network, OnsetPlan, Simulation};
 pub use solution::{Edge, NoiseLevels, PathPoint, RunEstimate, Solution, Stage};
 pub use study::{
     Bench, BenchResult, BenchRow, Comparison, ComparisonRow, Difference, Failure, Measure,
-    Measurement, Study, Summary,
+    Measurement, Study, Summary, Task, Trial,
 };
+/// Models, backends and certificates.
+pub use topoinfer_solvers as solvers;
 pub use topoinfer_solvers::{Certificate, Matrix, Model};
 pub use warning::Warning;

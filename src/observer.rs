@@ -2,7 +2,7 @@
 
 use topoinfer_solvers::Model;
 
-use crate::Result;
+use crate::error::{Error, Result};
 
 /// Hears of progress and of the models that are solved. Methods may be called from any thread.
 pub trait Observer: Sync {
@@ -12,7 +12,8 @@ pub trait Observer: Sync {
     /// More units of the current task are done.
     fn advance(&self, _units: usize) {}
 
-    /// Whether a study should stop starting trials, and return those that it has finished.
+    /// Whether the work should stop. A solve or a benchmark then ends with [`Error::Interrupted`],
+    /// and a study returns the trials that it has finished. It is asked often, so keep it quick.
     fn interrupted(&self) -> bool {
         false
     }
@@ -26,3 +27,21 @@ pub trait Observer: Sync {
 
 /// The observer that ignores everything.
 impl Observer for () {}
+
+/// Hears only whether to stop, for work that is part of a larger task.
+pub(crate) struct Silent<'a>(pub &'a dyn Observer);
+
+impl Observer for Silent<'_> {
+    fn interrupted(&self) -> bool {
+        self.0.interrupted()
+    }
+}
+
+/// An error if the observer asks to stop.
+pub(crate) fn go_on(observer: &dyn Observer) -> Result<()> {
+    if observer.interrupted() {
+        Err(Error::Interrupted)
+    } else {
+        Ok(())
+    }
+}

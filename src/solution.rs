@@ -4,7 +4,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use topoinfer_solvers::{Certificate, Matrix};
 
-use crate::{Change, Kind, Metrics, Result, Settings, TimeStep, Warning, json};
+use crate::error::require;
+use crate::{Change, Kind, Metrics, Problem, Result, Settings, TimeStep, Warning, json};
 
 /// An estimated network, and how it was found.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -64,6 +65,23 @@ impl Solution {
     /// Reads a result that `solve` wrote as JSON.
     pub fn from_json(source: &str) -> Result<Self> {
         json::parse_file(source)
+    }
+
+    /// Refuses a problem that this cannot be the solution of.
+    pub(crate) fn check_fits(&self, problem: &Problem) -> Result<()> {
+        let data = problem.observations();
+        let fits = |(run, estimate): (&Matrix, &RunEstimate)| {
+            let mut onsets = estimate.onsets.iter().flatten().flatten();
+            onsets.all(|&onset| onset < run.rows())
+        };
+        let has = |change: &Change| data.run_lengths().nth(change.run) > Some(change.step);
+        require!(
+            data.nodes() == self.nodes
+                && data.runs().iter().zip(&self.runs).all(fits)
+                && self.changes.iter().all(has),
+            "the solution has other nodes or steps than the problem; give the problem that was solved"
+        );
+        Ok(())
     }
 
     /// Gives the edges their weights and delays in units of time too.

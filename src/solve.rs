@@ -6,7 +6,7 @@ use crate::data::clean::Cleaned;
 use crate::data::{Observations, Problem, checks};
 use crate::error::{Error, Result, require};
 use crate::formulation::Knowledge;
-use crate::method::{Context, Estimate, false_discovery};
+use crate::method::{self, Estimate, false_discovery};
 use crate::solution::{Edge, Solution};
 use crate::{Kind, Method, Metrics, Observer, Settings, Warning, json, stats, text};
 
@@ -56,9 +56,18 @@ pub(crate) fn estimate(
     settings.check()?;
     let mut warnings = Vec::new();
     check_abilities(data, &settings)?;
-    let ignored = settings.keep_for(settings.method());
+    let is_own = settings.custom.estimator.is_some();
+    let ignored = if is_own {
+        settings.keep_for_own_estimator()
+    } else {
+        settings
+            .keep_for(settings.method())
+            .into_iter()
+            .map(String::from)
+            .collect()
+    };
     if !ignored.is_empty() {
-        let (method, keys) = (json::name_of(&settings.method()), text::list(&ignored));
+        let (method, keys) = (settings.method_name(), text::list(&ignored));
         let message = format!(
             "{method} has no use for {keys} as given; leave that out, or choose another --method"
         );
@@ -76,10 +85,7 @@ pub(crate) fn estimate(
         .any(|warning| warning.code == "held-values");
     warnings.append(&mut cleaned.warnings);
     warnings.extend(checks::inspect(if is_held { data } else { &cleaned.data })?);
-    let mut context = Context::new(&cleaned, &knowledge, settings, observer);
-    let estimate = context.estimate()?;
-    let mut settings = context.settings;
-    warnings.append(&mut context.warnings);
+    let estimate = method::estimate(&cleaned, &knowledge, &mut settings, observer, &mut warnings)?;
 
     let matrices = [&estimate.weights, &estimate.edge_score]
         .into_iter()
@@ -130,12 +136,10 @@ pub(crate) fn estimate(
 
 /// A method that went on without these would answer another question.
 fn check_abilities(data: &Observations, settings: &Settings) -> Result<()> {
-    let (method, is_joint) = (
-        json::name_of(&settings.method()),
-        settings.method() == Method::Joint,
-    );
+    let (method, is_own) = (settings.method_name(), settings.custom.estimator.is_some());
+    let is_joint = !is_own && settings.method() == Method::Joint;
     require!(
-        is_joint || data.exogenous().is_empty(),
+        is_joint || is_own || data.exogenous().is_empty(),
         "{method} cannot use logged inputs (--exogenous); use --method joint, or leave their \
          columns out with --columns"
     );

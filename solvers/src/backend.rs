@@ -46,6 +46,8 @@ pub struct Options<'a> {
     pub start: Option<&'a [Vec<f64>]>,
     /// Told how many more rows are finished, from any thread.
     pub on_rows: &'a (dyn Fn(usize) + Sync),
+    /// Once this holds, the rows that are left end as if the deadline had passed.
+    pub interrupted: &'a (dyn Fn() -> bool + Sync),
 }
 
 impl Default for Options<'_> {
@@ -55,14 +57,17 @@ impl Default for Options<'_> {
             deadline: None,
             start: None,
             on_rows: &|_| {},
+            interrupted: &|| false,
         }
     }
 }
 
 impl Options<'_> {
     pub(crate) fn out_of_time(&self) -> bool {
-        self.deadline
-            .is_some_and(|deadline| Instant::now() >= deadline)
+        (self.interrupted)()
+            || self
+                .deadline
+                .is_some_and(|deadline| Instant::now() >= deadline)
     }
 }
 

@@ -208,7 +208,7 @@ impl Model {
     }
 
     /// Why the model cannot be solved as it stands, if it cannot.
-    pub(crate) fn defect(&self) -> Option<String> {
+    pub fn defect(&self) -> Option<String> {
         let (samples, n) = (self.design.rows(), self.design.cols());
         let finite = |values: &[f64]| {
             values

@@ -9,8 +9,8 @@ use super::output_args::OutputArgs;
 use super::progress::Progress;
 use super::start_workers;
 use crate::output::export::{self, Exports};
-use crate::output::{report, terminal};
-use crate::{Bench, ReadOptions, Result};
+use crate::output::terminal;
+use crate::{Bench, ReadOptions, Report, Result};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -48,30 +48,22 @@ impl BenchArgs {
         start_workers(self.common.threads)?;
         let exports = Exports::new(&self.output, export::BENCH)?;
         let mut bench = Bench::read(&self.paths, &self.read)?;
-        bench.changes = self.method.settings()?;
-        let file = &mut bench.file;
-        (file.repeats, file.warmup) = (
-            self.repeats.unwrap_or(file.repeats),
-            self.warmup.unwrap_or(file.warmup),
-        );
-        file.time_limit = self.time_limit.unwrap_or(file.time_limit);
-        if let Some(choice) = bench
-            .changes
-            .backend
-            .take()
-            .filter(|choice| choice.backend().is_some())
-        {
-            file.backends = vec![choice];
-        }
+        bench.change_settings(&self.method.settings()?)?;
+        (self.repeats.into_iter()).for_each(|repeats| bench.set_repeats(repeats));
+        (self.warmup.into_iter()).for_each(|warmup| bench.set_warmup(warmup));
+        (self.time_limit.into_iter()).for_each(|seconds| bench.set_time_limit(seconds));
         self.common.check(
             &self.output,
-            bench.files.iter().chain(&self.method.knowledge.candidates),
+            bench
+                .files()
+                .iter()
+                .chain(&self.method.knowledge.candidates),
         )?;
 
         let result = bench.run(&Progress::new(None))?;
         self.common
             .print(&result, |out| terminal::bench(out, &result))?;
         exports.write(&result)?;
-        self.common.report(|| report::bench(&result))
+        self.common.report(|| Report::of_bench(&result))
     }
 }

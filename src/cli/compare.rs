@@ -10,9 +10,9 @@ use super::progress::Progress;
 use super::{signals, start_workers, warn};
 use crate::error::{Error, Result, bad_input};
 use crate::output::export::{self, Exports};
-use crate::output::{report, terminal};
+use crate::output::terminal;
 use crate::study::Journal;
-use crate::{Measure, ReadOptions, Study};
+use crate::{Measure, ReadOptions, Report, Study};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -70,7 +70,10 @@ impl CompareArgs {
             .for_each(|measure| study.rank_by(measure));
         self.common.check(
             &self.output,
-            study.files.iter().chain(&self.method.knowledge.candidates),
+            study
+                .files()
+                .iter()
+                .chain(&self.method.knowledge.candidates),
         )?;
 
         let plan = study.plan()?;
@@ -80,14 +83,19 @@ impl CompareArgs {
             .first()
             .map(|path| Journal::open(&path.with_added_extension("journal")))
             .transpose()?;
-        let comparison = plan.run(&Progress::new(None), journal.as_ref())?;
+        let progress = Progress::new(None);
+        let comparison = plan.run(&progress, |task| match &journal {
+            Some(journal) => journal.trial(task, &progress),
+            None => task.run(&progress),
+        })?;
+        drop(progress);
         self.common
             .print(&comparison, |out| terminal::comparison(out, &comparison))?;
         warn(&comparison.warnings);
         exports.write(&comparison)?;
-        self.common.report(|| report::comparison(&comparison))?;
+        self.common.report(|| Report::of_comparison(&comparison))?;
         if comparison.interrupted {
-            return Err(Error::NoAnswer("interrupted".into()));
+            return Err(Error::Interrupted);
         }
         journal.into_iter().for_each(Journal::discard);
         match comparison.rows.iter().all(|row| row.failed == row.trials) {

@@ -5,7 +5,6 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::setting;
-use crate::data::read;
 use crate::error::{Result, bad_input};
 use crate::{EdgeBound, Known, Link};
 
@@ -62,11 +61,7 @@ impl KnowledgeArgs {
             forbidden: self.forbid.clone(),
             required: self.require.clone(),
             bounds: self.bound.clone(),
-            candidates: self
-                .candidates
-                .as_deref()
-                .map(read::edge_list)
-                .transpose()?,
+            candidates: self.candidates.as_deref().map(Link::read_all).transpose()?,
             undriven: self.undriven.clone(),
             onsets: self.known_onset.iter().cloned().collect(),
         };

@@ -10,6 +10,7 @@ mod signals;
 mod simulate;
 mod solve;
 
+use std::ffi::OsString;
 use std::io::Write;
 use std::num::NonZeroU16;
 use std::process::ExitCode;
@@ -94,8 +95,14 @@ impl FileKind {
 
 /// Runs the command that the process was given.
 pub fn run() -> ExitCode {
+    run_with(std::env::args_os()).into()
+}
+
+/// Runs a command whose first word is the program's name, and returns the exit code. It takes over
+/// the process's signals and threads, so it can be called only once.
+pub fn run_with(words: impl IntoIterator<Item = OsString>) -> u8 {
     signals::watch();
-    let outcome = match Cli::parse().command {
+    let outcome = match Cli::parse_from(words).command {
         Command::Solve(args) => args.run(),
         Command::Compare(args) => args.run(),
         Command::Bench(args) => args.run(),
@@ -124,14 +131,14 @@ pub fn run() -> ExitCode {
         }
     };
     let Err(error) = outcome else {
-        return ExitCode::SUCCESS;
+        return 0;
     };
     tell(&format!("error: {error}"));
-    ExitCode::from(if matches!(error, Error::Input(_)) {
+    if matches!(error, Error::Input(_)) {
         2
     } else {
         1
-    })
+    }
 }
 
 fn start_workers(threads: Option<NonZeroU16>) -> Result<()> {

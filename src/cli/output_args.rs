@@ -8,7 +8,7 @@ use clap::{Args, ValueEnum};
 
 use crate::Result;
 use crate::error::require;
-use crate::output::report::Page;
+use crate::output::report::Report;
 use crate::output::{file, json};
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -76,14 +76,12 @@ impl OutputArgs {
         })
     }
 
-    pub fn report(&self, page: impl FnOnce() -> Result<Page>) -> Result<()> {
+    pub fn report(&self, page: impl FnOnce() -> Result<Report>) -> Result<()> {
         if self.report.is_none() && self.figures.is_none() {
             return Ok(());
         }
         let page = page()?;
-        self.report
-            .iter()
-            .try_for_each(|path| file::write(path, |out| page.write(out)))?;
+        self.report.iter().try_for_each(|path| page.save(path))?;
         self.figures
             .iter()
             .try_for_each(|folder| page.save_figures(folder))

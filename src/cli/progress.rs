@@ -13,15 +13,15 @@ use crate::{Observer, Result};
 const PATIENCE: Duration = Duration::from_millis(500);
 
 /// Draws progress on standard error, and saves models if it has a folder.
-pub struct Progress<'a> {
+pub struct Progress {
     bar: ProgressBar,
     began: Instant,
     shown: std::sync::Once,
-    folder: Option<ModelFolder<'a>>,
+    folder: Option<ModelFolder>,
 }
 
-impl<'a> Progress<'a> {
-    pub fn new(folder: Option<ModelFolder<'a>>) -> Self {
+impl Progress {
+    pub fn new(folder: Option<ModelFolder>) -> Self {
         let style = ProgressStyle::with_template("{msg} {wide_bar} {percent}%, {eta} left");
         let bar = ProgressBar::hidden()
             .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
@@ -34,7 +34,7 @@ impl<'a> Progress<'a> {
     }
 }
 
-impl Observer for Progress<'_> {
+impl Observer for Progress {
     fn interrupted(&self) -> bool {
         signals::interrupted()
     }
@@ -57,11 +57,11 @@ impl Observer for Progress<'_> {
     fn model(&self, stage: &str, nodes: &[usize], model: &Model) -> Result<()> {
         self.folder
             .iter()
-            .try_for_each(|folder| folder.save(stage, nodes, model))
+            .try_for_each(|folder| folder.model(stage, nodes, model))
     }
 }
 
-impl Drop for Progress<'_> {
+impl Drop for Progress {
     fn drop(&mut self) {
         self.bar.finish_and_clear();
     }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::setting;
-use crate::data::{ProblemFile, read};
+use crate::data::ProblemFile;
 use crate::error::{Result, require};
 use crate::output::{file, json};
 use crate::{InputKind, Kind, Network, OnsetPlan, Simulation};
@@ -94,7 +94,7 @@ impl SimulateArgs {
         if path.extension().is_none() {
             return setting(&self.network).map_err(|error| error.at("--network"));
         }
-        read::weight_matrix(path).map(Network::Given)
+        Network::read(path)
     }
 
     pub fn run(self) -> Result<()> {

@@ -10,8 +10,8 @@ use super::progress::Progress;
 use super::{start_workers, warn};
 use crate::output::export::{self, Exports};
 use crate::output::models::ModelFolder;
-use crate::output::{report, terminal};
-use crate::{Problem, ReadOptions, Result};
+use crate::output::terminal;
+use crate::{Problem, ReadOptions, Report, Result};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -64,7 +64,7 @@ impl SolveArgs {
 
         let folder = self
             .save_models
-            .map(|path| ModelFolder::create(&path, problem.observations.nodes()))
+            .map(|path| ModelFolder::create(path, &problem))
             .transpose()?;
         let solution = problem.solve_with(&changes, &Progress::new(folder))?;
         self.common.print(&solution, |out| {
@@ -74,6 +74,7 @@ impl SolveArgs {
         exports
             .iter()
             .try_for_each(|exports| exports.write(&solution))?;
-        self.common.report(|| report::solution(&solution, &problem))
+        self.common
+            .report(|| Report::of_solution(&solution, &problem))
     }
 }

@@ -86,19 +86,6 @@ impl Observations {
 }
 
 impl Problem {
-    /// The same problem with its columns told apart, as by `--components` and `--exogenous`.
-    ///
-    /// Each node has the `components`, in columns such as `NAME.x` or `NAME_x`. The columns that
-    /// match a glob in `exogenous` are logged inputs. Give the truth afterwards, since it names the
-    /// nodes.
-    pub fn with_layout(self, components: &[&str], exogenous: &[&str]) -> Result<Self> {
-        let owned = |words: &[&str]| words.iter().map(|&word| word.into()).collect();
-        self.arranged(&Layout {
-            components: owned(components),
-            exogenous: owned(exogenous),
-        })
-    }
-
     /// What `changes` leaves empty stays as it is.
     pub(crate) fn arranged(mut self, changes: &Layout) -> Result<Self> {
         if *changes == Layout::default() {

@@ -22,6 +22,6 @@ pub(crate) use observations::default_names;
 pub use path_or::PathOr;
 pub use problem::Problem;
 pub use problem_file::ProblemFile;
-pub use read::{DecimalMark, EmptyRows, ReadOptions};
+pub use read::{Cells, DecimalMark, EmptyRows, Frame, ReadOptions};
 pub use time_step::TimeStep;
 pub use truth::Truth;

@@ -118,6 +118,11 @@ impl Observations {
         &self.exogenous.names
     }
 
+    /// For each recorded run, the logged inputs with one row a step; none if there are no inputs.
+    pub fn exogenous_runs(&self) -> &[Matrix] {
+        &self.exogenous.runs
+    }
+
     /// The matrices that one recorded run gives.
     pub(crate) fn component_count(&self) -> usize {
         self.components.len().max(1)

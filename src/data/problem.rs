@@ -56,6 +56,11 @@ impl Problem {
         &self.observations
     }
 
+    /// Every file that it was read from.
+    pub fn files(&self) -> &[PathBuf] {
+        &self.files
+    }
+
     /// The settings.
     pub fn settings(&self) -> &Settings {
         &self.settings

@@ -39,6 +39,11 @@ pub struct Truth {
 }
 
 impl Truth {
+    /// Reads the JSON of a `truth` block.
+    pub fn from_json(source: &str) -> Result<Self> {
+        crate::json::parse_file(source)
+    }
+
     /// Refuses a truth that does not fit the data.
     pub(crate) fn check(&self, data: &Observations) -> Result<()> {
         let (n, runs) = (data.nodes().len(), data.runs());

@@ -6,18 +6,21 @@ use std::ops::Range;
 use sprs::TriMat;
 use topoinfer_solvers::{Group, Loss, Matrix, Model, Row, dense};
 
-use super::regularizer::reweighting;
-use super::{Constraint, InputBasis, Knowledge, Regularizer, Schedule};
-use crate::error::{Result, require};
+use super::regularizer::{Terms, reweighting};
+use super::{
+    AnyRegularizer, AnySchedule, Constraint, InputBasis, Knowledge, Regularizer, Schedule,
+};
+use crate::error::{Result, bad_input, require};
+use crate::extend::Pass;
 use crate::{limits, stats};
 
 /// The parts of a regression for W.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Formulation {
     pub loss: Loss,
     pub constraint: Constraint,
-    pub regularizer: Regularizer,
-    pub schedule: Schedule,
+    pub regularizer: AnyRegularizer,
+    pub schedule: AnySchedule,
     pub lags: usize,
     /// A partition of the nodes, for the group regularizer.
     pub groups: Vec<Vec<usize>>,
@@ -119,7 +122,7 @@ impl Regression<'_> {
         let (n, lags) = (self.names.len(), formulation.lags);
         formulation
             .schedule
-            .check_length(self.series.iter().map(Matrix::rows).max().unwrap_or(1) - 1)?;
+            .check_runs(self.series.iter().map(|run| run.rows() - 1))?;
         limits::check(
             "weights in a row (nodes × lags)",
             n * lags,
@@ -301,8 +304,8 @@ impl Formulation {
         Self {
             loss: Loss::Squared,
             constraint,
-            regularizer: Regularizer::None,
-            schedule: Schedule::Uniform,
+            regularizer: AnyRegularizer::Ours(Regularizer::None),
+            schedule: AnySchedule::Ours(Schedule::Uniform),
             lags: 1,
             groups: Vec::new(),
             penalise_short_rows_only: false,
@@ -316,25 +319,46 @@ impl Formulation {
         block: &Block,
         rho: f64,
         previous: Option<&[Vec<f64>]>,
-    ) {
+    ) -> Result<()> {
         if !block.penalised || block.samples.is_empty() {
-            return;
+            return Ok(());
         }
-        let (terms, n) = (self.regularizer.terms(), model.design.cols() / self.lags);
-        if self.loss == Loss::Norm {
-            // SPICE: each column is charged by its own size, which is what removes the tuning.
-            let squares = dense::column_squares(&model.design);
-            let weights: Vec<f64> = squares
-                .iter()
-                .map(|square| (square / block.samples.len() as f64).sqrt())
-                .collect();
-            model
-                .rows
-                .iter_mut()
-                .for_each(|row| row.l1.clone_from(&weights));
-            return;
+        let pass = Pass {
+            rho,
+            targets: &block.nodes,
+            sources: model.design.cols() / self.lags,
+            previous,
+        };
+        match &self.regularizer {
+            AnyRegularizer::Ours(_) if self.loss == Loss::Norm => {
+                charge_by_size(model, block.samples.len())
+            }
+            AnyRegularizer::Ours(ours) => self.add_terms(model, ours.terms(), &pass),
+            AnyRegularizer::Own(own) => {
+                let shape =
+                    |model: &Model| [model.rows.len(), model.design.cols(), model.variables()];
+                let before = shape(model);
+                own.penalise(model, &pass);
+                require!(
+                    shape(model) == before,
+                    "your regularizer changed the model's rows or variables; it may only add penalties"
+                );
+                if let Some(defect) = model.defect() {
+                    return Err(bad_input!("your regularizer left a faulty model: {defect}"));
+                }
+            }
         }
-        for (k, (row, &node)) in model.rows.iter_mut().zip(&block.nodes).enumerate() {
+        Ok(())
+    }
+
+    fn add_terms(&self, model: &mut Model, terms: Terms, pass: &Pass<'_>) {
+        let Pass {
+            rho,
+            targets,
+            sources: n,
+            previous,
+        } = *pass;
+        for (k, (row, &node)) in model.rows.iter_mut().zip(targets).enumerate() {
             for (j, weight) in row.l1.iter_mut().enumerate() {
                 let relief = previous.map_or(1.0, |answers| reweighting(answers[k][j]));
                 *weight = rho
@@ -357,4 +381,14 @@ impl Formulation {
             model.add_ridge(terms.ridge * rho);
         }
     }
+}
+
+/// SPICE: each column is charged by its own size, which is what removes the tuning.
+fn charge_by_size(model: &mut Model, samples: usize) {
+    let squares = dense::column_squares(&model.design);
+    let weights: Vec<f64> = squares
+        .iter()
+        .map(|square| (square / samples as f64).sqrt())
+        .collect();
+    (model.rows.iter_mut()).for_each(|row| row.l1.clone_from(&weights));
 }

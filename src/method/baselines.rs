@@ -4,20 +4,32 @@ use topoinfer_solvers::Loss;
 
 use super::{Context, Estimate};
 use crate::error::Result;
-use crate::formulation::{Constraint, Formulation, Regularizer, Schedule};
+use crate::formulation::{AnyRegularizer, Constraint, Formulation, Regularizer, Schedule};
 use crate::solution::RunEstimate;
 
-/// `ols`, and `group-lasso` (Bolstad et al.), which is the same regression with the group regularizer.
-pub fn least_squares(context: &mut Context<'_>, regularizer: Regularizer) -> Result<Estimate> {
-    let settings = &mut context.settings;
-    let (name, regularizer) = match regularizer {
-        Regularizer::Group => ("group-lasso", regularizer),
-        _ => ("ols", *settings.regularizer.get_or_insert(regularizer)),
-    };
-    let constraint = *settings.constraint.get_or_insert(Constraint::None);
+pub fn ols(context: &mut Context<'_>) -> Result<Estimate> {
+    let regularizer = context.regularizer(Regularizer::None)?;
+    least_squares(context, "ols", regularizer)
+}
+
+/// The same regression with the group regularizer (Bolstad et al.).
+pub fn group_lasso(context: &mut Context<'_>) -> Result<Estimate> {
+    least_squares(
+        context,
+        "group-lasso",
+        AnyRegularizer::Ours(Regularizer::Group),
+    )
+}
+
+fn least_squares(
+    context: &mut Context<'_>,
+    name: &'static str,
+    regularizer: AnyRegularizer,
+) -> Result<Estimate> {
+    let constraint = *context.settings.constraint.get_or_insert(Constraint::None);
     let formulation = Formulation {
-        schedule: settings.schedule.get_or_insert(Schedule::Uniform).clone(),
-        lags: *settings.lags.get_or_insert(1),
+        schedule: context.schedule(Schedule::Uniform)?,
+        lags: *context.settings.lags.get_or_insert(1),
         ..context.formulation(constraint, regularizer)?
     };
     regress(context, name, &formulation)

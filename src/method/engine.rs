@@ -8,7 +8,7 @@ use topoinfer_solvers::{
 };
 
 use crate::error::{Error, Result, bad_input};
-use crate::settings::BackendChoice;
+use crate::observer::go_on;
 use crate::solution::Stage;
 use crate::{Observer, Warning};
 
@@ -48,8 +48,11 @@ pub struct Solved {
 /// The route from a method to the backends.
 #[derive(Clone, Copy)]
 pub struct Engine<'a> {
-    pub backend: BackendChoice,
+    /// `None` chooses one for each model.
+    pub backend: Option<&'a dyn Backend>,
     pub observer: &'a dyn Observer,
+    /// The same observer, deaf to all but the question whether to stop.
+    pub silent: &'a dyn Observer,
     pub names: &'a [String],
 }
 
@@ -67,7 +70,7 @@ impl Engine<'_> {
     /// The same route, for work whose models and rows the observer should not hear of.
     pub fn unobserved(&self) -> Self {
         Self {
-            observer: &(),
+            observer: self.silent,
             ..*self
         }
     }
@@ -77,13 +80,16 @@ impl Engine<'_> {
     pub fn solve(&self, job: &Job<'_>) -> Result<Vec<Solved>> {
         let advance = |rows: usize| self.observer.advance(rows);
         let mut options = Options::default();
-        (options.start, options.on_rows) = (job.start, &advance);
-        let mut rows = match self.backend.backend() {
+        let interrupted = || self.observer.interrupted();
+        (options.start, options.on_rows, options.interrupted) = (job.start, &advance, &interrupted);
+        go_on(self.observer)?;
+        let mut rows = match self.backend {
             Some(backend) => run(backend, job.model, &options),
             None if prefers_kernel(job) => run_kernel_first(job.model, &options),
             None => run(&Clarabel::default(), job.model, &options),
         }
         .map_err(|error| error.at(job.stage))?;
+        go_on(self.observer)?;
         for ((solved, row), &node) in rows.iter_mut().zip(&job.model.rows).zip(job.nodes) {
             if !solved.verdict.certificate.passes(FAILURE_TOLERANCE) {
                 return Err(Error::NoAnswer(format!(
@@ -126,6 +132,14 @@ fn run(backend: &dyn Backend, model: &Model, options: &Options<'_>) -> Result<Ve
     let outcome = backend
         .solve(model, options)
         .map_err(|refusal| bad_input!("{refusal}; use --backend auto"))?;
+    if outcome.answers.len() != model.rows.len() {
+        return Err(Error::NoAnswer(format!(
+            "{} gave {} answers for {} rows; it must give one for each",
+            backend.name(),
+            outcome.answers.len(),
+            model.rows.len()
+        )));
+    }
     let verdicts = certify(model, &outcome.answers);
     let solved = |(answer, verdict)| Solved {
         answer,
@@ -145,6 +159,9 @@ fn run_kernel_first(model: &Model, options: &Options<'_>) -> Result<Vec<Solved>>
     let Ok(rows) = run(&Faer, model, options) else {
         return run(&Clarabel::default(), model, options);
     };
+    if (options.interrupted)() {
+        return Err(Error::Interrupted);
+    }
     redo_uncertified(model, rows)
 }
 

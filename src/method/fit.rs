@@ -37,7 +37,7 @@ impl Task<'_> {
                 .count();
             sources * formulation.lags - usize::from(formulation.constraint.sums_to_one())
         };
-        let strictly_convex = block.penalised && formulation.regularizer.terms().ridge > 0.0;
+        let strictly_convex = block.penalised && formulation.regularizer.is_strictly_convex();
         !strictly_convex
             && !block.samples.is_empty()
             && block
@@ -56,11 +56,11 @@ impl Task<'_> {
         start: Option<&[Vec<f64>]>,
     ) -> Result<Vec<Solved>> {
         let mut previous: Option<Vec<Vec<f64>>> = None;
-        let mut passes_left = self.formulation.regularizer.terms().reweightings;
+        let mut passes_left = self.formulation.regularizer.passes() - 1;
         loop {
             let mut model = unpenalised.clone();
             self.formulation
-                .penalise(&mut model, block, rho, previous.as_deref());
+                .penalise(&mut model, block, rho, previous.as_deref())?;
             if model.loss == Loss::Norm {
                 // Backends cannot shorten a norm loss themselves: its dual has one entry a sample.
                 model = model.compressed().unwrap_or(model);
@@ -93,7 +93,7 @@ impl Task<'_> {
              use --method joint, or leave out the columns with gaps (--columns)",
             self.name
         );
-        let penalised = formulation.regularizer != Regularizer::None
+        let penalised = !formulation.regularizer.is(Regularizer::None)
             && blocks.iter().any(|block| block.penalised);
         let (rho, path) = match rho {
             _ if !penalised => (0.0, Vec::new()),
@@ -103,10 +103,9 @@ impl Task<'_> {
         };
 
         let n = regression.names.len();
-        engine.observer.begin(
-            self.name,
-            n * (1 + formulation.regularizer.terms().reweightings),
-        );
+        engine
+            .observer
+            .begin(self.name, n * formulation.regularizer.passes());
         let solve_block = |block: &Block| {
             let role = if self.has_many_optima(block) {
                 Role::ManyOptima
@@ -176,7 +175,7 @@ impl Task<'_> {
             )
         }));
         if rho > 0.0
-            && self.formulation.regularizer == Regularizer::L1
+            && self.formulation.regularizer.is(Regularizer::L1)
             && self.formulation.constraint.sums_to_one()
         {
             let message = format!(

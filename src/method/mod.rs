@@ -7,16 +7,22 @@ mod fit;
 mod granger;
 mod joint;
 mod noise;
+mod own;
 mod phi0;
 mod rho;
 mod two_stage;
 
-use topoinfer_solvers::Matrix;
+use topoinfer_solvers::{Backend, Matrix};
 
 use crate::data::Observations;
 use crate::data::clean::Cleaned;
 use crate::error::{Result, require};
-use crate::formulation::{Constraint, Formulation, Knowledge, Regression, Regularizer};
+use crate::extend::Part;
+use crate::formulation::{
+    AnyRegularizer, AnySchedule, Constraint, Formulation, Knowledge, Regression, Regularizer,
+    Schedule,
+};
+use crate::observer::Silent;
 use crate::settings::{Kind, Method, Rho, Settings};
 use crate::solution::{NoiseLevels, RunEstimate, Stage};
 use crate::{Change, Edge, Observer, Warning};
@@ -27,6 +33,7 @@ pub use granger::false_discovery;
 const DEFAULT_ORDER: usize = 5;
 
 /// What a method finds.
+#[derive(Default)]
 pub struct Estimate {
     pub weights: Matrix,
     pub edge_score: Matrix,
@@ -50,65 +57,91 @@ impl Estimate {
         Self {
             weights,
             edge_score: last.strengths,
-            edge_probability: None,
-            std_errors: None,
-            dynamics: Vec::new(),
-            delays: None,
-            exogenous_edges: Vec::new(),
-            changes: Vec::new(),
-            noise: None,
             runs,
             stages,
+            ..Self::default()
         }
     }
 }
 
-/// What a method works with. It writes each default that it takes into `settings`.
-pub struct Context<'a> {
+/// What a method works with.
+struct Context<'a> {
     data: &'a Observations,
     /// One full turn, if the readings were wrapped angles.
     turn: Option<f64>,
     knowledge: &'a Knowledge,
     engine: Engine<'a>,
-    pub settings: Settings,
-    pub warnings: Vec<Warning>,
+    settings: Settings,
+    warnings: Vec<Warning>,
+}
+
+/// Runs the method that the settings name. It writes each default that it takes into them.
+pub fn estimate(
+    cleaned: &Cleaned<'_>,
+    knowledge: &Knowledge,
+    settings: &mut Settings,
+    observer: &dyn Observer,
+    warnings: &mut Vec<Warning>,
+) -> Result<Estimate> {
+    let data = &*cleaned.data;
+    if let Some(estimator) = &settings.custom.estimator {
+        return own::estimate(estimator, data, observer);
+    }
+    let own_backend = settings
+        .custom
+        .backend
+        .as_ref()
+        .map(Part::code)
+        .transpose()?;
+    let backend: Option<&dyn Backend> = match &own_backend {
+        Some(backend) => Some(&**backend),
+        None => settings.backend.get_or_insert_default().backend(),
+    };
+    let mut context = Context {
+        data,
+        turn: cleaned.turn,
+        knowledge,
+        engine: Engine {
+            backend,
+            observer,
+            silent: &Silent(observer),
+            names: data.nodes(),
+        },
+        settings: std::mem::take(settings),
+        warnings: Vec::new(),
+    };
+    let estimate = context.estimate();
+    *settings = context.settings;
+    warnings.append(&mut context.warnings);
+    estimate
 }
 
 impl<'a> Context<'a> {
-    pub fn new(
-        cleaned: &'a Cleaned<'a>,
-        knowledge: &'a Knowledge,
-        mut settings: Settings,
-        observer: &'a dyn Observer,
-    ) -> Self {
-        let data = &*cleaned.data;
-        let engine = Engine {
-            backend: *settings.backend.get_or_insert_default(),
-            observer,
-            names: data.nodes(),
-        };
-        Self {
-            data,
-            turn: cleaned.turn,
-            knowledge,
-            engine,
-            settings,
-            warnings: Vec::new(),
-        }
-    }
-
-    /// Runs the method that the settings name.
-    pub fn estimate(&mut self) -> Result<Estimate> {
+    fn estimate(&mut self) -> Result<Estimate> {
         match *self.settings.name.get_or_insert_default() {
             Method::Joint => joint::estimate(self),
             Method::TwoStage => two_stage::estimate(self, two_stage::Filter::Recursive),
             Method::OneStep => two_stage::estimate(self, two_stage::Filter::OneStep),
             Method::Phi0 => phi0::estimate(self),
-            Method::Ols => baselines::least_squares(self, Regularizer::None),
-            Method::GroupLasso => baselines::least_squares(self, Regularizer::Group),
+            Method::Ols => baselines::ols(self),
+            Method::GroupLasso => baselines::group_lasso(self),
             Method::Spice => baselines::spice(self),
             Method::Granger => granger::estimate(self),
         }
+    }
+
+    fn regularizer(&mut self, default: Regularizer) -> Result<AnyRegularizer> {
+        Ok(match &self.settings.custom.regularizer {
+            Some(own) => AnyRegularizer::Own(own.code()?),
+            None => AnyRegularizer::Ours(*self.settings.regularizer.get_or_insert(default)),
+        })
+    }
+
+    fn schedule(&mut self, default: Schedule) -> Result<AnySchedule> {
+        Ok(match &self.settings.custom.schedule {
+            Some(own) => AnySchedule::Own(own.code()?),
+            None => AnySchedule::Ours(self.settings.schedule.get_or_insert(default).clone()),
+        })
     }
 
     fn sigma(&mut self) -> f64 {
@@ -120,10 +153,10 @@ impl<'a> Context<'a> {
 
     /// ρ when none is given. The paper's L1 gets 4σ², which is 1 at the paper's σ and scales with
     /// the data as the loss does.
-    fn default_rho(&mut self, regularizer: Regularizer) -> Rho {
+    fn default_rho(&mut self, regularizer: &AnyRegularizer) -> Rho {
         match regularizer {
-            Regularizer::None => Rho::Value(0.0),
-            Regularizer::L1 => Rho::Value(4.0 * self.sigma().powi(2)),
+            AnyRegularizer::Ours(Regularizer::None) => Rho::Value(0.0),
+            AnyRegularizer::Ours(Regularizer::L1) => Rho::Value(4.0 * self.sigma().powi(2)),
             _ => Rho::Auto,
         }
     }
@@ -141,7 +174,11 @@ impl<'a> Context<'a> {
         }
     }
 
-    fn formulation(&self, constraint: Constraint, regularizer: Regularizer) -> Result<Formulation> {
+    fn formulation(
+        &self,
+        constraint: Constraint,
+        regularizer: AnyRegularizer,
+    ) -> Result<Formulation> {
         let mut grouped = vec![false; self.data.nodes().len()];
         let mut groups = Vec::new();
         for names in self.settings.groups.iter().flatten() {
@@ -182,7 +219,7 @@ impl<'a> Context<'a> {
             .settings
             .rho
             .clone()
-            .unwrap_or_else(|| self.default_rho(formulation.regularizer));
+            .unwrap_or_else(|| self.default_rho(&formulation.regularizer));
         let fit = fit::Task {
             name,
             formulation,

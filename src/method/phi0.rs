@@ -26,8 +26,8 @@ pub fn estimate(context: &mut Context<'_>) -> Result<Estimate> {
         },
     };
     let constraint = *settings.constraint.get_or_insert(Constraint::RowSum);
-    let regularizer = *settings.regularizer.get_or_insert(Regularizer::L1);
-    let schedule = settings.schedule.get_or_insert(Schedule::Uniform).clone();
+    let regularizer = context.regularizer(Regularizer::L1)?;
+    let schedule = context.schedule(Schedule::Uniform)?;
     let formulation = Formulation {
         schedule,
         ..context.formulation(constraint, regularizer)?

@@ -84,6 +84,7 @@ pub fn probe(folder: &Path) -> io::Result<()> {
 }
 
 /// Calls `end` while no draft is on disk. If it returns, the writers start their drafts again.
+#[cfg(feature = "cli")]
 pub fn without_drafts(end: impl FnOnce()) {
     RECALLED.store(true, Ordering::Relaxed);
     let _none_on_disk = ON_DISK.write();

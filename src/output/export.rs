@@ -6,8 +6,9 @@ use std::path::{Path, PathBuf};
 use npyz::WriterBuilder;
 
 use super::{csv, file, graph, json};
+use crate::data::ProblemFile;
 use crate::error::{Result, bad_input};
-use crate::{BenchResult, Comparison, Solution, text};
+use crate::{BenchResult, Comparison, Problem, Solution, text};
 
 type Writer<T> = fn(&mut dyn Write, &T) -> io::Result<()>;
 
@@ -84,6 +85,20 @@ pub trait Export {
 impl Export for Solution {
     fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         Exports::new(&[path.as_ref().into()], SOLUTION)?.write(self)
+    }
+}
+
+impl Solution {
+    /// Writes W as `.csv` or `.npy`, as `--matrix` does.
+    pub fn save_weights(&self, path: impl AsRef<Path>) -> Result<()> {
+        Exports::new(&[path.as_ref().into()], MATRIX)?.write(self)
+    }
+}
+
+impl Export for Problem {
+    fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        Exports::new(&[path.as_ref().into()], &[("json", json::write)])?
+            .write(&ProblemFile::from(self.clone()))
     }
 }
 

@@ -97,6 +97,7 @@ pub fn write(path: &Path, content: impl Fn(&mut dyn Write) -> io::Result<()>) ->
 }
 
 /// Writes to standard output.
+#[cfg(feature = "cli")]
 pub fn print(content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
     to_standard_output(content)
         .map_err(|error| bad_input!("cannot write to standard output: {error}"))

@@ -10,7 +10,7 @@ use topoinfer_solvers::{Model, StandardForm};
 
 use super::{file, json};
 use crate::error::{Result, require};
-use crate::limits;
+use crate::{Observer, Problem, limits};
 
 #[derive(Serialize)]
 struct SavedModel<'a> {
@@ -25,17 +25,20 @@ struct SavedModel<'a> {
     form: StandardForm,
 }
 
-/// A folder of files named `STAGE-ROW.json`, with a further number where a row is solved again.
-pub struct ModelFolder<'a> {
+/// An observer that saves each model, as `--save-models` does.
+///
+/// The files are named `STAGE-ROW.json`, with a further number where a row is solved again.
+pub struct ModelFolder {
     path: PathBuf,
-    names: &'a [String],
+    names: Vec<String>,
     saved: Mutex<HashMap<String, usize>>,
     entries: AtomicUsize,
 }
 
-impl<'a> ModelFolder<'a> {
+impl ModelFolder {
     /// Creates the folder. It must hold nothing yet, so that nothing is overwritten.
-    pub fn create(path: &Path, names: &'a [String]) -> Result<Self> {
+    pub fn create(path: impl AsRef<Path>, problem: &Problem) -> Result<Self> {
+        let path = path.as_ref();
         file::create_folder(path)?;
         let is_empty = path
             .read_dir()
@@ -47,13 +50,15 @@ impl<'a> ModelFolder<'a> {
         );
         Ok(Self {
             path: path.into(),
-            names,
+            names: problem.observations().nodes().to_vec(),
             saved: Mutex::default(),
             entries: AtomicUsize::new(0),
         })
     }
+}
 
-    pub fn save(&self, stage: &str, nodes: &[usize], model: &Model) -> Result<()> {
+impl Observer for ModelFolder {
+    fn model(&self, stage: &str, nodes: &[usize], model: &Model) -> Result<()> {
         let compressed = model.compressed();
         let model = compressed.as_ref().unwrap_or(model);
         let size = model.design.values().len() * nodes.len();
@@ -64,7 +69,7 @@ impl<'a> ModelFolder<'a> {
             limits::MODEL_ENTRIES,
             "save those of a smaller problem",
         )?;
-        for (k, &node) in nodes.iter().enumerate() {
+        for (k, &node) in nodes.iter().enumerate().take(model.rows.len()) {
             let mut name = format!("{stage}-{}", node + 1);
             let pass = self.saved.lock().map_or(1, |mut saved| {
                 *saved
@@ -77,7 +82,7 @@ impl<'a> ModelFolder<'a> {
             }
             let saved = SavedModel {
                 stage,
-                target: &self.names[node],
+                target: self.names.get(node).map_or("", String::as_str),
                 weights: model.design.cols(),
                 labels: &model.labels,
                 form: model.standard_form(k),

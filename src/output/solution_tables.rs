@@ -6,7 +6,7 @@ use super::edge_fields::has_delays;
 use super::table::Table;
 use crate::data::Observations;
 use crate::text::{self, count, excerpt, short_number, significant};
-use crate::{Change, Edge, Method, Metrics, Solution, TimeStep, json};
+use crate::{Change, Edge, Method, Metrics, Solution, TimeStep};
 
 /// An edge that is less probable than this is marked as doubtful.
 pub const SURE: f64 = 0.9;
@@ -15,7 +15,7 @@ pub const SURE: f64 = 0.9;
 const RUNS_SHOWN: usize = 5;
 
 pub fn headline(solution: &Solution, data: &Observations) -> String {
-    let method = json::name_of(&solution.method.method());
+    let method = excerpt(&solution.method.method_name());
     let mut size = vec![count(data.nodes().len(), "node")];
     if !data.components().is_empty() {
         size[0] += &format!(" in ({})", text::list(data.components()));

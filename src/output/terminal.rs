@@ -1,16 +1,46 @@
 //! Results for a person at a terminal.
 
+use std::fmt;
 use std::io::{Result, Write};
 
 use super::solution_tables as tables;
 use super::study_tables;
 use super::table::Table;
 use crate::data::Observations;
-use crate::{BenchResult, Change, Comparison, Edge, Solution, text};
+use crate::{BenchResult, Change, Comparison, Edge, Problem, Solution, text};
 
 const EDGES_SHOWN: usize = 200;
 /// A matrix of more nodes does not fit on a screen.
 const MATRIX_NODES: usize = 12;
+
+/// What `write` writes.
+pub fn as_text(write: impl FnOnce(&mut dyn Write) -> Result<()>) -> String {
+    let mut bytes = Vec::new();
+    // Writing to memory cannot fail.
+    let _ = write(&mut bytes);
+    String::from_utf8_lossy(&bytes).into_owned()
+}
+
+impl Solution {
+    /// What `solve` prints; `problem` is the one that was solved.
+    pub fn describe(&self, problem: &Problem) -> String {
+        as_text(|out| solution(out, self, problem.observations()))
+    }
+}
+
+/// What `compare` prints.
+impl fmt::Display for Comparison {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(&as_text(|out| comparison(out, self)))
+    }
+}
+
+/// What `bench` prints.
+impl fmt::Display for BenchResult {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(&as_text(|out| bench(out, self)))
+    }
+}
 
 /// The first of some items, if they have a heading.
 fn list<T>(

@@ -114,9 +114,6 @@ fn graph_formats_carry_the_dynamics_and_mark_negative_edges() {
 
 #[test]
 fn the_report_names_the_dynamics_and_explains_negative_edges() {
-    let page = report::solution(&eventful(), &problem()).unwrap();
-    assert_has(
-        &written(|out| page.write(out)),
-        &[FINDINGS, "delay (steps)", "ends in a bar"],
-    );
+    let page = report::Report::of_solution(&eventful(), &problem()).unwrap();
+    assert_has(&page.html(), &[FINDINGS, "delay (steps)", "ends in a bar"]);
 }

@@ -1,8 +1,8 @@
 //! The kinds of dynamics that `joint` may add to the paper's model.
 
-use clap::ValueEnum;
 use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize};
+use strum::VariantArray;
 
 use super::values::one_of;
 use crate::error::{Result, require};
@@ -19,8 +19,9 @@ use crate::error::{Result, require};
     Serialize,
     Deserialize,
     JsonSchema,
-    ValueEnum,
+    VariantArray,
 )]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Kind {
@@ -44,7 +45,7 @@ pub enum Kind {
 
 impl Kind {
     pub(crate) fn names() -> Vec<String> {
-        let kinds = Self::value_variants().iter();
+        let kinds = Self::VARIANTS.iter();
         kinds.map(crate::json::name_of).collect()
     }
 }

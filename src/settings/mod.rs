@@ -1,6 +1,7 @@
 //! What a method can be told: the `method` block of a problem file.
 
 mod choices;
+mod custom;
 mod dynamics;
 mod known;
 mod per_method;
@@ -17,6 +18,7 @@ pub(crate) use values::one_of;
 pub use values::{Onset, Rho};
 
 use crate::error::{Result, require};
+use crate::extend::Custom;
 use crate::formulation::{Constraint, Regularizer, Schedule};
 use crate::{json, limits};
 
@@ -100,6 +102,9 @@ pub struct Settings {
     /// What is known of the network beforehand.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub known: Option<Known>,
+    /// The names of the parts that a program supplied. Settings with any can be read, but not run.
+    #[serde(skip_serializing_if = "Custom::is_empty")]
+    pub(crate) custom: Custom,
 }
 
 /// Settings for one stage, which take the place of the method's.
@@ -146,15 +151,20 @@ impl Settings {
         if let Some(method) = changes.name.filter(|&method| method != self.method()) {
             kept.keep_for(method);
         }
+        if changes.custom.estimator.is_some() {
+            kept.keep_for_own_estimator();
+        }
+        let has_regularizer = changes.regularizer.is_some() || changes.custom.regularizer.is_some();
+        let has_schedule = changes.schedule.is_some() || changes.custom.schedule.is_some();
         // A general setting would be hidden by the stage settings that it is meant to replace.
         for stage in kept.initial.iter_mut().chain(&mut kept.last) {
             stage.constraint.take_if(|_| changes.constraint.is_some());
-            stage.regularizer.take_if(|_| changes.regularizer.is_some());
+            stage.regularizer.take_if(|_| has_regularizer);
             stage.rho.take_if(|_| changes.rho.is_some());
         }
         kept.last
             .as_mut()
-            .and_then(|stage| stage.schedule.take_if(|_| changes.schedule.is_some()));
+            .and_then(|stage| stage.schedule.take_if(|_| has_schedule));
         kept.merged(changes)
     }
 
@@ -162,7 +172,9 @@ impl Settings {
     pub(crate) fn merged(&self, changes: &Self) -> Result<Self> {
         let mut merged = serde_json::json!(self);
         merge(&mut merged, serde_json::json!(changes));
-        json::from_value(merged)
+        let mut merged = json::from_value(merged)?;
+        self.merge_custom(changes, &mut merged);
+        Ok(merged)
     }
 
     /// Refuses values outside their range.

@@ -20,6 +20,15 @@ impl Settings {
                 .take_if(|_| !penalised || method == Method::GroupLasso)
                 .is_some(),
         );
+        let is_unused = |_: &mut _| !penalised || method == Method::GroupLasso;
+        note(
+            "regularizer",
+            self.custom.regularizer.take_if(is_unused).is_some(),
+        );
+        note(
+            "schedule",
+            self.custom.schedule.take_if(|_| !penalised).is_some(),
+        );
         note("rho", self.rho.take_if(|_| !penalised).is_some());
         note("schedule", self.schedule.take_if(|_| !penalised).is_some());
         note("groups", self.groups.take_if(|_| !penalised).is_some());

@@ -2,7 +2,6 @@
 
 use std::f64::consts::TAU;
 
-use clap::ValueEnum;
 use rand::RngExt;
 use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize};
@@ -19,7 +18,8 @@ const ROUGH_SIZE: f64 = 3.0;
 const ROUGH_TIME_CONSTANT: std::ops::Range<f64> = 2.0..8.0;
 
 /// The shape of an input. Each node draws a in 10…20, b in 1…10, and c and d in −5…5.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum InputKind {

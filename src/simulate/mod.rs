@@ -102,6 +102,11 @@ fn kinds<'de, D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Vec<
 }
 
 impl Simulation {
+    /// Reads the JSON of a `simulate` block.
+    pub fn from_json(source: &str) -> Result<Self> {
+        crate::json::parse_file(source)
+    }
+
     pub(crate) fn node_count(&self) -> usize {
         self.nodes.or(self.network.size()).unwrap_or(11)
     }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use schemars::JsonSchema;
@@ -11,8 +11,11 @@ use topoinfer_solvers::{Backend, Certificate, Model, Options, Status, backends, 
 
 use super::bench_result::{BenchResult, BenchRow, Measurement};
 use super::grid::{self, Variant};
-use super::source::{ProblemEntry, Source, read_listing};
+use super::listing::{Listing, Lists, ProblemEntry};
+use super::source::Source;
 use crate::error::{Error, Result, bad_input, require};
+use crate::extend::Part;
+use crate::observer::go_on;
 use crate::{BackendChoice, Observer, Problem, ReadOptions, Settings, json, limits, stats};
 
 const ACCURACIES: [f64; 3] = [1e-3, 1e-6, 1e-9];
@@ -34,13 +37,13 @@ pub struct BenchFile {
     /// Method settings, each of which builds the models to time. The default is each problem's own.
     models: Vec<Variant>,
     /// The backends; the default is all.
-    pub backends: Vec<BackendChoice>,
+    backends: Vec<BackendChoice>,
     /// Solves before the timed ones.
-    pub warmup: usize,
+    warmup: usize,
     /// Timed solves.
-    pub repeats: usize,
+    repeats: usize,
     /// Seconds that one backend may spend on one model, repeats included.
-    pub time_limit: f64,
+    time_limit: f64,
     /// The accuracy that the backends are asked for.
     tolerance: f64,
 }
@@ -62,27 +65,41 @@ impl Default for BenchFile {
     }
 }
 
+impl Lists for BenchFile {
+    fn take_problems(&mut self) -> Vec<ProblemEntry> {
+        std::mem::take(&mut self.problems)
+    }
+}
+
 /// Models to be timed on several backends.
-#[derive(Clone, Debug)]
+///
+/// Read one from a file, or start from `Bench::default()` and add problems and models.
+#[derive(Clone, Debug, Default)]
 pub struct Bench {
-    pub(crate) file: BenchFile,
-    pub(crate) changes: Settings,
-    sources: Vec<Source>,
-    /// Every file that was read.
-    pub(crate) files: Vec<PathBuf>,
+    file: BenchFile,
+    changes: Settings,
+    listing: Listing,
+    own_backends: Vec<Part<dyn Backend + Send>>,
 }
 
 /// A stage's models, by the first node of each.
 type Stages = Vec<(String, BTreeMap<usize, Model>)>;
 
-/// Keeps the models that a method builds, and stops it before it solves the last.
-#[derive(Default)]
-struct Collector(Mutex<Stages>);
+/// Keeps the models that a method builds, and stops one of ours before it solves the last.
+struct Collector<'a> {
+    stages: Mutex<Stages>,
+    is_ours: bool,
+    observer: &'a dyn Observer,
+}
 
-impl Observer for Collector {
+impl Observer for Collector<'_> {
+    fn interrupted(&self) -> bool {
+        self.observer.interrupted()
+    }
+
     fn model(&self, stage: &str, nodes: &[usize], model: &Model) -> Result<()> {
         let mut stages = self
-            .0
+            .stages
             .lock()
             .unwrap_or_else(|poisoned| poisoned.into_inner());
         if stages.last().is_none_or(|last| last.0 != stage) {
@@ -100,11 +117,12 @@ impl Observer for Collector {
             limits::MODEL_ENTRIES,
             "use a smaller problem",
         )?;
-        stages
-            .last_mut()
-            .map(|last| last.1.insert(nodes[0], model.clone()));
+        stages.last_mut().map(|last| {
+            last.1
+                .insert(nodes.first().copied().unwrap_or(0), model.clone())
+        });
         // Only these stages have another that depends on their answer.
-        if matches!(stage, "phi1a" | "screening") {
+        if !self.is_ours || matches!(stage, "phi1a" | "screening") {
             Ok(())
         } else {
             Err(Error::NoAnswer(String::new()))
@@ -112,26 +130,98 @@ impl Observer for Collector {
     }
 }
 
-fn models_of(problem: &Problem, changes: &Settings) -> Result<Stages> {
-    let collector = Collector::default();
-    match problem.solve_with(changes, &collector) {
-        Err(error) if error != Error::NoAnswer(String::new()) => Err(error),
-        _ => Ok(collector.0.into_inner().unwrap_or_default()),
-    }
+fn models_of(problem: &Problem, changes: &Settings, observer: &dyn Observer) -> Result<Stages> {
+    let collector = Collector {
+        stages: Mutex::default(),
+        is_ours: problem
+            .settings
+            .overridden(changes)?
+            .custom
+            .estimator
+            .is_none(),
+        observer,
+    };
+    let stages = match problem.solve_with(changes, &collector) {
+        Err(error) if error != Error::NoAnswer(String::new()) => return Err(error),
+        _ => collector.stages.into_inner().unwrap_or_default(),
+    };
+    require!(
+        !stages.is_empty(),
+        "the estimator showed no model to time; pass each to `Observer::model`"
+    );
+    Ok(stages)
 }
 
 impl Bench {
-    /// Reads a benchmark file. One problem file, or data files with a run each, give a benchmark of their own models.
+    /// Reads a benchmark file. One problem file, or data files with a run each, give a benchmark of
+    /// their own models.
     pub fn read(paths: &[impl AsRef<Path>], options: &ReadOptions) -> Result<Self> {
-        let (file, sources, files) = read_listing(paths, options, |file: &mut BenchFile| {
-            std::mem::take(&mut file.problems)
-        })?;
-        Ok(Self {
+        Listing::read(paths, options).map(Self::of)
+    }
+
+    /// Reads the text of a benchmark file. Paths in it start at the working directory.
+    pub fn from_json(source: &str) -> Result<Self> {
+        Listing::parse(source, Path::new(".")).map(Self::of)
+    }
+
+    fn of((file, listing): (BenchFile, Listing)) -> Self {
+        Self {
             file,
-            changes: Settings::default(),
-            sources,
-            files,
-        })
+            listing,
+            ..Self::default()
+        }
+    }
+
+    /// Every file that was read.
+    pub fn files(&self) -> &[PathBuf] {
+        &self.listing.files
+    }
+
+    /// Adds a problem whose models are timed.
+    pub fn add_problem(&mut self, label: &str, problem: Problem) -> Result<()> {
+        self.listing.add(Source::loaded(label.into(), problem))
+    }
+
+    /// Adds settings that build models. They may have [your own parts](crate::extend).
+    pub fn add_model(&mut self, label: &str, settings: Settings) {
+        self.file.models.push(Variant::new(label, settings));
+    }
+
+    /// Adds your own backend beside ours.
+    pub fn add_backend(&mut self, backend: impl Backend + Send + 'static) {
+        self.own_backends
+            .push(Part::new(backend.name(), Arc::new(backend)));
+    }
+
+    /// Puts `changes` on top of the settings that all models share. A `backend` among them is the
+    /// only one of ours to be timed.
+    pub fn change_settings(&mut self, changes: &Settings) -> Result<()> {
+        changes.check()?;
+        self.changes = self.changes.merged(changes)?;
+        if let Some(choice) = self
+            .changes
+            .backend
+            .take()
+            .filter(|choice| choice.backend().is_some())
+        {
+            self.file.backends = vec![choice];
+        }
+        Ok(())
+    }
+
+    /// Sets the number of timed solves.
+    pub fn set_repeats(&mut self, repeats: usize) {
+        self.file.repeats = repeats;
+    }
+
+    /// Sets the number of solves before the timed ones.
+    pub fn set_warmup(&mut self, warmup: usize) {
+        self.file.warmup = warmup;
+    }
+
+    /// Sets the seconds that one backend may spend on one model.
+    pub fn set_time_limit(&mut self, seconds: f64) {
+        self.file.time_limit = seconds;
     }
 
     fn check(&self, models: usize) -> Result<()> {
@@ -142,6 +232,7 @@ impl Bench {
             tolerance,
             ..
         } = self.file;
+        self.listing.check()?;
         require!(repeats > 0, "repeats is 0; give at least 1");
         limits::check(
             "repeats",
@@ -159,11 +250,12 @@ impl Bench {
         );
         limits::check(
             "problems × models",
-            self.sources.len() * models,
+            self.listing.sources.len() * models,
             limits::STUDY_ROWS,
             "use fewer",
         )?;
         let work = self
+            .listing
             .sources
             .iter()
             .map(|source| source.size() * models)
@@ -185,18 +277,24 @@ impl Bench {
                 .backend()
                 .ok_or_else(|| bad_input!("backends: `auto` is not a backend; leave it out"))
         });
-        let chosen = if self.file.backends.is_empty() {
+        let own = self
+            .own_backends
+            .iter()
+            .map(Part::code)
+            .collect::<Result<Vec<_>>>()?;
+        let mut chosen: Vec<&dyn Backend> = if self.file.backends.is_empty() {
             backends().to_vec()
         } else {
             named.collect::<Result<_>>()?
         };
-        observer.begin("models", self.sources.len() * variants.len());
+        chosen.extend(own.iter().map(|backend| &**backend as &dyn Backend));
+        observer.begin("models", self.listing.sources.len() * variants.len());
         let mut rows = Vec::new();
-        for source in &self.sources {
+        for source in &self.listing.sources {
             let problem = source.problem(0)?;
             let data = &problem.observations;
             for variant in &variants {
-                let stages = models_of(&problem, &variant.method)
+                let stages = models_of(&problem, &variant.method, observer)
                     .map_err(|error| error.at(grid::join(&[&source.label, &variant.label])))?;
                 for (stage, models) in &stages {
                     let model = grid::join(&[
@@ -208,7 +306,7 @@ impl Bench {
                         },
                     ]);
                     let row = |backend: &&dyn Backend| {
-                        let outcome = self.measure(*backend, models);
+                        let outcome = self.measure(*backend, models, observer);
                         BenchRow {
                             label: grid::join(&[&source.label, &model, backend.name()]),
                             problem: source.label.clone(),
@@ -221,6 +319,7 @@ impl Bench {
                         }
                     };
                     rows.extend(with_distances(chosen.iter().map(row).collect()));
+                    go_on(observer)?;
                 }
                 observer.advance(1);
             }
@@ -239,10 +338,13 @@ impl Bench {
         &self,
         backend: &dyn Backend,
         models: &BTreeMap<usize, Model>,
+        observer: &dyn Observer,
     ) -> std::result::Result<Measurement, String> {
         let deadline = Instant::now() + Duration::from_secs_f64(self.file.time_limit);
         let mut options = Options::default();
         (options.tolerance, options.deadline) = (self.file.tolerance, Some(deadline));
+        let interrupted = || observer.interrupted();
+        options.interrupted = &interrupted;
         let mut passes = Vec::new();
         while passes.len() < self.file.warmup + self.file.repeats {
             let began = Instant::now();
@@ -250,7 +352,7 @@ impl Bench {
                 Some(pass) => passes.push(pass),
                 None => break,
             }
-            if Instant::now() + began.elapsed() > deadline {
+            if Instant::now() + began.elapsed() > deadline || interrupted() {
                 break;
             }
         }
@@ -281,6 +383,9 @@ fn solve_all(
         let outcome = backend
             .solve(model, options)
             .map_err(|refusal| format!("refused: {}", refusal.reason))?;
+        if outcome.answers.len() != model.rows.len() {
+            return Err("it did not give one answer for each row".into());
+        }
         let began = Instant::now();
         verdicts.extend(certify(model, &outcome.answers));
         times = [

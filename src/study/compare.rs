@@ -1,20 +1,20 @@
 //! A study: every variant on the same draws of every scenario.
 
 use std::path::{Path, PathBuf};
-use std::sync::OnceLock;
-use std::sync::atomic::{AtomicUsize, Ordering};
 
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
-use super::comparison::{Comparison, ComparisonRow, Measure, rank};
-use super::grid::{self, Scenario, Variant};
-use super::journal::Journal;
-use super::source::{ProblemEntry, Source};
+use super::comparison::{Comparison, Measure};
+use super::grid::{self, Variant};
+use super::listing::{Listing, Lists, ProblemEntry};
+use super::plan::Plan;
+use super::source::Source;
+use super::task::Task;
 use super::trial::Trial;
-use crate::error::{Result, bad_input, require};
-use crate::{Observer, ReadOptions, Settings, Warning, json, limits, text};
+use crate::error::{Result, require};
+use crate::{Observer, Problem, ReadOptions, Settings, Simulation, json, limits};
 
 const DEFAULT_TRIALS: usize = 20;
 
@@ -46,27 +46,52 @@ pub struct StudyFile {
     rank_by: Option<Measure>,
 }
 
+impl Lists for StudyFile {
+    fn take_problems(&mut self) -> Vec<ProblemEntry> {
+        std::mem::take(&mut self.problems)
+    }
+}
+
 /// Variants of a method, to be run on the same draws of some problems.
-#[derive(Clone, Debug)]
+///
+/// Read one from a file, or start from `Study::default()` and add problems and variants.
+#[derive(Clone, Debug, Default)]
 pub struct Study {
     file: StudyFile,
-    sources: Vec<Source>,
-    /// Every file that was read.
-    pub(crate) files: Vec<PathBuf>,
+    listing: Listing,
 }
 
 impl Study {
-    /// Reads a study file. One problem file, or data files with a run each, make a study with nothing varied yet.
+    /// Reads a study file. One problem file, or data files with a run each, make a study with
+    /// nothing varied yet.
     pub fn read(paths: &[impl AsRef<Path>], options: &ReadOptions) -> Result<Self> {
-        let (file, sources, files) =
-            super::source::read_listing(paths, options, |file: &mut StudyFile| {
-                std::mem::take(&mut file.problems)
-            })?;
-        Ok(Self {
-            file,
-            sources,
-            files,
-        })
+        Listing::read(paths, options).map(|(file, listing)| Self { file, listing })
+    }
+
+    /// Reads the text of a study file. Paths in it start at the working directory.
+    pub fn from_json(source: &str) -> Result<Self> {
+        Listing::parse(source, Path::new(".")).map(|(file, listing)| Self { file, listing })
+    }
+
+    /// Every file that was read.
+    pub fn files(&self) -> &[PathBuf] {
+        &self.listing.files
+    }
+
+    /// Adds recorded data, which each variant solves once.
+    pub fn add_problem(&mut self, label: &str, problem: Problem) -> Result<()> {
+        self.listing.add(Source::loaded(label.into(), problem))
+    }
+
+    /// Adds a simulation, which is drawn anew for each trial.
+    pub fn add_simulation(&mut self, label: &str, simulation: Simulation) -> Result<()> {
+        self.listing
+            .add(Source::simulated(label.into(), simulation)?)
+    }
+
+    /// Adds a named set of settings, which may have [your own parts](crate::extend).
+    pub fn add_variant(&mut self, label: &str, settings: Settings) {
+        self.file.variants.push(Variant::new(label, settings));
     }
 
     /// Adds `key` to the grid. It is a key of a problem's `method`, or `simulate.KEY`; the values are as on the command line.
@@ -101,214 +126,45 @@ impl Study {
 
     /// Runs all trials, as many at a time as the current rayon pool has threads.
     pub fn run(&self, observer: &dyn Observer) -> Result<Comparison> {
-        self.plan()?.run(observer, None)
+        self.plan()?.run(observer, |task| task.run(observer))
+    }
+
+    /// All trials as tasks, to be run wherever you like. First trials come first.
+    pub fn tasks(&self) -> Result<Vec<Task>> {
+        Ok(self.plan()?.tasks())
+    }
+
+    /// The result from what [`Self::tasks`] gave, in their order; `None` for one that was not run.
+    pub fn collect(&self, trials: Vec<Option<Trial>>) -> Result<Comparison> {
+        self.plan()?.collect(trials)
     }
 
     /// Expands the grid, and refuses a study that is malformed or too large.
-    pub(crate) fn plan(&self) -> Result<Plan<'_>> {
-        let trials = self.file.trials.unwrap_or(DEFAULT_TRIALS);
+    pub(crate) fn plan(&self) -> Result<Plan> {
+        let (file, sources) = (&self.file, &self.listing.sources);
+        let trials = file.trials.unwrap_or(DEFAULT_TRIALS);
         require!(trials > 0, "trials is 0; give at least 1");
         limits::check("trials", trials, limits::STUDY_SOLVES, "use fewer")?;
-        let scenarios = grid::scenarios(&self.sources, &self.file.grid)?;
-        let mut variants = grid::variants(&self.file.method, &self.file.variants, &self.file.grid)?;
-        limits::check(
-            "rows (scenarios × variants)",
-            scenarios.len() * variants.len(),
-            limits::STUDY_ROWS,
-            "vary fewer values",
-        )?;
-        let plan_trials: Vec<usize> = scenarios
-            .iter()
-            .map(|scenario| {
-                if scenario.source.is_simulated() {
-                    trials
-                } else {
-                    1
-                }
-            })
-            .collect();
-        limits::check(
-            "solves",
-            plan_trials.iter().sum::<usize>() * variants.len(),
-            limits::STUDY_SOLVES,
-            "use fewer trials or variants",
-        )?;
-        let work = scenarios
-            .iter()
-            .zip(&plan_trials)
-            .map(|(scenario, &trials)| {
-                scenario
-                    .source
-                    .size()
-                    .saturating_mul(trials * variants.len())
-            });
-        limits::check(
-            "values over all solves",
-            work.fold(0, usize::saturating_add),
-            limits::STUDY_VALUES,
-            "use fewer trials, variants or steps",
-        )?;
-
-        let mut notes = Vec::new();
-        let fitting = grid::fitting_method(&variants);
-        if fitting != Default::default()
-            && self.sources.iter().all(|source| {
-                source
-                    .settings()
-                    .is_ok_and(|settings| settings.name.is_none())
-            })
-        {
-            notes.push(format!(
-                "The method is {}, because joint has no use for these settings.",
-                json::name_of(&fitting)
-            ));
-            variants
-                .iter_mut()
-                .for_each(|variant| variant.method.name = variant.method.name.or(Some(fitting)));
-        }
-        Ok(Plan {
-            study: self,
-            scenarios,
-            trials: plan_trials,
-            variants,
-            notes,
-        })
-    }
-}
-
-/// A study that is known to be within the limits.
-pub(crate) struct Plan<'a> {
-    study: &'a Study,
-    scenarios: Vec<Scenario>,
-    /// For each scenario.
-    trials: Vec<usize>,
-    variants: Vec<Variant>,
-    notes: Vec<String>,
-}
-
-impl Plan<'_> {
-    pub fn run(&self, observer: &dyn Observer, journal: Option<&Journal>) -> Result<Comparison> {
-        let outcomes = self.run_trials(observer, journal)?;
-        let mut rows = Vec::new();
-        let mut warnings: Vec<Warning> = Vec::new();
-        let mut ranked_by = Vec::new();
-        for (scenario, outcomes) in self.scenarios.iter().zip(&outcomes) {
-            let first = rows.len();
-            for (variant, trials) in self.variants.iter().zip(outcomes) {
-                let problem = if self.study.sources.len() > 1 {
-                    &scenario.source.label
-                } else {
-                    ""
-                };
-                let method = scenario.source.settings()?.overridden(&variant.method)?;
-                rows.push(ComparisonRow::new(
-                    problem,
-                    &scenario.point,
-                    variant,
-                    method,
-                    trials,
-                ));
-                let ignored = trials
-                    .iter()
-                    .filter_map(|trial| trial.get()?.ignored.as_ref())
-                    .next();
-                warnings.extend(
-                    ignored
-                        .filter(|&ignored| !warnings.contains(ignored))
-                        .cloned(),
-                );
-            }
-            ranked_by.extend(rank(&mut rows[first..], self.study.file.rank_by));
-        }
-        let failed: usize = rows.iter().map(|row| row.failed).sum();
-        if let Some((row, failure)) = rows
-            .iter()
-            .find_map(|row| Some((row, row.failures.first()?)))
-        {
-            let (count, label, cause) =
-                (text::count(failed, "trial"), &row.label, &failure.message);
-            warnings.push(Warning::new(
-                "failed-trials",
-                format!(
-                    "{count} failed, and medians leave them out. The first, in `{label}`: {cause}"
-                ),
-            ));
-        }
-        let interrupted = outcomes
-            .iter()
-            .flatten()
-            .flatten()
-            .any(|trial| trial.get().is_none());
-        if interrupted {
-            warnings.push(Warning::new("interrupted", "the study was interrupted, and these are the trials that it finished; with -o FILE, the same command goes on from here"));
-        }
-        let (description, notes) = (self.study.file.description.clone(), self.notes.clone());
-        Ok(Comparison {
-            format_version: json::FORMAT_VERSION,
-            description,
-            ranked_by: ranked_by.first().copied(),
-            interrupted,
-            rows,
-            warnings,
-            notes,
-        })
-    }
-
-    /// The outcomes by scenario, variant and trial. Trials go first to last over all scenarios, so an
-    /// interrupted study has some of each.
-    fn run_trials(
-        &self,
-        observer: &dyn Observer,
-        journal: Option<&Journal>,
-    ) -> Result<Vec<Vec<Vec<OnceLock<Trial>>>>> {
-        let outcomes: Vec<_> = self
-            .trials
-            .iter()
-            .map(|&trials| vec![vec![OnceLock::new(); trials]; self.variants.len()])
-            .collect();
-        let mut jobs = Vec::new();
-        for (scenario, &trials) in self.trials.iter().enumerate() {
-            jobs.extend((0..trials).flat_map(|trial| {
-                (0..self.variants.len()).map(move |variant| (trial, scenario, variant))
-            }));
-        }
-        jobs.sort_unstable();
-        observer.begin("trials", jobs.len());
-        let next = AtomicUsize::new(0);
-        let work = || {
-            while let Some(&(trial, scenario, variant)) = jobs
-                .get(next.fetch_add(1, Ordering::Relaxed))
-                .filter(|_| !observer.interrupted())
-            {
-                let changes = &self.variants[variant].method;
-                let outcome = match self.scenarios[scenario]
-                    .source
-                    .problem(self.study.file.seed.wrapping_add(trial as u64))
-                {
-                    Ok(problem) => journal.map_or_else(
-                        || Trial::run(&problem, changes),
-                        |journal| journal.trial(&problem, changes),
-                    ),
-                    Err(error) => Trial {
-                        failure: Some(error.to_string()),
-                        ..Trial::default()
-                    },
-                };
-                outcomes[scenario][variant][trial].get_or_init(|| outcome);
-                observer.advance(1);
-            }
+        self.listing.check()?;
+        let mut plan = Plan {
+            scenarios: grid::scenarios(sources, &file.grid)?,
+            variants: grid::variants(&file.method, &file.variants, &file.grid)?,
+            trials,
+            seed: file.seed,
+            rank_by: file.rank_by,
+            names_problems: sources.len() > 1,
+            description: file.description.clone(),
+            notes: Vec::new(),
         };
-        // Each trial has one thread to itself, so that its time is its own.
-        let pools = (0..rayon::current_num_threads().min(jobs.len()))
-            .map(|_| rayon::ThreadPoolBuilder::new().num_threads(1).build());
-        let pools = pools
-            .collect::<std::result::Result<Vec<_>, _>>()
-            .map_err(|error| bad_input!("cannot start the workers: {error}; lower --threads"))?;
-        std::thread::scope(|scope| {
-            pools
-                .iter()
-                .for_each(|pool| drop(scope.spawn(|| pool.install(work))))
-        });
-        Ok(outcomes)
+        plan.check_size()?;
+        let is_open = |source: &Source| {
+            source
+                .settings()
+                .is_ok_and(|settings| settings.name.is_none())
+        };
+        if sources.iter().all(is_open) {
+            plan.choose_a_fitting_method();
+        }
+        Ok(plan)
     }
 }

@@ -1,12 +1,11 @@
 //! The result of `compare`.
 
 use std::collections::BTreeMap;
-use std::sync::OnceLock;
 
-use clap::ValueEnum;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
+use strum::VariantArray;
 
 use super::grid::{self, Variant};
 use super::trial::Trial;
@@ -25,10 +24,11 @@ use crate::{PathPoint, Result, Settings, Warning, json, stats};
     Serialize,
     Deserialize,
     JsonSchema,
-    ValueEnum,
+    VariantArray,
 )]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "snake_case")]
-#[value(rename_all = "snake_case")]
+#[cfg_attr(feature = "cli", value(rename_all = "snake_case"))]
 #[non_exhaustive]
 pub enum Measure {
     /// The relative error of W
@@ -229,13 +229,13 @@ impl ComparisonRow {
         point: &grid::Point,
         variant: &Variant,
         method: Settings,
-        trials: &[OnceLock<Trial>],
+        trials: &[Option<Trial>],
     ) -> Self {
         let finished = || {
             trials
                 .iter()
                 .enumerate()
-                .filter_map(|(number, trial)| Some((number, trial.get()?)))
+                .filter_map(|(number, trial)| Some((number, trial.as_ref()?)))
         };
         let failure = |(trial, outcome): (usize, &Trial)| {
             Some(Failure {
@@ -257,14 +257,14 @@ impl ComparisonRow {
                 Summary::new(
                     trials
                         .iter()
-                        .map(|trial| trial.get()?.values.get(&measure).copied())
+                        .map(|trial| trial.as_ref()?.values.get(&measure).copied())
                         .collect(),
                 )?,
             ))
         };
         let scenario = grid::join(&[problem, &grid::describe(point)]);
         let name = if variant.label.is_empty() {
-            json::name_of(&method.method())
+            method.method_name()
         } else {
             variant.label.clone()
         };
@@ -284,10 +284,7 @@ impl ComparisonRow {
             failed: failures.len(),
             failures,
             warning_counts,
-            measures: Measure::value_variants()
-                .iter()
-                .filter_map(summary)
-                .collect(),
+            measures: Measure::VARIANTS.iter().filter_map(summary).collect(),
             rho_path: finished()
                 .map(|(_, trial)| &trial.rho_path)
                 .find(|path| !path.is_empty())

@@ -1,9 +1,9 @@
 //! Expands a study's grid into scenarios (data) and variants (settings).
 
-use clap::ValueEnum;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Map, Value};
+use strum::VariantArray;
 
 use super::source::Source;
 use crate::error::{Result, bad_input, require};
@@ -26,6 +26,21 @@ pub struct Variant {
     pub method: Settings,
     #[serde(skip)]
     pub point: Point,
+}
+
+impl Variant {
+    pub fn new(label: &str, method: Settings) -> Self {
+        Self {
+            label: label.into(),
+            method,
+            point: Point::new(),
+        }
+    }
+
+    /// Whether it leaves the method to be chosen.
+    pub fn is_open(&self) -> bool {
+        self.method.name.is_none() && self.method.custom.estimator.is_none()
+    }
 }
 
 /// A problem at one point of the simulation's grid.
@@ -203,15 +218,11 @@ pub fn variants(
 
 /// The first method that uses every setting of every variant, for a study that names none.
 pub fn fitting_method(variants: &[Variant]) -> Method {
-    let unnamed = || {
-        variants
-            .iter()
-            .filter(|variant| variant.method.name.is_none())
-    };
+    let unnamed = || variants.iter().filter(|variant| variant.is_open());
     let fits = |method: &Method| {
         unnamed().all(|variant| variant.method.clone().keep_for(*method).is_empty())
     };
-    Method::value_variants()
+    Method::VARIANTS
         .iter()
         .copied()
         .find(fits)

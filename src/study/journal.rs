@@ -7,10 +7,11 @@ use std::io::{self, BufRead, BufReader, Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
+use super::task::Task;
 use super::trial::Trial;
 use crate::data::read;
 use crate::error::{Result, bad_input, require};
-use crate::{Problem, Settings, limits};
+use crate::{Observer, Problem, Settings, limits};
 
 const HEADER: &str = "topoinfer journal";
 
@@ -123,15 +124,20 @@ impl Journal {
     }
 
     /// The trial's earlier outcome, or else a new one, which is noted.
-    pub(super) fn trial(&self, problem: &Problem, changes: &Settings) -> Trial {
-        let key = fingerprint(problem, changes);
-        self.earlier.get(&key).cloned().unwrap_or_else(|| {
-            let trial = Trial::run(problem, changes);
+    pub fn trial(&self, task: &Task, observer: &dyn Observer) -> Result<Trial> {
+        task.run_by(|problem| {
+            let key = fingerprint(problem, task.settings());
+            if let Some(trial) = self.earlier.get(&key) {
+                return Ok(trial.clone());
+            }
+            let trial = Trial::or_failure(Trial::measure(problem, task.settings(), observer))?;
             // A journal that cannot be written must not cost the results that are still in memory.
-            let _ = self.file.lock().map(|mut file| {
-                file.write_all(format!("{}\n", serde_json::json!((key, &trial))).as_bytes())
-            });
-            trial
+            let line = format!("{}\n", serde_json::json!((key, &trial)));
+            let _ = self
+                .file
+                .lock()
+                .map(|mut file| file.write_all(line.as_bytes()));
+            Ok(trial)
         })
     }
 

@@ -1,22 +1,19 @@
-//! The problems that a study or a benchmark names.
+//! One problem of a study or a benchmark.
 
 use std::borrow::Cow;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use serde::Deserialize;
-use serde::de::{DeserializeOwned, IgnoredAny};
 use serde_json::Value;
 
+use crate::data::ProblemFile;
 use crate::data::read::{self, Opened};
-use crate::data::{PathOr, ProblemFile};
-use crate::error::{Result, require};
-use crate::{Problem, ReadOptions, Settings, Simulation, json, limits};
-
-pub type ProblemEntry = PathOr<Box<ProblemFile>>;
+use crate::error::Result;
+use crate::{Problem, ReadOptions, Settings, Simulation, Warning, json};
 
 #[derive(Clone, Debug)]
 enum Data {
-    Loaded(std::sync::Arc<Problem>),
+    Loaded(Arc<Problem>),
     /// Not run until it is needed, so that a study's size is known before its memory is taken.
     Simulated(Box<ProblemFile>, Box<Simulation>),
 }
@@ -27,11 +24,11 @@ pub struct Source {
     pub label: String,
     data: Data,
     /// The files that it was read from.
-    files: Vec<PathBuf>,
+    pub files: Vec<PathBuf>,
 }
 
 impl Source {
-    fn loaded(label: String, problem: Problem) -> Self {
+    pub fn loaded(label: String, problem: Problem) -> Self {
         Self {
             label,
             files: problem.files.clone(),
@@ -39,7 +36,22 @@ impl Source {
         }
     }
 
-    fn from_file(label: String, file: ProblemFile, folder: &Path) -> Result<Self> {
+    pub fn simulated(label: String, simulation: Simulation) -> Result<Self> {
+        let mut file = ProblemFile::default();
+        file.simulate = Some(simulation);
+        Self::from_file(label, file, Path::new(""))
+    }
+
+    /// The problem of a task, with the `warnings` that it had when it was first read.
+    pub fn of_task(file: ProblemFile, warnings: Vec<Warning>) -> Result<Self> {
+        let mut source = Self::from_file(String::new(), file, Path::new(""))?;
+        if let Data::Loaded(problem) = &mut source.data {
+            Arc::make_mut(problem).warnings = warnings;
+        }
+        Ok(source)
+    }
+
+    pub fn from_file(label: String, file: ProblemFile, folder: &Path) -> Result<Self> {
         let Some(simulation) = file.simulate.clone() else {
             return Ok(Self::loaded(label, file.into_problem(folder)?));
         };
@@ -53,7 +65,7 @@ impl Source {
     }
 
     /// What `path` held: data, or a problem file.
-    fn from_opened(opened: Opened, path: &Path, options: &ReadOptions) -> Result<Self> {
+    pub fn from_opened(opened: Opened, path: &Path, options: &ReadOptions) -> Result<Self> {
         let (label, folder) = (
             path.file_stem()
                 .unwrap_or_default()
@@ -74,58 +86,6 @@ impl Source {
         }
     }
 
-    /// Reads the `problems` of a study or benchmark file in `folder`.
-    fn read_all(entries: Vec<ProblemEntry>, folder: &Path) -> Result<Vec<Self>> {
-        require!(
-            !entries.is_empty(),
-            "problems is empty; name at least one file or simulation"
-        );
-        limits::check(
-            "problems",
-            entries.len(),
-            limits::STUDY_ROWS,
-            "split the study",
-        )?;
-        let (mut sources, mut held) = (Vec::<Self>::new(), 0);
-        for (k, entry) in entries.into_iter().enumerate() {
-            let source = match entry {
-                ProblemEntry::File(path) => {
-                    let (paths, options) = ([folder.join(path)], ReadOptions::default());
-                    read::open(&paths, &options)
-                        .and_then(|opened| Self::from_opened(opened, &paths[0], &options))
-                }
-                ProblemEntry::Inline(file) => {
-                    Self::from_file(file.description.clone().unwrap_or_default(), *file, folder)
-                }
-            };
-            let mut source = source.map_err(|error| error.at(format!("problems[{k}]")))?;
-            held += if source.is_simulated() {
-                0
-            } else {
-                source.values()
-            };
-            limits::check(
-                "values in the study's files",
-                held,
-                limits::VALUES,
-                "split the study",
-            )?;
-            if source.label.is_empty() || sources.iter().any(|other| other.label == source.label) {
-                source.label = format!(
-                    "{} {}",
-                    if source.label.is_empty() {
-                        "problem"
-                    } else {
-                        &source.label
-                    },
-                    k + 1
-                );
-            }
-            sources.push(source);
-        }
-        Ok(sources)
-    }
-
     pub fn is_simulated(&self) -> bool {
         matches!(self.data, Data::Simulated(..))
     }
@@ -144,7 +104,7 @@ impl Source {
         }
     }
 
-    fn values(&self) -> usize {
+    pub fn values(&self) -> usize {
         match &self.data {
             Data::Loaded(problem) => problem.observations.steps() * self.nodes(),
             Data::Simulated(_, simulation) => simulation.values(),
@@ -193,58 +153,29 @@ impl Source {
     pub fn problem(&self, draw: u64) -> Result<Cow<'_, Problem>> {
         match &self.data {
             Data::Loaded(problem) => Ok(Cow::Borrowed(problem)),
+            Data::Simulated(..) => self.file(draw).into_problem(Path::new("")).map(Cow::Owned),
+        }
+    }
+
+    /// The same as a file that names no other.
+    pub fn file(&self, draw: u64) -> ProblemFile {
+        match &self.data {
+            Data::Loaded(problem) => Problem::clone(problem).into(),
             Data::Simulated(file, simulation) => {
-                let mut file = file.clone();
+                let mut file = ProblemFile::clone(file);
                 file.simulate = Some(Simulation {
                     seed: simulation.seed.wrapping_add(draw),
                     ..Simulation::clone(simulation)
                 });
-                file.into_problem(Path::new("")).map(Cow::Owned)
+                file
             }
         }
     }
-}
 
-/// Reads a file of type `T` and the problems that it lists, and names all files that were read.
-/// A lone problem gives a default `T` that lists only it.
-pub fn read_listing<T: DeserializeOwned + Default>(
-    paths: &[impl AsRef<Path>],
-    options: &ReadOptions,
-    take_entries: impl FnOnce(&mut T) -> Vec<ProblemEntry>,
-) -> Result<(T, Vec<Source>, Vec<PathBuf>)> {
-    #[derive(Deserialize)]
-    struct ProblemKeys {
-        observations: Option<IgnoredAny>,
-        runs: Option<IgnoredAny>,
-        simulate: Option<IgnoredAny>,
-        problems: Option<IgnoredAny>,
-    }
-    let is_problem = |keys: ProblemKeys| {
-        keys.problems.is_none() && keys.observations.or(keys.runs).or(keys.simulate).is_some()
-    };
-    let paths: Vec<PathBuf> = paths.iter().map(|path| path.as_ref().into()).collect();
-    let (file, sources) = match read::open(&paths, options)? {
-        Opened::Json(text) if !json::parse_file(&text).is_ok_and(is_problem) => {
-            let listing = json::parse_file(&text).and_then(|mut file| {
-                require!(
-                    *options == ReadOptions::default(),
-                    "reading flags do not reach the problems that a file lists; give each a `read` block"
-                );
-                let sources = Source::read_all(take_entries(&mut file), read::folder_of(&paths[0]))?;
-                Ok((file, sources))
-            });
-            listing.map_err(|error| error.at(paths[0].display()))?
+    pub fn warnings(&self) -> &[Warning] {
+        match &self.data {
+            Data::Loaded(problem) => &problem.warnings,
+            Data::Simulated(..) => &[],
         }
-        opened => (
-            T::default(),
-            vec![Source::from_opened(opened, &paths[0], options)?],
-        ),
-    };
-    let files = sources
-        .iter()
-        .flat_map(|source| &source.files)
-        .chain(&paths)
-        .cloned()
-        .collect();
-    Ok((file, sources, files))
+    }
 }

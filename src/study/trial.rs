@@ -7,39 +7,48 @@ use serde::{Deserialize, Serialize};
 use topoinfer_solvers::Matrix;
 
 use super::Measure;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::method::residuals;
 use crate::metrics::overlap;
+use crate::observer::{Observer, Silent};
 use crate::{Observations, PathPoint, Problem, Settings, Solution, Warning, solve, stats};
 
 /// Held-out residuals lose their mean over blocks of this many steps, which stands in for the
 /// unknown input.
 const INPUT_BLOCK: usize = 16;
 
-/// What one trial gave.
+/// What one [`Task`](super::Task) gave. [`Study::collect`](super::Study::collect) sums them up.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Trial {
-    pub values: BTreeMap<Measure, f64>,
+    pub(super) values: BTreeMap<Measure, f64>,
     /// Why there was no answer.
-    pub failure: Option<String>,
-    pub warnings: Vec<String>,
+    pub(super) failure: Option<String>,
+    pub(super) warnings: Vec<String>,
     /// The one warning that is about the study and not the data.
-    pub ignored: Option<Warning>,
-    pub rho_path: Vec<PathPoint>,
+    pub(super) ignored: Option<Warning>,
+    pub(super) rho_path: Vec<PathPoint>,
 }
 
 impl Trial {
-    /// A failure is part of the outcome, so that it does not end the study.
-    pub fn run(problem: &Problem, changes: &Settings) -> Self {
-        Self::measure(problem, changes).unwrap_or_else(|error| Self {
-            failure: Some(error.to_string()),
-            ..Self::default()
-        })
+    /// A failure is part of the outcome, so that it does not end the study. Only an interruption is
+    /// an error.
+    pub(super) fn or_failure(outcome: Result<Self>) -> Result<Self> {
+        match outcome {
+            Err(error) if error != Error::Interrupted => Ok(Self {
+                failure: Some(error.to_string()),
+                ..Self::default()
+            }),
+            outcome => outcome,
+        }
     }
 
-    fn measure(problem: &Problem, changes: &Settings) -> Result<Self> {
-        let began = Instant::now();
-        let mut solution = problem.solve_with(changes, &())?;
+    pub(super) fn measure(
+        problem: &Problem,
+        changes: &Settings,
+        observer: &dyn Observer,
+    ) -> Result<Self> {
+        let (began, observer) = (Instant::now(), &Silent(observer));
+        let mut solution = problem.solve_with(changes, observer)?;
         let (seconds, metrics) = (
             began.elapsed().as_secs_f64(),
             solution.metrics.clone().unwrap_or_default(),
@@ -61,6 +70,7 @@ impl Trial {
                 &problem.observations,
                 &problem.settings.overridden(changes)?,
                 &solution,
+                observer,
             )?);
         }
         Ok(Self {
@@ -96,6 +106,7 @@ fn without_truth(
     data: &Observations,
     settings: &Settings,
     whole: &Solution,
+    observer: &dyn Observer,
 ) -> Result<[(Measure, Option<f64>); 2]> {
     let (mut overlaps, mut error) = (Vec::new(), None);
     for quarter in 1..4 {
@@ -106,7 +117,7 @@ fn without_truth(
             })
         };
         let fold = data.with_runs(data.runs().iter().map(blanked).collect())?;
-        let solution = solve::estimate(&fold, settings.clone(), &())
+        let solution = solve::estimate(&fold, settings.clone(), observer)
             .map_err(|error| error.at("with a quarter held out"))?;
         // No edges at all would be perfectly stable, and useless.
         overlaps.push(if whole.edges.is_empty() {

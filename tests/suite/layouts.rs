@@ -89,7 +89,8 @@ fn wide_files_name_components_in_many_ways() {
     folder.write("problem.json", keys);
     assert_whole(&Problem::read(&[folder.path("problem.json")], &ReadOptions::default()).unwrap());
     let flat = Problem::read(&[folder.path("wide.csv")], &ReadOptions::default()).unwrap();
-    assert_whole(&flat.with_layout(&["x", "y"], &["wind"]).unwrap());
+    let options = serde_json::from_value(json!({"components": ["x", "y"], "exogenous": ["wind"]}));
+    assert_whole(&flat.with_options(&options.unwrap()).unwrap());
 }
 
 #[test]

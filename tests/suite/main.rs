@@ -6,6 +6,7 @@ mod cleaning;
 mod containers;
 mod dynamics;
 mod experiments;
+mod extending;
 mod formulations;
 mod granger;
 mod joint;

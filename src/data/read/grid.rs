@@ -50,6 +50,15 @@ impl Grid {
         self.push_cell(&format!("{value:e}"));
     }
 
+    /// The same, but a whole number is spelled as one, since it may be the name of a node or a run.
+    pub fn push_plain_number(&mut self, value: f64) {
+        if value.fract() == 0.0 && value.abs() < 1e15 {
+            self.push_cell(&value.to_string());
+        } else {
+            self.push_number(value);
+        }
+    }
+
     /// Ends the row, and refuses a grid that has grown too large.
     pub fn end_row(&mut self, line: usize) -> Result<()> {
         self.row_ends.push(self.cell_ends.len() as u32);

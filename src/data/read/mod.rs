@@ -12,6 +12,7 @@ mod columns;
 mod container;
 mod dates;
 mod delimited;
+mod frame;
 mod grid;
 mod header;
 mod json_text;
@@ -43,8 +44,8 @@ use std::path::{Path, PathBuf};
 use topoinfer_solvers::Matrix;
 
 pub use bytes::read_text;
+pub use frame::{Cells, Frame};
 pub use header::FORMULA_STARTS;
-pub use network::{edge_list, weight_matrix};
 pub use options::{DecimalMark, EmptyRows, ReadOptions};
 
 use super::{Observations, Problem, ProblemFile};
@@ -56,6 +57,8 @@ use recording::Recording;
 
 /// From this many nodes, data that look transposed are not solved unasked.
 const SLOW_NODES: usize = 200;
+
+const MOST_NOTES: usize = 20;
 
 enum Content {
     Json(String),
@@ -108,61 +111,100 @@ fn shown(path: &Path) -> String {
     }
 }
 
+/// The runs, or the nodes, that have been read so far.
+#[derive(Default)]
+struct Gathered {
+    all: Recording,
+    joined: per_node::Joined,
+    said: Remarks,
+    /// The names of the files.
+    places: Vec<String>,
+}
+
+impl Gathered {
+    fn add(
+        &mut self,
+        path: &Path,
+        grids: Vec<Grid>,
+        options: &ReadOptions,
+        mut remarks: Remarks,
+    ) -> Result<()> {
+        let place = shown(path);
+        let added = if options.file_per_node {
+            self.joined.add(path, grids, options, &mut remarks)
+        } else {
+            let mut grids = grids.into_iter();
+            grids.try_for_each(|grid| {
+                self.all
+                    .append(Recording::new(grid, options, &mut remarks)?)
+            })
+        };
+        added.map_err(|error| error.at(&place))?;
+        for note in remarks.notes {
+            let is_new = !self.said.notes.contains(&note) && self.said.notes.len() < MOST_NOTES;
+            self.said.notes.extend(is_new.then_some(note));
+        }
+        remarks.warnings.dedup();
+        for warning in remarks.warnings {
+            self.said
+                .warn(&warning.code, format!("{place}: {}", warning.message));
+        }
+        self.places.push(place);
+        Ok(())
+    }
+
+    fn into_problem(self, options: &ReadOptions) -> Result<Problem> {
+        let place = text::list(&self.places);
+        let problem = self.joined_up(options).map_err(|error| error.at(place))?;
+        add_truth(problem, options)
+    }
+
+    fn joined_up(self, options: &ReadOptions) -> Result<Problem> {
+        let Self {
+            mut all,
+            joined,
+            mut said,
+            places,
+        } = self;
+        if options.file_per_node {
+            all = joined.into_recording(options, &mut said)?;
+        } else {
+            per_node::prompt(places.len(), &all.names, &mut said);
+        }
+        all.bring_to_one_rate(&mut said);
+        check_orientation(&all, options, &mut said)?;
+        let problem = Problem {
+            time_step: time_step::Rates::new(&all.intervals).and_then(|rates| rates.shared()),
+            warnings: repeats::fold(said.warnings),
+            notes: said.notes,
+            ..Problem::new(Observations::new(all.names, all.runs)?)
+        };
+        problem.arranged(&options.layout())
+    }
+}
+
 /// Reads one JSON file, or data files that hold one or more runs each.
 pub fn open(paths: &[PathBuf], options: &ReadOptions) -> Result<Opened> {
     require!(!paths.is_empty(), "no file is named; give at least one");
     limits::check("files", paths.len(), limits::RUNS, "use fewer")?;
-    let (mut all, mut said) = (Recording::default(), Remarks::default());
-    let mut joined = per_node::Joined::default();
+    let mut gathered = Gathered::default();
     for path in paths {
         let mut remarks = Remarks::default();
-        let grids =
-            match content(path, options, &mut remarks).map_err(|error| error.at(shown(path)))? {
-                Content::Json(text) if paths.len() == 1 => return Ok(Opened::Json(text)),
-                Content::Json(_) => Err(crate::error::bad_input!(
-                    "a JSON file must be the only input; list further runs under its `runs`"
-                )),
-                Content::Grids(grids) => Ok(grids),
-            };
-        let add = |grids: Vec<Grid>| {
-            if options.file_per_node {
-                return joined.add(path, grids, options, &mut remarks);
+        match content(path, options, &mut remarks).map_err(|error| error.at(shown(path)))? {
+            Content::Grids(grids) => gathered.add(path, grids, options, remarks)?,
+            Content::Json(text) => {
+                require!(
+                    paths.len() == 1,
+                    "{}: a JSON file must be the only input; list further runs under its `runs`",
+                    shown(path)
+                );
+                return Ok(Opened::Json(text));
             }
-            let mut grids = grids.into_iter();
-            grids.try_for_each(|grid| all.append(Recording::new(grid, options, &mut remarks)?))
-        };
-        grids.and_then(add).map_err(|error| error.at(shown(path)))?;
-        for note in remarks.notes {
-            said.notes
-                .extend((!said.notes.contains(&note) && said.notes.len() < 20).then_some(note));
         }
-        remarks.warnings.dedup();
-        remarks.warnings.into_iter().for_each(|warning| {
-            said.warn(
-                &warning.code,
-                format!("{}: {}", shown(path), warning.message),
-            )
-        });
     }
-    let place = text::list(&paths.iter().map(|path| shown(path)).collect::<Vec<_>>());
-    if options.file_per_node {
-        all = (joined.into_recording(options, &mut said)).map_err(|error| error.at(&place))?;
-    } else {
-        per_node::prompt(paths.len(), &all.names, &mut said);
-    }
-    all.bring_to_one_rate(&mut said);
-    check_orientation(&all, options, &mut said).map_err(|error| error.at(&place))?;
-    let observations = Observations::new(all.names, all.runs).map_err(|error| error.at(&place))?;
-    let time_step = time_step::Rates::new(&all.intervals).and_then(|rates| rates.shared());
-    let problem = Problem {
-        time_step,
-        warnings: repeats::fold(said.warnings),
-        notes: said.notes,
-        files: paths.to_vec(),
-        ..Problem::new(observations)
-    };
-    let problem = (problem.arranged(&options.layout())).map_err(|error| error.at(&place))?;
-    add_truth(problem, options).map(|problem| Opened::Data(Box::new(problem)))
+    let mut problem = gathered.into_problem(options)?;
+    problem.files.extend_from_slice(paths);
+    Ok(Opened::Data(Box::new(problem)))
 }
 
 fn check_orientation(
@@ -218,6 +260,29 @@ impl Problem {
     pub fn read(paths: &[impl AsRef<Path>], options: &ReadOptions) -> Result<Self> {
         let paths: Vec<PathBuf> = paths.iter().map(|path| path.as_ref().into()).collect();
         open(&paths, options)?.into_problem(&paths[0], options)
+    }
+
+    /// Reads tables that hold one or more runs each, as [`Self::read`] reads data files.
+    pub fn from_frames(frames: &[Frame], options: &ReadOptions) -> Result<Self> {
+        require!(!frames.is_empty(), "there is no run; give at least one");
+        let mut options = options.clone();
+        options.header.get_or_insert(frames[0].has_header());
+        let mut gathered = Gathered::default();
+        for frame in frames {
+            let grid = frame.grid().map_err(|error| error.at(&frame.name))?;
+            gathered.add(
+                Path::new(&frame.name),
+                vec![grid],
+                &options,
+                Remarks::default(),
+            )?;
+        }
+        gathered.into_problem(&options)
+    }
+
+    /// Applies the options that need no file: `columns`, `components`, `exogenous` and `truth`.
+    pub fn with_options(self, options: &ReadOptions) -> Result<Self> {
+        add_truth(options.narrow(self)?, options)
     }
 
     /// Reads the text of a problem file. Paths in it start at the working directory.

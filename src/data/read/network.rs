@@ -12,7 +12,7 @@ use super::options::{DecimalMark, ReadOptions};
 use super::table::Table;
 use super::{Content, Remarks, content};
 use crate::error::{Result, bad_input, require};
-use crate::{Link, Observations, Truth, json, limits};
+use crate::{Link, Network, Observations, Truth, json, limits};
 
 const SOURCE_NAMES: [&str; 3] = ["source", "from", "src"];
 const TARGET_NAMES: [&str; 3] = ["target", "to", "dst"];
@@ -26,7 +26,8 @@ struct Listed {
     place: String,
 }
 
-enum Network {
+/// What a network file holds.
+enum Held {
     Edges(Vec<Listed>),
     /// With the names of its columns and of its rows, where it has them.
     Weights(Matrix, Option<Vec<String>>, Option<Vec<String>>),
@@ -122,7 +123,7 @@ fn edges(grid: &Grid) -> Result<Option<Vec<Listed>>> {
     rows.iter().map(listed).collect::<Result<_>>().map(Some)
 }
 
-fn weights(grid: Grid) -> Result<Network> {
+fn weights(grid: Grid) -> Result<Held> {
     let table = Table::new(grid, &ReadOptions::default(), &mut Remarks::default())?;
     let rows: Vec<usize> = table
         .rows
@@ -159,32 +160,46 @@ fn weights(grid: Grid) -> Result<Network> {
             .map(|&row| plain_name(table.grid.cell(row, 0)).into())
             .collect()
     });
-    Ok(Network::Weights(
+    Ok(Held::Weights(
         matrix,
         table.names.map(|names| names[columns].to_vec()),
         targets,
     ))
 }
 
-fn read(path: &Path) -> Result<Network> {
+fn read(path: &Path) -> Result<Held> {
     match content(path, &ReadOptions::default(), &mut Remarks::default())? {
         Content::Json(text) if text.trim_start().starts_with('[') => {
             let matrix = serde_json::from_str(&text)
                 .map_err(|error| bad_input!("{error}; give a list of rows"))?;
-            Ok(Network::Weights(matrix, None, None))
+            Ok(Held::Weights(matrix, None, None))
         }
-        Content::Json(text) => json::parse_file(&text).map(Network::Whole),
+        Content::Json(text) => json::parse_file(&text).map(Held::Whole),
         Content::Grids(mut grids) => {
             require!(grids.len() == 1, "it holds several matrices; give one");
             let grid = grids.swap_remove(0);
-            edges(&grid)?.map_or_else(|| weights(grid), |edges| Ok(Network::Edges(edges)))
+            edges(&grid)?.map_or_else(|| weights(grid), |edges| Ok(Held::Edges(edges)))
         }
     }
 }
 
-pub fn edge_list(path: &Path) -> Result<Vec<Link>> {
+impl Link {
+    /// Reads an edge list, as `--candidates` does.
+    pub fn read_all(path: impl AsRef<Path>) -> Result<Vec<Self>> {
+        edge_list(path.as_ref())
+    }
+}
+
+impl Network {
+    /// Reads a matrix with targets as rows, as `--network` does.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        weight_matrix(path.as_ref()).map(Self::Given)
+    }
+}
+
+fn edge_list(path: &Path) -> Result<Vec<Link>> {
     match read(path) {
-        Ok(Network::Edges(edges)) => Ok(edges.into_iter().map(|edge| edge.link).collect()),
+        Ok(Held::Edges(edges)) => Ok(edges.into_iter().map(|edge| edge.link).collect()),
         Ok(_) => Err(bad_input!(
             "it is not an edge list; give the columns source and target"
         )),
@@ -194,14 +209,14 @@ pub fn edge_list(path: &Path) -> Result<Vec<Link>> {
 }
 
 /// A matrix, in the order in which it is written.
-pub fn weight_matrix(path: &Path) -> Result<Matrix> {
+fn weight_matrix(path: &Path) -> Result<Matrix> {
     match read(path) {
-        Ok(Network::Weights(_, Some(sources), Some(targets))) if sources != targets => Err(
+        Ok(Held::Weights(_, Some(sources), Some(targets))) if sources != targets => Err(
             bad_input!("its rows and columns are named differently; put both in one order"),
         ),
         Ok(
-            Network::Weights(weights, ..)
-            | Network::Whole(Truth {
+            Held::Weights(weights, ..)
+            | Held::Whole(Truth {
                 weights: Some(weights),
                 ..
             }),
@@ -219,12 +234,12 @@ pub fn truth(path: &Path, data: &Observations) -> Result<Truth> {
     truth_of(read(path)?, data)
 }
 
-fn truth_of(network: Network, data: &Observations) -> Result<Truth> {
+fn truth_of(network: Held, data: &Observations) -> Result<Truth> {
     let n = data.nodes().len();
     let mut weights = Matrix::zeros(n, n);
     match network {
-        Network::Whole(truth) => return Ok(truth),
-        Network::Edges(mut edges) => {
+        Held::Whole(truth) => return Ok(truth),
+        Held::Edges(mut edges) => {
             let is_drive = |edge: &mut Listed| data.exogenous().contains(&edge.link.source);
             let drives: Vec<Link> = edges
                 .extract_if(.., is_drive)
@@ -233,7 +248,7 @@ fn truth_of(network: Network, data: &Observations) -> Result<Truth> {
             if !drives.is_empty() {
                 return Ok(Truth {
                     exogenous_edges: Some(drives),
-                    ..truth_of(Network::Edges(edges), data)?
+                    ..truth_of(Held::Edges(edges), data)?
                 });
             }
             let weighted = !edges.is_empty() && edges.iter().all(|edge| edge.weight.is_some());
@@ -255,7 +270,7 @@ fn truth_of(network: Network, data: &Observations) -> Result<Truth> {
                 }
             }
         }
-        Network::Weights(given, sources, targets) => {
+        Held::Weights(given, sources, targets) => {
             require!(
                 (given.rows(), given.cols()) == (n, n),
                 "it is {}×{}, but the data have {n} nodes; give {n}×{n}",

@@ -3,7 +3,6 @@
 use std::collections::HashSet;
 use std::path::PathBuf;
 
-use clap::{ArgAction, Args, ValueEnum};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use topoinfer_solvers::Matrix;
@@ -14,7 +13,8 @@ use crate::error::{Result, require};
 use crate::text;
 
 /// The character between the whole and the fractional part of a number.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum DecimalMark {
@@ -25,7 +25,8 @@ pub enum DecimalMark {
 }
 
 /// What a row of empty cells between the data means.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum EmptyRows {
@@ -36,90 +37,111 @@ pub enum EmptyRows {
 }
 
 /// How to read data files. Whatever is not set is told from the file.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema, Args)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[cfg_attr(feature = "cli", derive(clap::Args))]
 #[serde(deny_unknown_fields, default)]
 #[non_exhaustive]
 pub struct ReadOptions {
     /// The nodes to use: names, or globs with * and ?, comma-separated; "quoted" ones count as they are
-    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    #[cfg_attr(
+        feature = "cli",
+        arg(long, value_name = "NAMES", value_delimiter = ',')
+    )]
     pub columns: Vec<String>,
     /// Each node has these components, such as x,y: columns NAME.x, NAME_x and the like, or the
     /// value columns of a long or per-node file
-    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    #[cfg_attr(
+        feature = "cli",
+        arg(long, value_name = "NAMES", value_delimiter = ',')
+    )]
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub components: Vec<String>,
     /// These columns are logged inputs, which drive nodes and are not nodes: names or globs
-    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    #[cfg_attr(
+        feature = "cli",
+        arg(long, value_name = "NAMES", value_delimiter = ',')
+    )]
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub exogenous: Vec<String>,
     /// Each row is a node; =false says that each column is, however many there are
-    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true", action = ArgAction::Set)]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true", action = clap::ArgAction::Set))]
     pub transpose: Option<bool>,
     /// The first row holds names; =false says that it holds data
-    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true", action = ArgAction::Set)]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true", action = clap::ArgAction::Set))]
     pub header: Option<bool>,
     /// Lines to skip at the top of a text file
-    #[arg(long, value_name = "COUNT")]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "COUNT"))]
     pub skip_lines: Option<usize>,
     /// What separates cells: a character, tab or space
-    #[arg(long, value_name = "CHARACTER")]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "CHARACTER"))]
     pub delimiter: Option<String>,
     /// The encoding of a text file that is not UTF-8, UTF-16 or Windows-1252
-    #[arg(long, value_name = "NAME")]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "NAME"))]
     pub encoding: Option<String>,
     /// The decimal mark
-    #[arg(long, value_name = "MARK")]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "MARK"))]
     pub decimal: Option<DecimalMark>,
     /// Further words or numbers that mean a missing value, comma-separated
-    #[arg(
-        long,
-        value_name = "WORDS",
-        value_delimiter = ',',
-        allow_hyphen_values = true
+    #[cfg_attr(
+        feature = "cli",
+        arg(
+            long,
+            value_name = "WORDS",
+            value_delimiter = ',',
+            allow_hyphen_values = true
+        )
     )]
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub missing: Vec<String>,
     /// The time column, by name or number from 1; none makes every numeric column a node
-    #[arg(long, value_name = "COLUMN")]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "COLUMN"))]
     pub time_column: Option<String>,
     /// Take rows as consecutive steps, whatever their times
-    #[arg(long)]
+    #[cfg_attr(feature = "cli", arg(long))]
     pub ignore_time: bool,
     /// The step of the grid that the times are put on, such as 0.1, 50ms or 10min
-    #[arg(long, value_name = "DURATION", conflicts_with = "ignore_time")]
+    #[cfg_attr(
+        feature = "cli",
+        arg(long, value_name = "DURATION", conflicts_with = "ignore_time")
+    )]
     #[serde(skip_serializing_if = "Option::is_none")]
     pub step: Option<String>,
     /// Each file, or each sheet of a workbook, is one node, named after it; they are joined by time
-    #[arg(long)]
+    #[cfg_attr(feature = "cli", arg(long))]
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub file_per_node: bool,
     /// The column that says which run a row belongs to; none if there is none
-    #[arg(long, value_name = "COLUMN")]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "COLUMN"))]
     pub run_column: Option<String>,
     /// Each row is one value: time, node, value
-    #[arg(long)]
+    #[cfg_attr(feature = "cli", arg(long))]
     pub long: bool,
     /// In long format, the column of node names
-    #[arg(long, value_name = "COLUMN")]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "COLUMN"))]
     pub node_column: Option<String>,
     /// In long format, the column of values
-    #[arg(long, value_name = "COLUMN")]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "COLUMN"))]
     pub value_column: Option<String>,
     /// What a row of empty cells means in a file without times
-    #[arg(long, value_name = "MEANING")]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "MEANING"))]
     pub empty_rows: Option<EmptyRows>,
     /// The sheet of an .xlsx file
-    #[arg(long, value_name = "NAME")]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "NAME"))]
     pub sheet: Option<String>,
     /// The variable of a .mat or .npz file
-    #[arg(long, value_name = "NAME")]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "NAME"))]
     pub variable: Option<String>,
     /// The true network, as an edge list or a matrix with targets as rows; used for metrics only
-    #[arg(long, value_name = "FILE")]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "FILE"))]
     pub truth: Option<PathBuf>,
 }
 
 impl ReadOptions {
+    /// Reads the JSON of a `read` block.
+    pub fn from_json(source: &str) -> Result<Self> {
+        crate::json::parse_file(source)
+    }
+
     pub(super) fn layout(&self) -> Layout {
         Layout {
             components: self.components.clone(),

@@ -77,14 +77,9 @@ pub fn estimate(context: &mut Context<'_>) -> Result<Estimate> {
         stages: vec![tally.finish(weights.clone(), &mut context.warnings)],
         weights,
         edge_score,
-        edge_probability: None,
         std_errors: Some(std_errors),
-        dynamics: Vec::new(),
-        delays: None,
-        noise: None,
-        exogenous_edges: Vec::new(),
-        changes: Vec::new(),
         runs: vec![RunEstimate::default(); data.runs().len()],
+        ..Estimate::default()
     })
 }
 

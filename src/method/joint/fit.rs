@@ -24,6 +24,7 @@ use super::tuning::{PAIR_VARIANCE, RAW_MIX};
 use crate::error::Result;
 use crate::formulation::Knowledge;
 use crate::method::engine::Engine;
+use crate::observer::go_on;
 use crate::{Kind, stats};
 
 /// All rows under one model. A copy is cheap.
@@ -103,7 +104,12 @@ impl<'a> Estimator<'a> {
         nodes: &[usize],
         work: impl Fn(usize) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
-        let counted = |&node: &usize| work(node).inspect(|_| self.engine.observer.advance(1));
+        let observer = self.engine.observer;
+        let counted = |&node: &usize| {
+            go_on(observer)
+                .and_then(|()| work(node))
+                .inspect(|_| observer.advance(1))
+        };
         let results: Vec<Result<T>> = nodes.par_iter().with_max_len(1).map(counted).collect();
         results.into_iter().collect()
     }

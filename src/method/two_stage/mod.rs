@@ -8,7 +8,9 @@ pub use filter::Filter;
 use super::fit::{Fit, Task};
 use super::{Context, DEFAULT_ORDER, Estimate, detection};
 use crate::error::Result;
-use crate::formulation::{Constraint, Formulation, Regression, Regularizer, Schedule};
+use crate::formulation::{
+    AnyRegularizer, AnySchedule, Constraint, Formulation, Regression, Regularizer, Schedule,
+};
 use crate::settings::{Rho, StageSettings};
 use crate::solution::RunEstimate;
 use crate::{Warning, stats};
@@ -20,20 +22,16 @@ pub fn estimate(context: &mut Context<'_>, filter: Filter) -> Result<Estimate> {
     let data = context.data;
     let onsets = detection::onsets(context);
     let order = *context.settings.order.get_or_insert(DEFAULT_ORDER);
-    let regularizer = *context.settings.regularizer.get_or_insert(Regularizer::L1);
+    let regularizer = context.regularizer(Regularizer::L1)?;
     let default_schedule = if filter == Filter::Recursive {
         Schedule::Harmonic
     } else {
         Schedule::Uniform
     };
-    let schedule = context
-        .settings
-        .schedule
-        .get_or_insert(default_schedule)
-        .clone();
+    let schedule = context.schedule(default_schedule)?;
 
     // The paper's L1 acts where the paper puts it. Any other regularizer acts on both stages.
-    let papers = regularizer == Regularizer::L1;
+    let papers = regularizer.is(Regularizer::L1);
     let before_onsets = Regression {
         onsets: Some(&onsets.used),
         ..context.regression(data.runs())
@@ -47,8 +45,8 @@ pub fn estimate(context: &mut Context<'_>, filter: Filter) -> Result<Estimate> {
             .iter()
             .all(|last| last.regularizer.is_none());
     let defaults = StageDefaults {
-        regularizer,
-        schedule: Schedule::Uniform,
+        regularizer: regularizer.clone(),
+        schedule: AnySchedule::Ours(Schedule::Uniform),
         short_rows_only: papers,
     };
     let initial = solve_stage(context, "phi1a", &before_onsets, &mut own, defaults)?.stage;
@@ -75,7 +73,7 @@ pub fn estimate(context: &mut Context<'_>, filter: Filter) -> Result<Estimate> {
 
     let mut own = context.settings.last.take().unwrap_or_default();
     let regularizer = if papers {
-        Regularizer::None
+        AnyRegularizer::Ours(Regularizer::None)
     } else {
         regularizer
     };
@@ -129,8 +127,8 @@ pub fn estimate(context: &mut Context<'_>, filter: Filter) -> Result<Estimate> {
 
 /// What a stage uses where its own settings are silent.
 struct StageDefaults {
-    regularizer: Regularizer,
-    schedule: Schedule,
+    regularizer: AnyRegularizer,
+    schedule: AnySchedule,
     short_rows_only: bool,
 }
 
@@ -148,16 +146,21 @@ fn solve_stage(
             .constraint
             .get_or_insert(Constraint::RowSum),
     );
-    let regularizer = own.regularizer.unwrap_or(defaults.regularizer);
+    let regularizer = own
+        .regularizer
+        .map_or(defaults.regularizer, AnyRegularizer::Ours);
     let formulation = Formulation {
-        schedule: own.schedule.clone().unwrap_or(defaults.schedule),
+        schedule: own
+            .schedule
+            .clone()
+            .map_or(defaults.schedule, AnySchedule::Ours),
         penalise_short_rows_only: defaults.short_rows_only && own.regularizer.is_none(),
         ..context.formulation(constraint, regularizer)?
     };
     let given = own.rho.clone().or_else(|| context.settings.rho.clone());
     let rho = given
         .clone()
-        .unwrap_or_else(|| context.default_rho(regularizer));
+        .unwrap_or_else(|| context.default_rho(&formulation.regularizer));
     let fit = Task {
         name,
         formulation: &formulation,

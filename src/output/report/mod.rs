@@ -16,13 +16,11 @@ use std::path::Path;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 
-pub use solution::solution;
-pub use study::{bench, comparison};
-
 use super::file;
 use super::markup::escape;
 use super::table::Table;
-use crate::{Result, Warning};
+use super::terminal::as_text;
+use crate::{BenchResult, Comparison, Problem, Result, Solution, Warning};
 
 const STYLE: &str = include_str!("style.css");
 
@@ -35,8 +33,9 @@ enum Part {
     },
 }
 
-/// A report. All text that goes in is escaped here.
-pub struct Page {
+/// A web page that works offline, with its figures as SVG.
+// All text that goes in is escaped here.
+pub struct Report {
     title: String,
     parts: Vec<Part>,
 }
@@ -45,7 +44,51 @@ fn element(tag: &str, text: &str) -> String {
     format!("<{tag}>{}</{tag}>", escape(text))
 }
 
-impl Page {
+impl Report {
+    /// The report of `solve`; `problem` is the one that was solved.
+    pub fn of_solution(solution: &Solution, problem: &Problem) -> Result<Self> {
+        solution.check_fits(problem)?;
+        solution::solution(solution, problem)
+    }
+
+    /// The report of `compare`.
+    pub fn of_comparison(comparison: &Comparison) -> Result<Self> {
+        study::comparison(comparison)
+    }
+
+    /// The report of `bench`.
+    pub fn of_bench(result: &BenchResult) -> Result<Self> {
+        study::bench(result)
+    }
+
+    /// The page.
+    pub fn html(&self) -> String {
+        as_text(|out| self.write(out))
+    }
+
+    /// The name and the SVG of each figure, in the page's order.
+    pub fn figures(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.parts.iter().filter_map(|part| match part {
+            Part::Figure { name, svg, .. } => Some((name.as_str(), svg.as_str())),
+            Part::Markup(_) => None,
+        })
+    }
+
+    /// Writes the page. The file appears whole or not at all.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        file::write(path.as_ref(), |out| self.write(out))
+    }
+
+    /// Writes each figure into `folder`, as `NAME.svg`.
+    pub fn save_figures(&self, folder: impl AsRef<Path>) -> Result<()> {
+        file::create_folder(folder.as_ref())?;
+        self.figures().try_for_each(|(name, svg)| {
+            file::write(&folder.as_ref().join(format!("{name}.svg")), |out| {
+                out.write_all(svg.as_bytes())
+            })
+        })
+    }
+
     fn new(title: &str) -> Self {
         Self {
             title: title.into(),
@@ -106,7 +149,7 @@ impl Page {
         });
     }
 
-    pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
+    fn write(&self, out: &mut dyn Write) -> io::Result<()> {
         writeln!(
             out,
             "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">"
@@ -138,15 +181,11 @@ impl Page {
         }
         writeln!(out, "</body>\n</html>")
     }
+}
 
-    pub fn save_figures(&self, folder: &Path) -> Result<()> {
-        self.parts.iter().try_for_each(|part| match part {
-            Part::Figure { name, svg, .. } => {
-                file::write(&folder.join(format!("{name}.svg")), |out| {
-                    out.write_all(svg.as_bytes())
-                })
-            }
-            Part::Markup(_) => Ok(()),
-        })
+impl Solution {
+    /// The picture of the network, as SVG.
+    pub fn network_svg(&self) -> Result<String> {
+        network::draw(self, network::View::Mean).map(|(svg, _)| svg)
     }
 }

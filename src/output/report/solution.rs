@@ -2,16 +2,16 @@
 
 use super::curves::{Curves, Point};
 use super::network::{self, View};
-use super::{Page, heat_map, series, timeline};
+use super::{Report, heat_map, series, timeline};
 use crate::output::solution_tables as tables;
 use crate::{Observations, PathPoint, Problem, Result, Solution};
 
 const RUNS_SHOWN: usize = 3;
 const EDGES_LISTED: usize = 1000;
 
-pub fn solution(solution: &Solution, problem: &Problem) -> Result<Page> {
+pub fn solution(solution: &Solution, problem: &Problem) -> Result<Report> {
     let (data, names) = (&problem.observations, &solution.nodes);
-    let mut page = Page::new(&tables::headline(solution, data));
+    let mut page = Report::new(&tables::headline(solution, data));
     solution.notes.iter().for_each(|note| page.paragraph(note));
     if let Some(findings) = tables::findings(solution) {
         page.paragraph(&findings);
@@ -75,7 +75,7 @@ pub fn solution(solution: &Solution, problem: &Problem) -> Result<Page> {
     Ok(page)
 }
 
-fn add_changes(page: &mut Page, solution: &Solution, data: &Observations) -> Result<()> {
+fn add_changes(page: &mut Report, solution: &Solution, data: &Observations) -> Result<()> {
     (tables::change_heading(solution).iter()).for_each(|heading| page.heading(heading));
     let changes = &solution.changes[..solution.changes.len().min(EDGES_LISTED)];
     if changes.is_empty() {
@@ -102,7 +102,7 @@ fn add_changes(page: &mut Page, solution: &Solution, data: &Observations) -> Res
     Ok(())
 }
 
-fn add_runs(page: &mut Page, solution: &Solution, data: &Observations) -> Result<()> {
+fn add_runs(page: &mut Report, solution: &Solution, data: &Observations) -> Result<()> {
     let names = &solution.nodes;
     let shown = series::shown_nodes(names.len()).len();
     let some = if shown < names.len() {
@@ -160,7 +160,7 @@ fn add_runs(page: &mut Page, solution: &Solution, data: &Observations) -> Result
 
 /// The held-out error and the sparsity along each named path of ρ, if there is any.
 pub(super) fn add_rho_paths<'a>(
-    page: &mut Page,
+    page: &mut Report,
     paths: impl Iterator<Item = (&'a String, &'a Vec<PathPoint>)> + Clone,
 ) -> Result<()> {
     type Field = fn(&PathPoint) -> f64;

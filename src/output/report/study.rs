@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use super::curves::{Curves, Point};
 use super::solution::add_rho_paths;
-use super::{Page, intervals};
+use super::{Report, intervals};
 use crate::output::study_tables as tables;
 use crate::study::{describe, is_simulation_key, join};
 use crate::{BenchResult, Comparison, ComparisonRow, Measure, Result, json, stats};
@@ -45,7 +45,7 @@ fn panel_and_curve(row: &ComparisonRow, key: &str) -> (String, String) {
     )
 }
 
-fn add_measure(page: &mut Page, rows: &[ComparisonRow], measure: Measure) -> Result<()> {
+fn add_measure(page: &mut Report, rows: &[ComparisonRow], measure: Measure) -> Result<()> {
     let (name, label) = (json::name_of(&measure).replace('_', "-"), measure.title());
     let measured = || {
         rows.iter()
@@ -96,8 +96,8 @@ fn add_measure(page: &mut Page, rows: &[ComparisonRow], measure: Measure) -> Res
     Ok(())
 }
 
-pub fn comparison(comparison: &Comparison) -> Result<Page> {
-    let mut page = Page::new("Comparison");
+pub fn comparison(comparison: &Comparison) -> Result<Report> {
+    let mut page = Report::new("Comparison");
     comparison
         .description
         .iter()
@@ -135,8 +135,8 @@ pub fn comparison(comparison: &Comparison) -> Result<Page> {
     Ok(page)
 }
 
-pub fn bench(result: &BenchResult) -> Result<Page> {
-    let mut page = Page::new("Backends");
+pub fn bench(result: &BenchResult) -> Result<Report> {
+    let mut page = Report::new("Backends");
     result
         .description
         .iter()

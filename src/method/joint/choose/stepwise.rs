@@ -1,7 +1,5 @@
 //! Chooses the kinds of dynamics stepwise, by evidence summed over some rows.
 
-use clap::ValueEnum;
-
 use crate::Kind;
 use crate::error::Result;
 use crate::method::joint::fit::{Estimator, Fit};
@@ -10,6 +8,7 @@ use crate::method::joint::model::kinds::{self, Domain, Traits};
 use crate::method::joint::model::noise::Family;
 use crate::method::joint::search::phase::Phase;
 use crate::method::joint::tuning::dynamics::*;
+use strum::VariantArray;
 
 /// One step of the search over models.
 #[derive(Clone, Copy)]
@@ -103,7 +102,7 @@ pub struct Stepwise<'a> {
 impl Stepwise<'_> {
     /// Adds kinds within `domain` while that pays, and then drops those that later ones replaced.
     pub fn run(mut self, domain: Domain) -> Result<Fit> {
-        let allowed = Kind::value_variants()
+        let allowed = Kind::VARIANTS
             .iter()
             .filter(|&&kind| kinds::traits(kind).domain <= domain);
         let mut additions: Vec<Change> = allowed.map(|&kind| Change::Add(kind)).collect();

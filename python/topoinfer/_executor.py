@@ -1,0 +1,72 @@
+"""Spreads a study's trials over an executor."""
+
+from collections.abc import Mapping
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+
+from . import _core
+from ._estimator import Function
+from ._progress import Callback
+
+# Tasks are handed over while fewer than so many, with fewer than so many bytes, are under way.
+MOST_TASKS = 4096
+MOST_BYTES = 256 << 20
+
+
+def run_task(version: str, task: str, function: Function | None) -> str:
+    """Run one trial on a worker, on one thread."""
+    if version != _core.VERSION:
+        raise RuntimeError(f"a worker has topoinfer {_core.VERSION}; install {version} there")
+    return _core.Task(task).run(function, _core.Work(1, None))
+
+
+class Spread:
+    """The trials of a study, as they come back."""
+
+    def __init__(self, study: _core.Study, functions: Mapping[str, Function]) -> None:
+        self.tasks, self.functions = study.tasks(), functions
+        self.trials: list[str | None] = [None] * len(self.tasks)
+        self.errors: list[BaseException] = []
+        """Why the executor could not run some tasks. A method's failure is part of its trial."""
+        self.places: dict[Future[str], int] = {}
+        self.sizes: dict[Future[str], int] = {}
+        self.submitted = 0
+
+    def run(self, executor: Executor, on_progress: Callback | None) -> None:
+        """Run all tasks. Whatever ends this early, those that wait are cancelled."""
+        try:
+            while self.submit_more(executor):
+                # A timeout lets Ctrl-C through on every platform.
+                for future in wait(self.places, timeout=0.2, return_when=FIRST_COMPLETED).done:
+                    self.take(future)
+                if on_progress:
+                    on_progress("trials", self.submitted - len(self.places), len(self.tasks))
+        finally:
+            for future in self.places:
+                future.cancel()
+
+    def submit_more(self, executor: Executor) -> bool:
+        """Fill the executor's queue, and return whether anything is under way."""
+        size = sum(self.sizes.values())
+        while (
+            self.submitted < len(self.tasks) and len(self.places) < MOST_TASKS and size < MOST_BYTES
+        ):
+            task = self.tasks[self.submitted]
+            text, function = task.to_json(), self.functions.get(task.method_name())
+            try:
+                future = executor.submit(run_task, _core.VERSION, text, function)
+            except RuntimeError as error:
+                # The executor is broken or shut down. What it has finished is kept.
+                self.errors.append(error)
+                self.submitted = len(self.tasks)
+                break
+            self.places[future], self.sizes[future] = self.submitted, len(text)
+            self.submitted, size = self.submitted + 1, size + len(text)
+        return bool(self.places)
+
+    def take(self, future: Future[str]) -> None:
+        """Note a finished task."""
+        place, _ = self.places.pop(future), self.sizes.pop(future)
+        try:
+            self.trials[place] = future.result()
+        except Exception as error:
+            self.errors.append(error)

@@ -1,0 +1,214 @@
+"""Solving, and its result."""
+
+import html
+from collections.abc import Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import _core, _keywords, _progress
+from ._estimator import Function, Method
+from ._problem import Data, Problem, load
+from ._records import Array, Change, Edge, Path, Record, optional_module, parse, warn
+from ._saving import Saved
+
+if TYPE_CHECKING:
+    import networkx
+    import pandas
+
+
+class Solution(Saved):
+    """An estimated network. Its fields are those of the JSON result."""
+
+    _native: _core.Solution
+
+    def __init__(self, core: _core.Solution, problem: Problem) -> None:
+        self._native, self._problem, self._files = core, problem, problem._files
+        fields = parse(core.small_fields())
+        self.nodes: list[str] = fields.nodes
+        """The names of the nodes, in input order."""
+        self.components: list[str] = fields.components
+        """The names of each node's components."""
+        self.exogenous: list[str] = fields.exogenous
+        """The names of the logged inputs."""
+        self.dynamics: list[str] = fields.dynamics
+        """The kinds of dynamics in use; none for the paper's model."""
+        self.findings: str | None = fields.findings
+        """The dynamics and the noise in words."""
+        self.method: Record = fields.method
+        """Every setting as finally used."""
+        self.time_step: Record | None = fields.time_step
+        """The ``length`` and ``unit`` of a step, if the data have times."""
+        self.noise: Record | None = fields.noise
+        """The noise of the typical node, where the method learns it."""
+        self.metrics: Record | None = fields.metrics
+        """The distance from the truth, if the problem has one."""
+        self.notes: list[str] = fields.notes
+        """How the data were read."""
+        self.warnings: list[Record] = parse(core.warnings())
+        """Reasons to doubt the answer, each with a ``code`` and a ``message``."""
+
+    @cached_property
+    def weights(self) -> Array:
+        """W: ``weights[i, j]`` is the influence of source ``j`` on target ``i``."""
+        return self._native.weights()
+
+    @cached_property
+    def edge_score(self) -> Array:
+        """The method's ranking of the pairs, laid out as W."""
+        return self._native.edge_score()
+
+    @cached_property
+    def edge_probability(self) -> Array | None:
+        """The probability of each edge, laid out as W, where the method has one."""
+        return self._native.edge_probability()
+
+    @cached_property
+    def edges(self) -> list[Edge]:
+        """The reported network."""
+        return [Edge(edge) for edge in parse(self._native.edges())]
+
+    @cached_property
+    def exogenous_edges(self) -> list[Edge]:
+        """Which logged input drives which node."""
+        return [Edge(edge) for edge in parse(self._native.exogenous_edges())]
+
+    @cached_property
+    def changes(self) -> list[Change]:
+        """The links that change, in the order of time."""
+        return [Change(change) for change in parse(self._native.changes())]
+
+    @cached_property
+    def runs(self) -> list[Record]:
+        """For each run, its ``onsets``, ``inputs`` and ``zero_input_response``."""
+        return [Record(run) for run in self._native.runs()]
+
+    @cached_property
+    def stages(self) -> list[Record]:
+        """The models that were solved, with their answers and certificates."""
+        return [Record(it, weights=np.array(it.weights)) for it in parse(self._native.stages())]
+
+    def to_pandas(self, what: str = "edges") -> "pandas.DataFrame":
+        """A frame of one field.
+
+        ``edges``, ``exogenous_edges`` and ``changes`` have a row for each. ``weights``,
+        ``edge_score`` and ``edge_probability`` have a row a target and a column a source.
+        """
+        make = optional_module("pandas").DataFrame
+        frame: pandas.DataFrame
+        if what in ("edges", "exogenous_edges", "changes"):
+            records = getattr(self, what)
+            fields = (Change if what == "changes" else Edge).__annotations__
+            used = [key for key in fields if not records or any(key in it for it in records)]
+            frame = make(records, columns=used).fillna({"delay": 0, "delay_time": 0})
+        elif (
+            what in ("weights", "edge_score", "edge_probability")
+            and getattr(self, what) is not None
+        ):
+            frame = make(getattr(self, what), index=self.nodes, columns=self.nodes)
+            frame = frame.rename_axis(index="target", columns="source")
+        else:
+            raise _core.InputError(
+                f"this result has no table of `{what}`; ask for edges or weights"
+            )
+        return frame
+
+    def to_networkx(self) -> "networkx.DiGraph[str]":
+        """A directed graph from source to target, with each edge's fields.
+
+        Logged inputs are nodes with ``exogenous=True``. An input that drives several components of
+        a node has one edge, with their weights under ``components``.
+        """
+        graph: networkx.DiGraph[str] = optional_module("networkx").DiGraph()
+        for name, weight in zip(self.nodes, np.diagonal(self.weights).tolist(), strict=True):
+            graph.add_node(name, self_weight=weight)
+        graph.add_nodes_from(self.exogenous, exogenous=True)
+        for edge in self.edges + self.exogenous_edges:
+            ends = ("source", "target")
+            graph.add_edge(
+                edge.source, edge.target, **{k: v for k, v in edge.items() if k not in ends}
+            )
+            if edge.component is not None:
+                fields = graph.edges[edge.source, edge.target]
+                fields.setdefault("components", {})[edge.component] = edge.weight
+        for change in self.changes:
+            graph.edges[change.source, change.target].setdefault("changes", []).append(change)
+        return graph
+
+    def save_weights(self, path: Path) -> None:
+        """Write W as ``.csv`` or ``.npy``, as ``--matrix`` does."""
+        _core.check_output(path, self._files)
+        self._native.save_weights(path)
+
+    def _report(self) -> _core.Report:
+        return self._native.report(self._problem._native)
+
+    def __str__(self) -> str:
+        return self._native.describe(self._problem._native)
+
+    def __repr__(self) -> str:
+        return f"<topoinfer.Solution: {len(self.edges)} edges among {len(self.nodes)} nodes>"
+
+    def _repr_html_(self) -> str:
+        lines = [str(self).partition("\n")[0], self.findings or ""]
+        lines += [f"Warning [{doubt.code}]: {doubt.message}" for doubt in self.warnings]
+        text = "".join(f"<p>{html.escape(line)}</p>" for line in lines if line)
+        return f"<div>{text}{self._native.network_svg()}</div>"
+
+
+def solve(
+    data: Data,
+    method: str | Method | None = None,
+    *,
+    nodes: Iterable[str] | None = None,
+    threads: int | None = None,
+    progress: _progress.Progress = True,
+    save_models: Path | None = None,
+    **keywords: Any,
+) -> Solution:
+    """Estimate who influences whom.
+
+    Args:
+        data: An array with one row a step and one column a node, a pandas frame, or a path.
+            A list of them is several runs. See `load` for the other forms.
+        method: ``"joint"`` by default, another method's name, or a function of your own from
+            `Observations` to W or an `Estimate`.
+        nodes: Names for the columns of arrays or frames.
+        threads: The number of workers; by default one for each core.
+        progress: Whether long work shows progress, or a function of the task, the units that are
+            done and their total.
+        save_models: A new folder for the models that are solved.
+        **keywords: Any flag of ``topoinfer solve`` or key of ``method``, such as
+            ``dynamics="delay"``, ``components="x,y"``, ``changes=True`` or ``forbid=["a->b"]``.
+
+    Raises:
+        InputError: The data or a setting is wrong.
+        NoAnswerError: No answer can be trusted.
+
+    Warns:
+        TopoinferWarning: For each reason to doubt the answer.
+    """
+    reading = _keywords.take_reading(keywords)
+    function = Function(getattr(method, "__name__", "yours"), method) if callable(method) else None
+    settings = _keywords.dumps(
+        _keywords.settings({**keywords, "method": None if function else method})
+    )
+    problem = load(data, nodes=nodes, **reading)
+    with _progress.shown(progress) as on_progress:
+        try:
+            core = problem._native.solve(
+                settings, function, work(threads, on_progress), save_models
+            )
+        except _core.Error as error:
+            raise error from function.error if function else None
+    solution = Solution(core, problem)
+    warn(solution.warnings)
+    return solution
+
+
+def work(threads: int | None, on_progress: _progress.Callback | None) -> _core.Work:
+    """How the core is to work."""
+    return _core.Work(
+        None if threads is None else min(_keywords.count("threads", threads), 2**32), on_progress
+    )

@@ -1,0 +1,251 @@
+"""Comparisons of methods, and benchmarks of backends."""
+
+import html
+import json
+import os
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+
+from . import _core, _keywords, _progress
+from ._core import InputError
+from ._estimator import Function, Method
+from ._executor import Spread
+from ._problem import Data, Problem, as_paths, load
+from ._records import Record, optional_module, parse, warn
+from ._saving import Saved
+from ._solution import work
+
+if TYPE_CHECKING:
+    import pandas
+
+Variant: TypeAlias = str | Method | Mapping[str, Any]
+Listing = TypeVar("Listing", _core.Study, _core.Bench)
+
+
+class _Table(Saved):
+    """A result that has rows."""
+
+    def __init__(self, core: _core.Comparison | _core.BenchResult, files: list[str]) -> None:
+        self._native, self._files = core, files
+        self._fields: Record = parse(core.to_json())
+        self.rows: list[Record] = self._fields.rows
+        """The rows, as in the JSON result."""
+
+    def _report(self) -> _core.Report:
+        report: _core.Report = self._native.report()
+        return report
+
+    def __str__(self) -> str:
+        return str(self._native.describe())
+
+    def __repr__(self) -> str:
+        return f"<topoinfer.{type(self).__name__} of {len(self.rows)} rows>"
+
+    def _repr_html_(self) -> str:
+        figures = "".join(self.figures().values())
+        return f"<div><pre>{html.escape(str(self))}</pre>{figures}</div>"
+
+
+class Comparison(_Table):
+    """The result of a study: one row for each scenario and variant."""
+
+    def __init__(self, core: _core.Comparison, files: list[str]) -> None:
+        super().__init__(core, files)
+        self.ranked_by: str | None = self._fields.ranked_by
+        """The measure that ranks the variants."""
+        self.interrupted: bool = self._fields.interrupted
+        """Whether some trials were not run."""
+        self.warnings: list[Record] = self._fields.warnings
+        """Reasons to doubt the result."""
+        self.notes: list[str] = self._fields.notes
+        """Choices that were made for you."""
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """A frame with each row's place in the grid, its rank, and the median of each measure."""
+        keys = ("scenario", "variant", "rank", "trials", "failed")
+        rows = [
+            {key: row[key] for key in keys}
+            | row.grid
+            | {key: it.median for key, it in row.measures.items()}
+            for row in self.rows
+        ]
+        frame: pandas.DataFrame = optional_module("pandas").DataFrame(rows)
+        return frame
+
+
+class BenchResult(_Table):
+    """The result of a benchmark: one row for each problem, model and backend."""
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """A frame with a column for each field of a row."""
+        frame: pandas.DataFrame = optional_module("pandas").json_normalize(self.rows)
+        return frame
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a study. The trials that were finished are in ``comparison``."""
+
+    def __init__(self, comparison: Comparison) -> None:
+        super().__init__(comparison)
+        self.comparison = comparison
+
+
+def _open(kind: type[Listing], data: Data, keywords: dict[str, Any]) -> tuple[Listing, list[str]]:
+    """A study or a benchmark of ``data``, and the files that it was read from."""
+    reading, paths = _keywords.take_reading(keywords), as_paths(data)
+    is_file = isinstance(data, Mapping) and bool(data.keys() & {"problems", "simulate"})
+    if paths and isinstance(reading.get("truth", ""), str | os.PathLike):
+        listing = kind.read(paths, _keywords.dumps(reading))
+    elif is_file and not reading:
+        listing = kind(_keywords.dumps(data if "problems" in data else {"problems": [data]}))
+    else:
+        listing = kind("{}")
+        are_problems = isinstance(data, list | tuple) and all(
+            isinstance(it, Problem) for it in data
+        )
+        nodes = keywords.pop("nodes", None)
+        for each in data if are_problems else [data]:
+            listing.add_problem("", load(each, nodes=nodes, **reading)._native)
+    return listing, [os.path.abspath(path) for path in listing.files()]
+
+
+def _add_variants(study: _core.Study, variants: Mapping[str, Variant]) -> dict[str, Function]:
+    """Add each variant, and return the Python functions by their names in the study."""
+    functions = {}
+    for label, variant in variants.items():
+        keys: dict[str, Any]
+        keys = dict(variant) if isinstance(variant, Mapping) else {"method": variant}
+        function = None
+        if callable(keys.get("method")):
+            # No method of the core has brackets in its name.
+            function = Function(f"{label}()", keys.pop("method"))
+            functions[function.name] = function
+        study.add_variant(str(label), _keywords.dumps(_keywords.settings(keys)), function)
+    return functions
+
+
+def _vary(study: _core.Study, grid: Mapping[str, Iterable[Any]]) -> None:
+    for key, values in grid.items():
+        listed = json.loads(_keywords.dumps({key: values}))[key]
+        if not isinstance(listed, list):
+            raise InputError(f"vary: give a list of values for {key}")
+        study.vary(key, [json.dumps(value) for value in listed])
+
+
+def _run_on(
+    executor: Executor,
+    spread: Spread,
+    on_progress: _progress.Callback | None,
+) -> BaseException | None:
+    """Run the trials, and return what stopped them."""
+    # A Dask client is no executor, but has one.
+    executor = executor.get_executor() if hasattr(executor, "get_executor") else executor
+    try:
+        spread.run(executor, on_progress)
+    except KeyboardInterrupt as error:
+        return error
+    return spread.errors[0] if spread.errors and not any(spread.trials) else None
+
+
+def compare(
+    study: Data,
+    variants: Mapping[str, Variant] | None = None,
+    *,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    trials: int | None = None,
+    seed: int | None = None,
+    rank_by: str | None = None,
+    executor: Executor | None = None,
+    threads: int | None = None,
+    progress: _progress.Progress = True,
+    **keywords: Any,
+) -> Comparison:
+    """Run variants of a method side by side, on the same draws.
+
+    Args:
+        study: The path or the keys of a study or problem file, such as
+            ``{"simulate": {"nodes": 20}}``; or data as `solve` takes them; or a list of problems.
+        variants: By label: a method's name, a dict of settings, or a function of your own from
+            `Observations` to W or an `Estimate`. They join those of the study.
+        vary: A list of values for each setting, or for ``simulate.KEY``. Every combination runs.
+        trials: The draws of each simulation; 20 by default.
+        seed: Added to each simulation's seed.
+        rank_by: The measure that ranks the variants.
+        executor: Any ``concurrent.futures`` executor, or a Dask client, to run the trials on.
+            The numbers are the same as without one, but for the times.
+        threads: The number of trials at a time, without an executor.
+        progress: As in `solve`.
+        **keywords: Settings for all variants, and reading options, as in `solve`.
+
+    Raises:
+        InputError: The study is malformed or too large.
+        Interrupted: On Ctrl-C, with the trials that were finished.
+    """
+    core, files = _open(_core.Study, study, keywords)
+    core.change_settings(_keywords.dumps(_keywords.settings(keywords)))
+    if not isinstance(variants or {}, Mapping) or not isinstance(vary or {}, Mapping):
+        raise InputError("give variants and vary as dicts")
+    functions = _add_variants(core, variants or {})
+    _vary(core, vary or {})
+    if trials is not None:
+        core.set_trials(_keywords.count("trials", trials))
+    if seed is not None:
+        core.set_seed(_keywords.count("seed", seed))
+    if rank_by is not None:
+        core.rank_by(str(rank_by))
+
+    lost = []
+    with _progress.shown(progress) as on_progress:
+        if executor is None:
+            result, raised = core.run(work(threads, on_progress))
+        else:
+            spread = Spread(core, functions)
+            raised, lost = _run_on(executor, spread, on_progress), spread.errors
+            result = core.collect(spread.trials)
+    comparison = Comparison(result, files)
+    if isinstance(raised, KeyboardInterrupt):
+        raise Interrupted(comparison) from None
+    if raised is not None:
+        raise raised
+    for doubt in comparison.warnings:
+        if doubt.code == "interrupted" and lost:
+            doubt["message"] = f"the executor lost some trials, and they are left out: {lost[0]!r}"
+    warn(comparison.warnings)
+    return comparison
+
+
+def bench(
+    benchmark: Data,
+    *,
+    repeats: int | None = None,
+    warmup: int | None = None,
+    time_limit: float | None = None,
+    threads: int | None = None,
+    progress: _progress.Progress = True,
+    **keywords: Any,
+) -> BenchResult:
+    """Time the backends on the models that a method builds.
+
+    Args:
+        benchmark: The path or the keys of a benchmark or problem file, or data as in `solve`.
+        repeats: Timed solves of each model; 5 by default.
+        warmup: Solves before the timed ones; 1 by default.
+        time_limit: Seconds that one backend may spend on one model; 10 by default.
+        threads: The number of workers; by default one for each core.
+        progress: As in `solve`.
+        **keywords: Settings and reading options, as in `solve`.
+
+    Raises:
+        InputError: The benchmark is malformed or too large.
+    """
+    core, files = _open(_core.Bench, benchmark, keywords)
+    core.change_settings(_keywords.dumps(_keywords.settings(keywords)))
+    if repeats is not None:
+        core.set_repeats(_keywords.count("repeats", repeats))
+    if warmup is not None:
+        core.set_warmup(_keywords.count("warmup", warmup))
+    if time_limit is not None:
+        core.set_time_limit(time_limit)
+    with _progress.shown(progress) as on_progress:
+        return BenchResult(core.run(work(threads, on_progress)), files)

@@ -1,0 +1,65 @@
+//! The regularizer and the schedule of a regression: ours, or a program's own.
+
+use std::sync::Arc;
+
+use super::{Regularizer, Schedule};
+use crate::error::{Result, require};
+use crate::extend::{Penalty, Weighting};
+use crate::limits;
+
+#[derive(Clone)]
+pub enum AnyRegularizer {
+    Ours(Regularizer),
+    Own(Arc<dyn Penalty>),
+}
+
+impl AnyRegularizer {
+    pub fn is(&self, regularizer: Regularizer) -> bool {
+        matches!(self, Self::Ours(ours) if *ours == regularizer)
+    }
+
+    /// How often each model is solved.
+    pub fn passes(&self) -> usize {
+        match self {
+            Self::Ours(ours) => 1 + ours.terms().reweightings,
+            Self::Own(own) => own.passes().max(1),
+        }
+    }
+
+    /// Whether it is known to leave one optimum only.
+    pub fn is_strictly_convex(&self) -> bool {
+        matches!(self, Self::Ours(ours) if ours.terms().ridge > 0.0)
+    }
+}
+
+#[derive(Clone)]
+pub enum AnySchedule {
+    Ours(Schedule),
+    Own(Arc<dyn Weighting>),
+}
+
+impl AnySchedule {
+    /// α_t in a run of `pairs` pairs.
+    pub fn weight(&self, t: usize, pairs: usize) -> f64 {
+        match self {
+            Self::Ours(ours) => ours.weight(t, pairs),
+            Self::Own(own) => own.weight(t, pairs),
+        }
+    }
+
+    /// Refuses a schedule that does not fit runs of so many pairs.
+    pub fn check_runs(&self, runs: impl Iterator<Item = usize>) -> Result<()> {
+        if let Self::Ours(ours) = self {
+            return ours.check_length(runs.max().unwrap_or(0));
+        }
+        for (t, pairs) in runs.flat_map(|pairs| (1..=pairs).map(move |t| (t, pairs))) {
+            let weight = self.weight(t, pairs);
+            require!(
+                weight > 0.0 && weight <= limits::MAGNITUDE,
+                "your schedule gives {weight} at step {t} of {pairs}; every weight must be positive \
+                 and finite"
+            );
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,77 @@
+//! One trial of a study, which can run in another process.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::source::Source;
+use super::trial::Trial;
+use crate::data::ProblemFile;
+use crate::error::Result;
+use crate::{Observer, Problem, Settings, Warning, json};
+
+/// One variant on one draw of one scenario. It needs no file, and gives the same numbers anywhere.
+#[derive(Clone, Debug)]
+pub struct Task {
+    pub(super) source: Arc<Source>,
+    /// Added to a simulation's seed.
+    pub(super) draw: u64,
+    pub(super) settings: Arc<Settings>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct TaskFile {
+    problem: ProblemFile,
+    /// Those that came up while the problem was read.
+    warnings: Vec<Warning>,
+    settings: Settings,
+}
+
+impl Task {
+    /// The variant's settings.
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// The same draw with other settings. JSON holds only the names of your own parts, so this is
+    /// the way to supply them again.
+    pub fn with_settings(self, settings: Settings) -> Self {
+        Self {
+            settings: settings.into(),
+            ..self
+        }
+    }
+
+    /// Solves and scores. A method's failure is part of the trial, and no error.
+    pub fn run(&self, observer: &dyn Observer) -> Result<Trial> {
+        self.run_by(|problem| Trial::or_failure(Trial::measure(problem, &self.settings, observer)))
+    }
+
+    pub(super) fn run_by(&self, run: impl FnOnce(&Problem) -> Result<Trial>) -> Result<Trial> {
+        Trial::or_failure(
+            self.source
+                .problem(self.draw)
+                .and_then(|problem| run(&problem)),
+        )
+    }
+
+    /// A text for [`Self::from_json`] of the same version. A simulation is not run for it.
+    pub fn to_json(&self) -> String {
+        let file = TaskFile {
+            problem: self.source.file(self.draw),
+            warnings: self.source.warnings().to_vec(),
+            settings: Settings::clone(&self.settings),
+        };
+        serde_json::json!(file).to_string()
+    }
+
+    /// Reads what [`Self::to_json`] wrote.
+    pub fn from_json(source: &str) -> Result<Self> {
+        let file: TaskFile = json::parse_file(source)?;
+        Ok(Self {
+            source: Source::of_task(file.problem, file.warnings)?.into(),
+            draw: 0,
+            settings: file.settings.into(),
+        })
+    }
+}
