@@ -12,9 +12,15 @@ pub trait Observer: Sync {
     /// More units of the current task are done.
     fn advance(&self, _units: usize) {}
 
-    /// Whether the work should stop. A solve or a benchmark then ends with [`Error::Interrupted`],
-    /// and a study returns the trials that it has finished. It is asked often, so keep it quick.
+    /// Whether the work should stop. A solve or a benchmark asks often, and then ends with
+    /// [`Error::Interrupted`]. A study asks before each trial, lets those end that have begun, and
+    /// returns what it has.
     fn interrupted(&self) -> bool {
+        false
+    }
+
+    /// The same, but a study also gives up the trials that have begun.
+    fn cancelled(&self) -> bool {
         false
     }
 
@@ -33,13 +39,22 @@ pub(crate) struct Silent<'a>(pub &'a dyn Observer);
 
 impl Observer for Silent<'_> {
     fn interrupted(&self) -> bool {
-        self.0.interrupted()
+        go_on(self.0).is_err()
+    }
+}
+
+/// What a study's running trial hears.
+pub(crate) struct WithinStudy<'a>(pub &'a dyn Observer);
+
+impl Observer for WithinStudy<'_> {
+    fn cancelled(&self) -> bool {
+        self.0.cancelled()
     }
 }
 
 /// An error if the observer asks to stop.
 pub(crate) fn go_on(observer: &dyn Observer) -> Result<()> {
-    if observer.interrupted() {
+    if observer.interrupted() || observer.cancelled() {
         Err(Error::Interrupted)
     } else {
         Ok(())

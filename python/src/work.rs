@@ -21,7 +21,7 @@ pub struct Watch {
     task: Mutex<String>,
     total: AtomicUsize,
     done: AtomicUsize,
-    interrupted: AtomicBool,
+    cancelled: AtomicBool,
     pub folder: Option<ModelFolder>,
 }
 
@@ -36,8 +36,8 @@ impl Observer for Watch {
         self.done.fetch_add(units, Ordering::Relaxed);
     }
 
-    fn interrupted(&self) -> bool {
-        self.interrupted.load(Ordering::Relaxed)
+    fn cancelled(&self) -> bool {
+        self.cancelled.load(Ordering::Relaxed)
     }
 
     fn model(&self, stage: &str, nodes: &[usize], model: &Model) -> topoinfer::Result<()> {
@@ -132,7 +132,7 @@ impl Work {
                     && raised.is_none()
                 {
                     raised = Python::attach(|py| self.look_up(py, watch)).err();
-                    watch.interrupted.store(raised.is_some(), Ordering::Relaxed);
+                    watch.cancelled.store(raised.is_some(), Ordering::Relaxed);
                 }
                 Ended {
                     outcome: worker

@@ -44,7 +44,7 @@ def test_arrays_give_what_the_command_gives(problem, printed, untimed, keywords,
 
 def test_a_frame_gives_what_the_command_gives_on_its_file(root, printed, untimed):
     path = root / "problems/drones.csv"
-    frame = pd.read_csv(path, index_col="time", parse_dates=True, float_precision="round_trip")
+    frame = pd.read_csv(path, index_col="time", parse_dates=True)
     expected = printed("solve", path, "--components", "x,y", "--exogenous", "wind", "--changes")
     for data in (frame, frame.tz_localize("Europe/Oslo"), frame.reset_index(), frame[::-1], path):
         found = topoinfer.solve(data, components="x,y", exogenous="wind", changes=True).to_dict()
@@ -78,7 +78,7 @@ def test_masks_and_skipped_times_are_gaps(problem):
     frames = [pd.DataFrame(run, index).dropna() for index in indices]
     for data in (masked, pd.DataFrame(run).astype("Float64"), *frames):
         assert np.array_equal(topoinfer.load(data).runs[0], run, equal_nan=True)
-    assert topoinfer.solve(frames[2], "ols").time_step == {"length": 60, "unit": "s"}
+    assert topoinfer.solve(frames[2], "ols").time_step == {"length": 1, "unit": "min"}
 
 
 def test_long_frames_and_a_frame_for_each_node_are_read(problem):

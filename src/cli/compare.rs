@@ -83,12 +83,10 @@ impl CompareArgs {
             .first()
             .map(|path| Journal::open(&path.with_added_extension("journal")))
             .transpose()?;
-        let progress = Progress::new(None);
-        let comparison = plan.run(&progress, |task| match &journal {
-            Some(journal) => journal.trial(task, &progress),
-            None => task.run(&progress),
+        let comparison = plan.run(&Progress::new(None), |task, observer| match &journal {
+            Some(journal) => journal.trial(task, observer),
+            None => task.run(observer),
         })?;
-        drop(progress);
         self.common
             .print(&comparison, |out| terminal::comparison(out, &comparison))?;
         warn(&comparison.warnings);

@@ -80,7 +80,7 @@ impl Engine<'_> {
     pub fn solve(&self, job: &Job<'_>) -> Result<Vec<Solved>> {
         let advance = |rows: usize| self.observer.advance(rows);
         let mut options = Options::default();
-        let interrupted = || self.observer.interrupted();
+        let interrupted = || self.silent.interrupted();
         (options.start, options.on_rows, options.interrupted) = (job.start, &advance, &interrupted);
         go_on(self.observer)?;
         let mut rows = match self.backend {

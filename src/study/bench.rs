@@ -94,7 +94,7 @@ struct Collector<'a> {
 
 impl Observer for Collector<'_> {
     fn interrupted(&self) -> bool {
-        self.observer.interrupted()
+        go_on(self.observer).is_err()
     }
 
     fn model(&self, stage: &str, nodes: &[usize], model: &Model) -> Result<()> {
@@ -343,7 +343,7 @@ impl Bench {
         let deadline = Instant::now() + Duration::from_secs_f64(self.file.time_limit);
         let mut options = Options::default();
         (options.tolerance, options.deadline) = (self.file.tolerance, Some(deadline));
-        let interrupted = || observer.interrupted();
+        let interrupted = || go_on(observer).is_err();
         options.interrupted = &interrupted;
         let mut passes = Vec::new();
         while passes.len() < self.file.warmup + self.file.repeats {

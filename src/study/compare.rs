@@ -126,7 +126,7 @@ impl Study {
 
     /// Runs all trials, as many at a time as the current rayon pool has threads.
     pub fn run(&self, observer: &dyn Observer) -> Result<Comparison> {
-        self.plan()?.run(observer, |task| task.run(observer))
+        self.plan()?.run(observer, Task::run)
     }
 
     /// All trials as tasks, to be run wherever you like. First trials come first.

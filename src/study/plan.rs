@@ -8,6 +8,7 @@ use super::grid::{self, Scenario, Variant};
 use super::task::Task;
 use super::trial::Trial;
 use crate::error::{Result, bad_input, require};
+use crate::observer::{WithinStudy, go_on};
 use crate::{Method, Observer, Warning, json, limits, text};
 
 pub struct Plan {
@@ -123,15 +124,18 @@ impl Plan {
     pub fn run(
         &self,
         observer: &dyn Observer,
-        run: impl Fn(&Task) -> Result<Trial> + Sync,
+        run: impl Fn(&Task, &dyn Observer) -> Result<Trial> + Sync,
     ) -> Result<Comparison> {
         let (tasks, next) = (self.tasks(), AtomicUsize::new(0));
         let trials = vec![OnceLock::new(); tasks.len()];
         observer.begin("trials", tasks.len());
         let work = || {
-            while !observer.interrupted() {
+            loop {
                 let index = next.fetch_add(1, Ordering::Relaxed);
-                let Some(Ok(trial)) = tasks.get(index).map(&run) else {
+                let Some(Ok(trial)) = tasks
+                    .get(index)
+                    .map(|task| go_on(observer).and_then(|()| run(task, &WithinStudy(observer))))
+                else {
                     break;
                 };
                 trials[index].get_or_init(|| trial);
