@@ -31,9 +31,17 @@ pub fn norm(a: &[f64]) -> f64 {
     dot(a, a).sqrt()
 }
 
-/// Adds `Σ factor · vector` to `sum`, with the widest SIMD that the processor has.
+/// Runs `work` with the widest SIMD that the processor has. Mark it, and all that it calls in its
+/// loops, `#[inline(always)]`.
+// Asking for `FnOnce` here spares the closure a shim, which would not be inlined.
+#[inline(always)]
+pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
+    pulp::Arch::new().dispatch(work)
+}
+
+/// Adds `Σ factor · vector` to `sum`.
 pub fn add_combination(sum: &mut [f64], terms: &[(f64, &[f64])]) {
-    pulp::Arch::new().dispatch(
+    vectorised(
         #[inline(always)]
         || {
             let (fours, rest) = terms.as_chunks::<4>();
@@ -57,6 +65,17 @@ pub fn weigh_rows(a: &Matrix, v: &[f64]) -> Vec<f64> {
     let terms: Vec<_> = v.iter().copied().zip(a.iter_rows()).collect();
     add_combination(&mut sum, &terms);
     sum
+}
+
+/// `Av`, where `v` may be shorter than a row.
+pub fn row_products(a: &Matrix, v: &[f64]) -> Vec<f64> {
+    let mut products = Matrix::zeros(a.rows(), 1);
+    let (a, v) = (
+        a.view().subcols(0, v.len()),
+        faer::ColRef::from_slice(v).as_mat(),
+    );
+    matmul(products.view_mut(), Accum::Replace, a, v, 1.0, Par::Seq);
+    products.values().to_vec()
 }
 
 /// The squared norm of each column.

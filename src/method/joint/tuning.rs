@@ -166,6 +166,11 @@ pub mod search {
     pub const DRIVES: usize = 16;
     /// The sources that a scan, or a first QP, adds in a larger network.
     pub const SCANNED: usize = 12;
+    /// In a larger network, the least sources that join a screening's working set at a time, how
+    /// often they do, and the fall in its objective, in noise variances, that calls for more.
+    pub const JOINING: usize = 24;
+    pub const MOST_JOININGS: usize = 30;
+    pub const WORTH_JOINING: f64 = 12.0;
     /// The lasso of a screening, in standard deviations of the target.
     pub const LASSO: f64 = 1.0;
     /// A term above this probability stays on the shortlist.

@@ -72,7 +72,7 @@ pub fn posteriors(task: &Task<'_>, row: &RowFit) -> Result<Vec<Vec<Influence>>> 
     }));
     shortlist.complete();
     if !shortlist::is_exhaustive(task) {
-        shortlist.extend(task.screen(&white, false)?.terms());
+        shortlist.extend(task.screen(&white, &shortlist.terms, false)?.terms());
     }
     let whitening = Whitening::new(&task.design, &white, &links(&shortlist.terms));
     let usable: Vec<f64> = task.design.usable().map(f64::from).collect();

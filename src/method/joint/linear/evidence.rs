@@ -1,16 +1,19 @@
 //! The marginal likelihood of a hypothesis, with the weights on a few sources integrated out.
 
 use topoinfer_solvers::Matrix;
+use topoinfer_solvers::dense::vectorised;
 
-use super::input::{Input, Noise};
-use super::kalman::{Filter, LogSum};
+use super::input::{Input, Noise, Shape};
+use super::kalman::Filter;
+use super::lanes::{self, LANES, Lanes, LogSum, Real};
+use super::process::Process;
 use crate::method::joint::tuning::VARIANCE_PSEUDO_COUNT;
 
 /// The most columns of a [`Run`]: a few sources, an offset and the target.
 pub const MAX_COLUMNS: usize = 10;
 
 /// A lower triangle, packed row after row.
-type Triangle = [f64; MAX_COLUMNS * (MAX_COLUMNS + 1) / 2];
+type Triangle<T = f64> = [T; MAX_COLUMNS * (MAX_COLUMNS + 1) / 2];
 
 /// The likelihood of a residual sum of squares S, with the noise variance integrated out under an
 /// inverse-gamma prior of ν pseudo-samples at `guess`: `−(ν + N)/2 · ln((ν·guess + S)/(ν + N))`.
@@ -73,19 +76,46 @@ impl Moments {
     }
 
     pub fn log_evidence(&self, columns: usize, scale: Scale) -> f64 {
-        let (pivots, squares) = eliminate(&mut self.products.clone(), columns, LogSum::ZERO);
-        scale.log_likelihood(squares) - 0.5 * (pivots.value() + self.log_determinant)
+        log_evidence(&mut self.products.clone(), columns, LogSum::zero(), scale)
+            - 0.5 * self.log_determinant
     }
 }
 
-/// Adds the outer product of one whitened step to a packed triangle.
 #[inline(always)]
-fn add_outer<const WIDTH: usize>(products: &mut Triangle, step: &[f64; WIDTH]) {
-    for i in 0..WIDTH {
-        for j in 0..i + 1 {
-            products[i * (i + 1) / 2 + j] += step[i] * step[j];
+fn at(i: usize, j: usize) -> usize {
+    i * (i + 1) / 2 + j
+}
+
+/// Integrates out all columns but the last by an LDLᵀ in place. `logs` is part of the determinant.
+#[inline(always)]
+fn log_evidence<T: Real>(
+    products: &mut Triangle<T>,
+    columns: usize,
+    mut logs: LogSum<T>,
+    scale: Scale,
+) -> T {
+    for pivot in 0..columns - 1 {
+        // A prior precision keeps each pivot positive; rounding in collinear columns may not.
+        let size = products[at(pivot, pivot)]
+            .map(f64::abs)
+            .at_least(T::splat(f64::MIN_POSITIVE));
+        logs.add_log_of(size);
+        let reciprocal = T::splat(1.0) / size;
+        for i in pivot + 1..columns {
+            let factor = products[at(i, pivot)] * reciprocal;
+            for j in pivot + 1..i + 1 {
+                products[at(i, j)] = products[at(i, j)] - factor * products[at(j, pivot)];
+            }
         }
     }
+    // As in `Scale::log_likelihood`.
+    let (squares, count) = (
+        products[at(columns - 1, columns - 1)],
+        VARIANCE_PSEUDO_COUNT + scale.samples,
+    );
+    let ratio = squares.at_least(T::splat(0.0)) * T::splat(1.0 / (count * scale.guess))
+        + T::splat(VARIANCE_PSEUDO_COUNT / count);
+    T::splat(-0.5) * (T::splat(count) * lanes::ln(ratio) + logs.value())
 }
 
 /// Calls a method that is compiled for each number of columns, which more than halves its time.
@@ -101,24 +131,36 @@ macro_rules! for_width {
     };
 }
 
-/// Integrates out all columns but the last by an LDLᵀ in place; returns `logs` plus the logarithms
-/// of the pivots, and the sum of squares that is left.
-#[inline(always)]
-fn eliminate(products: &mut Triangle, columns: usize, mut logs: LogSum) -> (LogSum, f64) {
-    let at = |i: usize, j: usize| i * (i + 1) / 2 + j;
-    for pivot in 0..columns - 1 {
-        // A prior precision keeps each pivot positive; rounding in collinear columns may not.
-        let size = products[at(pivot, pivot)].abs().max(f64::MIN_POSITIVE);
-        logs.add_log_of(size);
-        let reciprocal = 1.0 / size;
-        for i in pivot + 1..columns {
-            let factor = products[at(i, pivot)] * reciprocal;
-            for j in pivot + 1..i + 1 {
-                products[at(i, j)] -= factor * products[at(j, pivot)];
+/// A filter, and the products of the columns that it has whitened.
+struct Pass<T, const WIDTH: usize> {
+    filter: Filter<T, [T; WIDTH]>,
+    products: Triangle<T>,
+}
+
+impl<T: Real, const WIDTH: usize> Pass<T, WIDTH> {
+    #[inline(always)]
+    fn new(process: Process<T>, noise: Noise<T>) -> Self {
+        Self {
+            filter: Filter::new(process, noise, [T::splat(0.0); WIDTH]),
+            products: [T::splat(0.0); _],
+        }
+    }
+
+    #[inline(always)]
+    fn take_in(&mut self, values: &[f64], extra_variance: T) {
+        let mut step = [T::splat(0.0); WIDTH];
+        for (step, &value) in step.iter_mut().zip(&values[..WIDTH]) {
+            *step = T::splat(value);
+        }
+        let gain = self.filter.gains.advance(extra_variance);
+        self.filter.update(&gain, &mut step, T::splat(1.0));
+        for i in 0..WIDTH {
+            let weighted = step[i] * gain.precision;
+            for j in 0..i + 1 {
+                self.products[at(i, j)] = self.products[at(i, j)] + weighted * step[j];
             }
         }
     }
-    (logs, products[at(columns - 1, columns - 1)])
 }
 
 /// One run of one row's regression.
@@ -129,12 +171,24 @@ pub struct Run<'a> {
     pub extra_variance: &'a [f64],
 }
 
+/// One of several hypotheses that have the same onset and breaks.
+#[derive(Clone, Copy)]
+pub struct Variant<'a> {
+    pub shape: Shape,
+    pub noise: Noise,
+    pub extra_variance: &'a [f64],
+}
+
 /// What the pairs before a cut contribute.
 pub struct Past {
     pub cut: usize,
     moments: Moments,
     shared_means: [f64; MAX_COLUMNS],
     shared_variance: f64,
+}
+
+fn processes(shapes: impl Iterator<Item = Shape>) -> Process<Lanes> {
+    Process::side_by_side(&shapes.map(Process::new).collect::<Vec<_>>())
 }
 
 impl Run<'_> {
@@ -149,33 +203,37 @@ impl Run<'_> {
             .moments
     }
 
+    /// The same under each of these variants of `input`.
+    pub fn moments_of(&self, input: &Input, variants: &[Variant<'_>]) -> Vec<Moments> {
+        let of_some = |some| for_width!(self.filter_variants(input, some));
+        variants.chunks(LANES).flat_map(of_some).collect()
+    }
+
     /// `base` plus the pairs before each of the ascending `cuts`, under `input`.
     pub fn pasts(&self, base: &Moments, input: &Input, noise: Noise, cuts: &[usize]) -> Vec<Past> {
         for_width!(self.filter_forwards(base, input, noise, cuts))
     }
 
-    /// For each past, the log-evidence if an input of this shape and these breaks starts afresh at
-    /// its cut.
+    /// For each past, the log-evidence if an input with the breaks of `input` starts afresh at its
+    /// cut. Each of up to [`LANES`] `shapes` has a lane.
     ///
     /// The input is stationary, so one filter run backwards serves all cuts. The two sides of a cut
     /// share only the observation noise at it, which is integrated out in closed form. This is the
     /// two-filter smoother: if the sides leave it the variances `a` and `b` of a prior variance 1,
     /// its joint precision is `1/a + 1/b − 1`, and the determinant grows by `a + b − ab`.
-    pub fn scan(&self, pasts: &[Past], input: &Input, noise: Noise, scale: Scale) -> Vec<f64> {
-        for_width!(self.filter_backwards(pasts, input, noise, scale))
-    }
-
-    #[inline(always)]
-    fn take_in<const WIDTH: usize>(
+    pub fn scan(
         &self,
-        t: usize,
-        filter: &mut Filter<[f64; WIDTH]>,
-        products: &mut Triangle,
-    ) {
-        let mut step = [0.0; WIDTH];
-        step.copy_from_slice(&self.columns[t]);
-        filter.step(&mut step, self.extra_variance[t]);
-        add_outer(products, &step);
+        pasts: &[Past],
+        input: &Input,
+        shapes: &[Shape],
+        noise: Noise,
+        scale: Scale,
+    ) -> Vec<Lanes> {
+        let (process, noise) = (
+            processes(shapes.iter().copied()),
+            Noise::side_by_side(&[noise.reversed()]),
+        );
+        for_width!(self.filter_backwards(pasts, input, process, noise, scale))
     }
 
     fn filter_forwards<const WIDTH: usize>(
@@ -185,75 +243,124 @@ impl Run<'_> {
         noise: Noise,
         cuts: &[usize],
     ) -> Vec<Past> {
-        let mut filter = Filter::new(input, noise, [0.0; WIDTH]);
-        let (mut products, mut done, mut pasts) =
-            (base.products, 0, Vec::with_capacity(cuts.len()));
+        let mut pass = Pass::<f64, WIDTH>::new(Process::new(input.shape), noise);
+        pass.products = base.products;
+        let (mut done, mut pasts) = (0, Vec::with_capacity(cuts.len()));
         let mut restarts = [&input.onset].into_iter().chain(&input.breaks).peekable();
         for &cut in cuts {
             for t in std::mem::replace(&mut done, cut)..cut {
                 while restarts.next_if(|&&step| step == t).is_some() {
-                    filter.restart();
+                    pass.filter.restart();
                 }
-                self.take_in(t, &mut filter, &mut products);
+                pass.take_in(&self.columns[t], self.extra_variance[t]);
             }
+            let gains = &pass.filter.gains;
             let moments = Moments {
-                products,
-                log_determinant: base.log_determinant + filter.log_determinant.value(),
+                products: pass.products,
+                log_determinant: base.log_determinant + gains.log_determinant.value(),
             };
             let mut shared_means = [0.0; MAX_COLUMNS];
-            shared_means[..WIDTH].copy_from_slice(filter.shared_means());
+            shared_means[..WIDTH].copy_from_slice(pass.filter.shared_means());
             pasts.push(Past {
                 cut,
                 moments,
                 shared_means,
-                shared_variance: filter.shared_variance,
+                shared_variance: gains.shared_variance,
             });
         }
         pasts
+    }
+
+    fn filter_variants<const WIDTH: usize>(
+        &self,
+        input: &Input,
+        variants: &[Variant<'_>],
+    ) -> Vec<Moments> {
+        let noises: Vec<Noise> = variants.iter().map(|variant| variant.noise).collect();
+        let (process, noise) = (
+            processes(variants.iter().map(|variant| variant.shape)),
+            Noise::side_by_side(&noises),
+        );
+        let [a, b, c, d] =
+            std::array::from_fn(|lane| variants[lane.min(variants.len() - 1)].extra_variance);
+        let pass = vectorised(
+            #[inline(always)]
+            || {
+                let mut pass = Pass::<Lanes, WIDTH>::new(process, noise);
+                let mut restarts = [&input.onset].into_iter().chain(&input.breaks).peekable();
+                for t in 0..self.pairs() {
+                    while restarts.next_if(|&&step| step == t).is_some() {
+                        pass.filter.restart();
+                    }
+                    pass.take_in(&self.columns[t], Lanes([a[t], b[t], c[t], d[t]]));
+                }
+                pass
+            },
+        );
+        let log_determinant = pass.filter.gains.log_determinant.value();
+        let of_lane = |lane: usize| Moments {
+            products: pass.products.map(|product| product.0[lane]),
+            log_determinant: log_determinant.0[lane],
+        };
+        (0..variants.len()).map(of_lane).collect()
     }
 
     fn filter_backwards<const WIDTH: usize>(
         &self,
         pasts: &[Past],
         input: &Input,
-        noise: Noise,
+        process: Process<Lanes>,
+        noise: Noise<Lanes>,
         scale: Scale,
-    ) -> Vec<f64> {
-        let mut filter = Filter::new(input, noise.reversed(), [0.0; WIDTH]);
-        filter.restart();
-        let (mut products, mut joined, mut done) =
-            (Moments::ZERO.products, Moments::ZERO.products, self.pairs());
-        let mut restarts = input.breaks.iter().rev().chain([&input.onset]).peekable();
-        let mut evidence = vec![0.0; pasts.len()];
-        for (past, evidence) in pasts.iter().zip(&mut evidence).rev() {
-            for t in (past.cut..std::mem::replace(&mut done, past.cut)).rev() {
-                while restarts.next_if(|&&step| step > t).is_some() {
-                    filter.restart();
+    ) -> Vec<Lanes> {
+        let mut evidence = vec![Lanes::splat(0.0); pasts.len()];
+        vectorised(
+            #[inline(always)]
+            || {
+                let mut pass = Pass::<Lanes, WIDTH>::new(process, noise);
+                pass.filter.restart();
+                let (mut joined, mut done) = (pass.products, self.pairs());
+                let mut restarts = input.breaks.iter().rev().chain([&input.onset]).peekable();
+                for (past, evidence) in pasts.iter().zip(&mut evidence).rev() {
+                    for t in (past.cut..std::mem::replace(&mut done, past.cut)).rev() {
+                        while restarts.next_if(|&&step| step > t).is_some() {
+                            pass.filter.restart();
+                        }
+                        pass.take_in(&self.columns[t], Lanes::splat(self.extra_variance[t]));
+                    }
+                    let logs = pass.join(past, &mut joined);
+                    *evidence = log_evidence(&mut joined, WIDTH, logs, scale)
+                        - Lanes::splat(0.5 * past.moments.log_determinant);
                 }
-                self.take_in(t, &mut filter, &mut products);
-            }
-            let (before, after) = (past.shared_variance, filter.shared_variance);
-            let overlap = before + after - before * after;
-            let (earlier, later, reciprocal) =
-                (&past.shared_means, filter.shared_means(), 1.0 / overlap);
-            for i in 0..WIDTH {
-                let on_earlier = ((1.0 - after) * earlier[i] - later[i]) * reciprocal;
-                let on_later = ((1.0 - before) * later[i] - earlier[i]) * reciprocal;
-                for j in 0..i + 1 {
-                    let k = i * (i + 1) / 2 + j;
-                    joined[k] = products[k]
-                        + past.moments.products[k]
-                        + on_earlier * earlier[j]
-                        + on_later * later[j];
-                }
-            }
-            let mut logs = filter.log_determinant;
-            logs.add_log_of(overlap);
-            let (logs, squares) = eliminate(&mut joined, WIDTH, logs);
-            *evidence =
-                scale.log_likelihood(squares) - 0.5 * (logs.value() + past.moments.log_determinant);
-        }
+            },
+        );
         evidence
+    }
+}
+
+impl<const WIDTH: usize> Pass<Lanes, WIDTH> {
+    /// Writes the products of this backward pass together with a `past`; returns this side's part of
+    /// the determinant.
+    #[inline(always)]
+    fn join(&self, past: &Past, joined: &mut Triangle<Lanes>) -> LogSum<Lanes> {
+        let (gains, one) = (&self.filter.gains, Lanes::splat(1.0));
+        let (before, after) = (Lanes::splat(past.shared_variance), gains.shared_variance);
+        let overlap = before + after - before * after;
+        let (later, reciprocal) = (self.filter.shared_means(), one / overlap);
+        for i in 0..WIDTH {
+            let earlier = Lanes::splat(past.shared_means[i]);
+            let on_earlier = ((one - after) * earlier - later[i]) * reciprocal;
+            let on_later = ((one - before) * later[i] - earlier) * reciprocal;
+            for j in 0..i + 1 {
+                joined[at(i, j)] = self.products[at(i, j)]
+                    + Lanes::splat(past.moments.products[at(i, j)])
+                    + on_earlier * Lanes::splat(past.shared_means[j])
+                    + on_later * later[j];
+            }
+        }
+        let mut logs = gains.log_determinant;
+        logs.add_log_of(overlap);
+        logs
     }
 }
 

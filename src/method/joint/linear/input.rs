@@ -1,16 +1,31 @@
 //! The laws of one node's input and noise.
 
+use super::lanes::Lanes;
+
 /// Amplitudes run from a third of the noise to half a million times it. Beyond, the filter loses
 /// its digits.
 pub const AMPLITUDES: i32 = 14;
 
+/// More lattice lengths than any run within the limits has.
+pub const LENGTHS: usize = 24;
+
 /// The noise of one row, in units of its total variance:
 /// `e[t] = carried · ε[t] + fresh · ε[t+1] + √white · η[t]`, with ε and η standard normal.
 #[derive(Clone, Copy, Debug)]
-pub struct Noise {
-    pub carried: f64,
-    pub fresh: f64,
-    pub white: f64,
+pub struct Noise<T = f64> {
+    pub carried: T,
+    pub fresh: T,
+    pub white: T,
+}
+
+impl Noise<Lanes> {
+    pub fn side_by_side(noises: &[Noise]) -> Self {
+        Self {
+            carried: Lanes::of(noises, |noise| noise.carried),
+            fresh: Lanes::of(noises, |noise| noise.fresh),
+            white: Lanes::of(noises, |noise| noise.white),
+        }
+    }
 }
 
 impl Noise {
@@ -75,7 +90,11 @@ impl Shape {
 
     /// The steps over which the input stays correlated.
     pub fn steps(self) -> f64 {
-        2.0 * 2.5_f64.powi(self.length)
+        Self::steps_of(self.length)
+    }
+
+    pub fn steps_of(length: i32) -> f64 {
+        2.0 * 2.5_f64.powi(length)
     }
 
     /// The standard deviation, in noise units.

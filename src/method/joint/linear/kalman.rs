@@ -5,209 +5,200 @@
 
 use std::array::from_fn;
 
+use topoinfer_solvers::dense::vectorised;
+
 use super::input::{Input, Noise};
+use super::lanes::{LogSum, Real};
 use super::process::{Process, Square};
 
-pub fn dot(a: [f64; 3], b: [f64; 3]) -> f64 {
+#[inline(always)]
+pub fn dot<T: Real>(a: [T; 3], b: [T; 3]) -> T {
     a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-}
-
-/// A sum of logarithms that takes a logarithm only now and then.
-#[derive(Clone, Copy)]
-pub struct LogSum {
-    logged: f64,
-    product: f64,
-}
-
-impl LogSum {
-    pub const ZERO: Self = Self {
-        logged: 0.0,
-        product: 1.0,
-    };
-
-    #[inline(always)]
-    pub fn add_log_of(&mut self, factor: f64) {
-        self.product *= factor;
-        if !(1e-100..1e100).contains(&self.product) {
-            *self = Self {
-                logged: self.value(),
-                product: 1.0,
-            };
-        }
-    }
-
-    pub fn value(self) -> f64 {
-        self.logged + self.product.ln()
-    }
 }
 
 /// What one step does to every column.
 #[derive(Clone, Copy)]
-pub struct Gain {
+pub struct Gain<T = f64> {
     /// One over the variance of the innovation; zero at a gap.
-    pub precision: f64,
+    pub precision: T,
     /// The effect of the innovation on the next input states.
-    pub input: [f64; 3],
+    pub input: [T; 3],
     /// The covariance of the input with its states and with the shared noise, before this step.
-    pub spread: [f64; 4],
+    pub spread: [T; 4],
+}
+
+/// The part of a filter that does not depend on the data.
+pub struct Gains<T = f64> {
+    pub process: Process<T>,
+    noise: Noise<T>,
+    on: bool,
+    covariance: Square<T>,
+    /// The covariance of the input states with the shared noise.
+    cross: [T; 3],
+    /// The variance of the shared noise.
+    pub shared_variance: T,
+    /// Of the covariance of the steps so far.
+    pub log_determinant: LogSum<T>,
+}
+
+impl<T: Real> Gains<T> {
+    /// `extra` is further noise variance at this step; infinite at a gap.
+    #[inline(always)]
+    pub fn advance(&mut self, extra: T) -> Gain<T> {
+        let (
+            Noise {
+                carried,
+                fresh,
+                white,
+            },
+            zero,
+        ) = (self.noise, T::splat(0.0));
+        let (covariance, cross) = (self.covariance, self.cross);
+        let own = covariance[0];
+        let from_noise = carried * carried * self.shared_variance + fresh * fresh;
+        let variance = (own[0] + (carried + carried) * cross[0] + from_noise)
+            .at_least(fresh * fresh)
+            + (white + extra);
+        let precision = T::splat(1.0) / variance;
+        let counted = variance.map(|variance| {
+            if variance < f64::INFINITY {
+                variance
+            } else {
+                1.0
+            }
+        });
+        self.log_determinant.add_log_of(counted);
+        self.shared_variance = T::splat(1.0) - fresh * fresh * precision;
+        let mut gain = Gain {
+            precision,
+            input: [zero; 3],
+            spread: [own[0], own[1], own[2], cross[0]],
+        };
+        if !self.on {
+            return gain;
+        }
+        // Written out, because this is the estimator's innermost loop.
+        let moved = self.process.moved([
+            own[0] + carried * cross[0],
+            own[1] + carried * cross[1],
+            own[2] + carried * cross[2],
+        ]);
+        let halves = [
+            self.process.moved(covariance[0]),
+            self.process.moved(covariance[1]),
+            self.process.moved(covariance[2]),
+        ];
+        for i in 0..3 {
+            gain.input[i] = moved[i] * precision;
+            let whole = self
+                .process
+                .moved([halves[0][i], halves[1][i], halves[2][i]]);
+            for j in i..3 {
+                let entry = whole[j] + self.process.shock[i][j] - gain.input[i] * moved[j];
+                (self.covariance[i][j], self.covariance[j][i]) = (entry, entry);
+            }
+            self.cross[i] = zero - gain.input[i] * fresh;
+        }
+        gain
+    }
+}
+
+impl<T: Real> Process<T> {
+    /// `transition · state`. The third state follows only itself in every process.
+    #[inline(always)]
+    fn moved(&self, state: [T; 3]) -> [T; 3] {
+        let [first, second, third] = self.transition;
+        [dot(first, state), dot(second, state), third[2] * state[2]]
+    }
 }
 
 /// A filter over several columns at once. `Row` holds one number for each; an array lets the loops
 /// unroll.
-pub struct Filter<Row> {
-    pub process: Process,
-    noise: Noise,
-    on: bool,
-    covariance: Square,
-    /// The covariance of the input states with the shared noise.
-    cross: [f64; 3],
-    /// The variance of the shared noise.
-    pub shared_variance: f64,
+pub struct Filter<T, Row> {
+    pub gains: Gains<T>,
     /// For each column, the mean of the three input states and of the shared noise.
     means: [Row; 4],
-    /// Of the covariance of the steps so far.
-    pub log_determinant: LogSum,
 }
 
-impl<Row: AsRef<[f64]> + AsMut<[f64]> + Clone> Filter<Row> {
+impl<T: Real, Row: AsMut<[T]> + Clone> Filter<T, Row> {
     /// A filter whose input is off until it is restarted.
-    pub fn new(input: &Input, noise: Noise, zeros: Row) -> Self {
-        Self {
-            process: Process::new(input.shape),
+    #[inline(always)]
+    pub fn new(process: Process<T>, noise: Noise<T>, zeros: Row) -> Self {
+        let gains = Gains {
+            process,
             noise,
             on: false,
-            covariance: [[0.0; 3]; 3],
-            cross: [0.0; 3],
-            shared_variance: 1.0,
+            covariance: [[T::splat(0.0); 3]; 3],
+            cross: [T::splat(0.0); 3],
+            shared_variance: T::splat(1.0),
+            log_determinant: LogSum::zero(),
+        };
+        Self {
+            gains,
             means: from_fn(|_| zeros.clone()),
-            log_determinant: LogSum::ZERO,
         }
     }
 
     /// Draws the input afresh.
+    #[inline(always)]
     pub fn restart(&mut self) {
-        (self.on, self.covariance, self.cross) = (true, self.process.stationary, [0.0; 3]);
-        self.means[..3]
-            .iter_mut()
-            .for_each(|mean| mean.as_mut().fill(0.0));
+        let gains = &mut self.gains;
+        (gains.on, gains.covariance, gains.cross) =
+            (true, gains.process.stationary, [T::splat(0.0); 3]);
+        for mean in &mut self.means[..3] {
+            mean.as_mut().fill(T::splat(0.0));
+        }
     }
 
     /// For each column, the mean of the input at the next step.
+    #[inline(always)]
     pub fn input_means(&self) -> &Row {
         &self.means[0]
     }
 
     /// For each column, the mean of the noise shared with the next step.
+    #[inline(always)]
     pub fn shared_means(&self) -> &Row {
         &self.means[3]
     }
 
-    /// Replaces one step of each column by its whitened innovation. `extra` is further noise
-    /// variance at this step; infinite at a gap, which gives zeros.
+    /// Replaces one step of each column by its innovation, times `scale`.
     #[inline(always)]
-    pub fn step(&mut self, values: &mut [f64], extra: f64) -> Gain {
-        let gain = self.advance_covariance(extra);
-        let (carried, fresh, scale) = (
-            self.noise.carried,
-            self.noise.fresh * gain.precision,
-            gain.precision.sqrt(),
-        );
-        let ([first, second, third, shared], width) = (&mut self.means, values.len());
+    pub fn update(&mut self, gain: &Gain<T>, values: &mut [T], scale: T) {
+        let (gains, width) = (&self.gains, values.len());
+        let (carried, fresh) = (gains.noise.carried, gains.noise.fresh * gain.precision);
+        let [first, second, third, shared] = &mut self.means;
         let (first, second) = (&mut first.as_mut()[..width], &mut second.as_mut()[..width]);
         let (third, shared) = (&mut third.as_mut()[..width], &mut shared.as_mut()[..width]);
-        if !self.on {
-            for (value, shared) in values.iter_mut().zip(shared) {
-                let innovation = *value - carried * *shared;
-                (*value, *shared) = (scale * innovation, fresh * innovation);
+        if !gains.on {
+            for j in 0..width {
+                let innovation = values[j] - carried * shared[j];
+                (values[j], shared[j]) = (scale * innovation, fresh * innovation);
             }
-            return gain;
+            return;
         }
-        let [to_first, to_second, to_third] = self.process.transition;
-        for (j, value) in values.iter_mut().enumerate() {
-            let state = [first[j], second[j], third[j]];
-            let innovation = *value - state[0] - carried * shared[j];
-            first[j] = dot(to_first, state) + gain.input[0] * innovation;
-            second[j] = dot(to_second, state) + gain.input[1] * innovation;
-            // The third state follows only itself in every process.
-            third[j] = to_third[2] * state[2] + gain.input[2] * innovation;
-            (*value, shared[j]) = (scale * innovation, fresh * innovation);
-        }
-        gain
-    }
-
-    #[inline(always)]
-    fn advance_covariance(&mut self, extra: f64) -> Gain {
-        let Noise {
-            carried,
-            fresh,
-            white,
-        } = self.noise;
-        let (covariance, cross) = (self.covariance, self.cross);
-        let from_noise = carried * carried * self.shared_variance + fresh * fresh;
-        let variance = (covariance[0][0] + 2.0 * carried * cross[0] + from_noise)
-            .max(fresh * fresh)
-            + white
-            + extra;
-        let precision = 1.0 / variance;
-        if precision > 0.0 {
-            self.log_determinant.add_log_of(variance);
-        }
-        self.shared_variance = 1.0 - fresh * fresh * precision;
-        let spread = [
-            covariance[0][0],
-            covariance[0][1],
-            covariance[0][2],
-            cross[0],
-        ];
-        if !self.on {
-            return Gain {
-                precision,
-                input: [0.0; 3],
-                spread,
-            };
-        }
-        let Process {
-            transition, shock, ..
-        } = &self.process;
-        // Written out, because this is the estimator's innermost loop.
-        let times = |matrix: &Square, vector: [f64; 3]| {
-            [
-                dot(matrix[0], vector),
-                dot(matrix[1], vector),
-                dot(matrix[2], vector),
-            ]
-        };
-        let own = covariance[0];
-        let moved = times(
-            transition,
-            [
-                own[0] + carried * cross[0],
-                own[1] + carried * cross[1],
-                own[2] + carried * cross[2],
-            ],
-        );
-        let input = [
-            moved[0] * precision,
-            moved[1] * precision,
-            moved[2] * precision,
-        ];
-        for i in 0..3 {
-            let half = times(&covariance, transition[i]);
-            for j in 0..=i {
-                let entry = dot(half, transition[j]) + shock[i][j] - input[i] * moved[j];
-                (self.covariance[i][j], self.covariance[j][i]) = (entry, entry);
-            }
-            self.cross[i] = -input[i] * fresh;
-        }
-        Gain {
-            precision,
-            input,
-            spread,
+        for j in 0..width {
+            let innovation = values[j] - first[j] - carried * shared[j];
+            let moved = gains.process.moved([first[j], second[j], third[j]]);
+            first[j] = moved[0] + gain.input[0] * innovation;
+            second[j] = moved[1] + gain.input[1] * innovation;
+            third[j] = moved[2] + gain.input[2] * innovation;
+            (values[j], shared[j]) = (scale * innovation, fresh * innovation);
         }
     }
 }
 
-impl Filter<Vec<f64>> {
+impl<Row: AsMut<[f64]> + Clone> Filter<f64, Row> {
+    /// Replaces one step of each column by its whitened innovation, which is zero at a gap.
+    #[inline(always)]
+    pub fn whiten(&mut self, values: &mut [f64], extra: f64) -> Gain {
+        let gain = self.gains.advance(extra);
+        self.update(&gain, values, gain.precision.sqrt());
+        gain
+    }
+}
+
+impl Filter<f64, Vec<f64>> {
     /// Whitens the steps from `start` on in place. `values` has one row a step.
     pub fn whiten_steps(
         &mut self,
@@ -217,14 +208,14 @@ impl Filter<Vec<f64>> {
         input: &Input,
     ) {
         let columns = self.means[0].len();
-        pulp::Arch::new().dispatch(
+        vectorised(
             #[inline(always)]
             || {
                 for (t, step) in (start..).zip(values.chunks_exact_mut(columns)) {
                     if input.restarts_at(t) {
                         self.restart();
                     }
-                    self.step(step, extra_variance[t]);
+                    self.whiten(step, extra_variance[t]);
                 }
             },
         );

@@ -2,26 +2,52 @@
 //! input.
 
 use std::array::from_fn;
+use std::sync::LazyLock;
 
-use super::input::Shape;
+use super::input::{LENGTHS, Shape};
+use super::lanes::Lanes;
 
-pub type Square = [[f64; 3]; 3];
+pub type Square<T = f64> = [[T; 3]; 3];
 
 /// `s[t+1] = transition · s[t] + shock`.
 #[derive(Clone, Copy)]
-pub struct Process {
-    pub transition: Square,
+pub struct Process<T = f64> {
+    pub transition: Square<T>,
     /// The covariance of the shock.
-    pub shock: Square,
+    pub shock: Square<T>,
     /// The covariance of the state.
-    pub stationary: Square,
+    pub stationary: Square<T>,
+}
+
+impl Process<Lanes> {
+    pub fn side_by_side(processes: &[Process]) -> Self {
+        let square = |part: fn(&Process) -> &Square| {
+            from_fn(|i| from_fn(|j| Lanes::of(processes, |process| part(process)[i][j])))
+        };
+        Self {
+            transition: square(|process| &process.transition),
+            shock: square(|process| &process.shock),
+            stationary: square(|process| &process.stationary),
+        }
+    }
 }
 
 impl Process {
     pub fn new(shape: Shape) -> Self {
+        static OF_UNIT_SIZE: LazyLock<[Process; LENGTHS]> = LazyLock::new(|| {
+            from_fn(|length| Process::matern(5_f64.sqrt() / Shape::steps_of(length as i32)))
+        });
         let variance = shape.size().powi(2);
+        let scaled = |square: Square| square.map(|row| row.map(|entry| variance * entry));
         match shape.frequency {
-            None => Self::matern(5_f64.sqrt() / shape.steps(), variance),
+            None => {
+                let unit = OF_UNIT_SIZE[shape.length as usize];
+                Self {
+                    shock: scaled(unit.shock),
+                    stationary: scaled(unit.stationary),
+                    ..unit
+                }
+            }
             // An oscillation's phase diffuses, which is rough; squaring the length makes its
             // lattice reach a pure tone where the Matérn's reaches a constant.
             Some(frequency) => Self::oscillator(frequency, shape.steps().powi(-2), variance),
@@ -30,13 +56,12 @@ impl Process {
 
     /// White noise through three equal lags. State i has the impulse response
     /// `e^−s · s^(2−i) / (2−i)!`, so covariances are integrals of `e^−2s · s^p`.
-    fn matern(rate: f64, variance: f64) -> Self {
+    fn matern(rate: f64) -> Self {
         let covariance = |integral: &dyn Fn(i32) -> f64| -> Square {
             let factorial = [2.0, 1.0, 1.0];
             from_fn(|i| {
                 from_fn(|j| {
-                    variance * 16.0 / 3.0 * integral(4 - (i + j) as i32)
-                        / (factorial[i] * factorial[j])
+                    16.0 / 3.0 * integral(4 - (i + j) as i32) / (factorial[i] * factorial[j])
                 })
             })
         };

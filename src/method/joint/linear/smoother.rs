@@ -4,6 +4,7 @@ use std::array::from_fn;
 
 use super::input::{Input, Noise};
 use super::kalman::{Filter, dot};
+use super::process::Process;
 
 /// The parts of one residual series `r` whose covariance is Σ. All are zero at a gap but `input`.
 #[derive(Clone, Default)]
@@ -26,7 +27,7 @@ pub struct Smoothed {
 /// Series Analysis by State Space Methods*, chapter 4.
 pub fn smooth(residuals: &[f64], extra_variance: &[f64], input: &Input, noise: Noise) -> Smoothed {
     let pairs = residuals.len();
-    let mut filter = Filter::new(input, noise, [0.0]);
+    let mut filter = Filter::new(Process::new(input.shape), noise, [0.0]);
     let mut smoothed = Smoothed {
         input: Vec::with_capacity(pairs),
         observation_noise: vec![0.0; pairs + 1],
@@ -41,12 +42,12 @@ pub fn smooth(residuals: &[f64], extra_variance: &[f64], input: &Input, noise: N
             filter.restart();
         }
         smoothed.input.push(filter.input_means()[0]);
-        gains.push(filter.step(value, extra_variance[t]));
+        gains.push(filter.whiten(value, extra_variance[t]));
         smoothed.observation_noise[t + 1] = noise.fresh * filter.shared_means()[0];
     }
     // The derivatives of the later steps' log-likelihood by the input states and the shared noise.
     let (mut by_input, mut by_shared) = ([0.0; 3], 0.0);
-    let transition = filter.process.transition;
+    let transition = filter.gains.process.transition;
     for (t, gain) in gains.iter().enumerate().rev() {
         let root = gain.precision.sqrt();
         if root > 0.0 {

@@ -55,6 +55,8 @@ pub struct Design<'a> {
     pub steps: Vec<usize>,
     reliance: Vec<Reliance>,
     samples: OnceCell<f64>,
+    /// For each run, the squared pulls of `reliance`.
+    pulls: OnceCell<Vec<Vec<f64>>>,
     /// For each jitter, what [`Self::extra_variance`] returns.
     extra_variance: [OnceCell<Vec<Vec<f64>>>; JITTERS.len()],
 }
@@ -77,6 +79,7 @@ impl<'a> Design<'a> {
             steps: Vec::new(),
             reliance: reliance(coefficients),
             samples: OnceCell::new(),
+            pulls: OnceCell::new(),
             extra_variance: Default::default(),
         }
     }
@@ -128,6 +131,16 @@ impl<'a> Design<'a> {
         values
     }
 
+    /// The product of each source's whitened plain term with the whitened residuals of `parts`.
+    pub fn products(&self, sources: &[usize], parts: &[Smoothed]) -> Vec<f64> {
+        let mut sums = vec![0.0; sources.len()];
+        for (run, part) in parts.iter().enumerate() {
+            self.regressors(run)
+                .add_products(sources, &part.scores, &mut sums);
+        }
+        sums
+    }
+
     /// For each run and pair, the further noise variance in units of the noise: infinite where the
     /// node itself is missing, and raised where a source was filled in or a jittering link pulls.
     pub fn extra_variance(&self, jitter: usize) -> &[Vec<f64>] {
@@ -136,8 +149,11 @@ impl<'a> Design<'a> {
                 return self.variance_of_gaps(&self.states[run]);
             }
             let mut variance = self.extra_variance(0)[run].clone();
-            let pulls = self.pulls_of(run, &self.reliance);
-            dense::add_combination(&mut variance, &[(JITTERS[jitter] / self.variance, &pulls)]);
+            let of_run = |run: usize| self.pulls_of(run, &self.reliance);
+            let pulls = &self
+                .pulls
+                .get_or_init(|| (0..self.states.len()).map(of_run).collect())[run];
+            dense::add_combination(&mut variance, &[(JITTERS[jitter] / self.variance, pulls)]);
             variance
         };
         self.extra_variance[jitter].get_or_init(|| (0..self.states.len()).map(of_run).collect())

@@ -70,6 +70,8 @@ impl Origin {
 pub struct Model {
     /// Ascending.
     kinds: Vec<Kind>,
+    /// The same, with one bit for each, since the inner loops ask.
+    bits: u32,
     /// The difference at which a saturating pull levels off, for a node of the typical spread.
     pub knee: f64,
     /// The share of a step that one update of the nodes takes; zero if time is truly continuous.
@@ -89,6 +91,7 @@ impl Model {
         let sensors = Sensors::new(runs);
         Self {
             kinds: Vec::new(),
+            bits: 0,
             knee: sensors.typical_spread,
             substep: 0.0,
             turn: turn.unwrap_or(TAU),
@@ -105,6 +108,7 @@ impl Model {
         kinds.sort_unstable();
         kinds.dedup();
         Self {
+            bits: kinds.iter().map(|&kind| 1 << kind as u32).sum(),
             kinds,
             ..self.clone()
         }
@@ -115,7 +119,7 @@ impl Model {
     }
 
     pub fn has(&self, kind: Kind) -> bool {
-        self.kinds.contains(&kind)
+        self.bits >> kind as u32 & 1 == 1
     }
 
     pub fn traits(&self) -> impl Iterator<Item = Traits> {

@@ -8,7 +8,7 @@ use std::f64::consts::PI;
 
 use topoinfer_solvers::dense;
 
-use crate::method::joint::linear::kalman::LogSum;
+use crate::method::joint::linear::lanes::LogSum;
 use crate::method::joint::tuning::rough::{JITTERS, LEANING, OUTLYING, TAILS};
 use crate::stats;
 
@@ -49,7 +49,7 @@ impl Errors<'_> {
 
     fn law(&self, jitter: f64, tails: Option<f64>) -> Law {
         let count = self.squares.len().max(1) as f64;
-        let mut logs = LogSum::ZERO;
+        let mut logs = LogSum::zero();
         let standardise = |(square, variance): (&f64, f64)| {
             logs.add_log_of(variance);
             square / variance
@@ -138,7 +138,7 @@ fn student_scale(squares: &[f64], degrees: f64, mut variance: f64) -> f64 {
 
 /// `Σ (ν + 1) ln(1 + z²/ν)`, with the normalising constant relative to the Gaussian's.
 fn student_misfit(squares: &[f64], degrees: f64, variance: f64) -> f64 {
-    let (mut logs, reciprocal) = (LogSum::ZERO, 1.0 / (degrees * variance));
+    let (mut logs, reciprocal) = (LogSum::zero(), 1.0 / (degrees * variance));
     for square in squares {
         logs.add_log_of(1.0 + square * reciprocal);
     }

@@ -2,6 +2,8 @@
 
 use std::f64::consts::TAU;
 
+use topoinfer_solvers::dense;
+
 use super::dynamics::Model;
 use super::states::States;
 use super::term::{Own, Regressor, Signal, Span, Term, mean_age};
@@ -35,6 +37,19 @@ impl Stretch<'_> {
         }
     }
 
+    /// Writes `gain · series[t − lag] − own[t] + level`. Every link starts so, in one pass.
+    fn set_difference(&mut self, gain: f64, series: &[f64], lag: usize, own: &[f64], level: f64) {
+        let early = lag.saturating_sub(self.start).min(self.values.len());
+        let ((held, rest), own) = (self.values.split_at_mut(early), &own[self.start..]);
+        for (value, own) in held.iter_mut().zip(own) {
+            *value = gain * series[0] - own + level;
+        }
+        let lagged = &series[self.start.saturating_sub(lag)..];
+        for ((value, state), own) in rest.iter_mut().zip(lagged).zip(&own[early..]) {
+            *value = gain * state - own + level;
+        }
+    }
+
     fn map(&mut self, shape: impl Fn(f64) -> f64) {
         self.values
             .iter_mut()
@@ -53,7 +68,9 @@ fn tanh(x: f64) -> f64 {
 impl Regressors<'_> {
     /// Writes a regressor at the pairs from `start` on.
     pub fn fill(&self, regressor: Regressor, start: usize, values: &mut [f64]) {
-        values.fill(0.0);
+        if regressor.term().is_none_or(|term| term.is_drive) {
+            values.fill(0.0);
+        }
         let mut stretch = Stretch { start, values };
         match regressor {
             Regressor::Link(term) if term.is_drive => self.drive(term, &mut stretch),
@@ -62,6 +79,28 @@ impl Regressors<'_> {
                 self.confine(term.span, &mut stretch);
             }
             Regressor::Own(own) => self.own(own, &mut stretch),
+        }
+    }
+
+    /// Adds to `sums` the product of each source's plain term with `scores`.
+    pub fn add_products(&self, sources: &[usize], scores: &[f64], sums: &mut [f64]) {
+        let (model, states) = (self.model, self.states);
+        if model.has(Kind::Saturation) || model.has(Kind::Phase) || states.step_shift.is_some() {
+            let mut column = vec![0.0; scores.len()];
+            for (&source, sum) in sources.iter().zip(sums) {
+                self.fill(Regressor::Link(Term::plain(source)), 0, &mut column);
+                *sum += dense::dot(scores, &column);
+            }
+            return;
+        }
+        // A linear term need not be written out.
+        let total = scores.iter().sum::<f64>() * f64::from(model.standardises());
+        let own = dense::dot(scores, &states.filtered[self.node]) - total * self.centre(self.node);
+        let products = dense::row_products(&states.smoothed, scores);
+        for (&source, sum) in sources.iter().zip(sums) {
+            *sum += model.gain(self.node, source)
+                * (products[source] - total * self.centre(source))
+                - own;
         }
     }
 
@@ -91,9 +130,10 @@ impl Regressors<'_> {
             Signal::Average => &states.averages[0][source],
             Signal::State | Signal::Lead(_) => &states.smoothed[source],
         };
-        stretch.add(gain, series, term.delay, centre(source));
-        self.subtract_own_state(centre(self.node), stretch);
+        let level = centre(self.node) - gain * centre(source);
+        stretch.set_difference(gain, series, term.delay, &states.filtered[self.node], level);
         if let Some(shift) = &states.step_shift {
+            stretch.add(-1.0, &shift[self.node], 0, 0.0);
             stretch.add(gain, &shift[source], term.delay, 0.0);
         }
         if let Signal::Lead(lead) = term.signal {

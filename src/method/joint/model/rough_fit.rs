@@ -9,7 +9,7 @@ use super::emphasis::{Emphasis, Errors};
 use super::rough::Rough;
 use super::row::{Leftover, RowFit};
 use crate::method::joint::linear::autoregression::{Autoregression, histories};
-use crate::method::joint::linear::kalman::LogSum;
+use crate::method::joint::linear::lanes::LogSum;
 use crate::method::joint::tuning::rough::{BRIDGE_VARIANCE, MOST_LAGS};
 
 /// An autoregression's errors at the pairs that are no gaps.
@@ -67,7 +67,7 @@ impl Prediction {
     }
 
     fn weighted(self, design: &Design<'_>, emphasis: Arc<Emphasis>) -> Rough {
-        let mut logs = LogSum::ZERO;
+        let mut logs = LogSum::zero();
         self.variances
             .iter()
             .for_each(|&variance| logs.add_log_of(variance));

@@ -15,6 +15,7 @@ use super::term::{Own, Regressor, Term};
 use crate::method::joint::linear::autoregression::histories;
 use crate::method::joint::linear::gram::{self, Marginal};
 use crate::method::joint::linear::kalman::Filter;
+use crate::method::joint::linear::process::Process;
 use crate::method::joint::tuning::{self, OFFSET_PRECISION, OWN_VARIANCE, WEIGHT_VARIANCE};
 
 /// The pairs that are whitened at once. Their columns then stay in the cache.
@@ -55,7 +56,7 @@ pub struct Grams {
 struct Cursor {
     run: usize,
     t: usize,
-    filter: Option<Filter<Vec<f64>>>,
+    filter: Option<Filter<f64, Vec<f64>>>,
     /// Of the runs before.
     log_determinant: f64,
     /// Scratch space for one column, and for all of them.
@@ -207,7 +208,10 @@ impl<'a> Whitening<'a> {
             }
             (white, cursor.t) = (rest, pairs.end);
             if cursor.t == end {
-                let logs = cursor.filter.take().map(|filter| filter.log_determinant);
+                let logs = cursor
+                    .filter
+                    .take()
+                    .map(|filter| filter.gains.log_determinant);
                 cursor.log_determinant += logs.map_or(0.0, |logs| logs.value());
                 (cursor.run, cursor.t) = (cursor.run + 1, 0);
             }
@@ -235,7 +239,13 @@ impl<'a> Whitening<'a> {
         self.fill(cursor.run, pairs, &mut cursor.column, white);
         let input = &noise.inputs[cursor.run];
         let extra_variance = &self.design.extra_variance(noise.jitter)[cursor.run];
-        let start = || Filter::new(input, self.design.noise(noise.mix), vec![0.0; self.width()]);
+        let start = || {
+            Filter::new(
+                Process::new(input.shape),
+                self.design.noise(noise.mix),
+                vec![0.0; self.width()],
+            )
+        };
         let filter = cursor.filter.get_or_insert_with(start);
         filter.whiten_steps(white, pairs.start, extra_variance, input);
     }

@@ -1,15 +1,12 @@
 //! The prior over structured inputs and noise.
 
 use super::votes::Votes;
-use crate::method::joint::linear::input::{AMPLITUDES, Input, Shape};
+use crate::method::joint::linear::input::{AMPLITUDES, Input, LENGTHS, Shape};
 use crate::method::joint::model::noise::Structured;
 use crate::method::joint::model::row::{InputVote, RowFit};
 use crate::method::joint::model::states::States;
 use crate::method::joint::tuning::prior::*;
 use crate::method::joint::tuning::{JITTERS, NOISE_MIXES, RAW_MIX};
-
-/// More lattice lengths than any run within the limits has.
-const LENGTHS: usize = 24;
 
 #[derive(Clone)]
 pub struct InputPrior {

@@ -1,8 +1,10 @@
 //! The search for one node's input in one run: onset, shape and breaks.
 
+use super::shortlist::distinct;
 use crate::formulation::KnownInput;
-use crate::method::joint::linear::evidence::{Moments, Past, Run, Scale};
+use crate::method::joint::linear::evidence::{Moments, Past, Run, Scale, Variant};
 use crate::method::joint::linear::input::{AMPLITUDES, Input, Noise, Shape};
+use crate::method::joint::linear::lanes::LANES;
 use crate::method::joint::linear::peak::peak;
 use crate::method::joint::linear::signal;
 use crate::method::joint::prior::inputs::InputPrior;
@@ -36,15 +38,33 @@ pub struct InputSearch<'a> {
     pub scale: Scale,
     pub prior: &'a InputPrior,
     pub known: KnownInput,
+    /// The last length of the lattice for this run.
+    pub longest: i32,
     /// The target less the present weights' part, in noise units; NaN at a gap.
     pub residuals: &'a [f64],
 }
 
-/// A shape with its breaks, and its best score over all onsets.
+fn moved(shape: Shape, direction: usize) -> Shape {
+    let [longer, larger] = MOVES[direction % MOVES.len()];
+    Shape {
+        length: shape.length + longer,
+        amplitude: shape.amplitude + larger,
+        ..shape
+    }
+}
+
+/// In the order in which a climb tries them.
+fn neighbours(shape: Shape, direction: usize) -> impl Iterator<Item = Shape> {
+    (direction..direction + MOVES.len()).map(move |direction| moved(shape, direction))
+}
+
+/// A shape with its breaks, and its best two onsets.
 struct Tried {
     shape: Shape,
     breaks: Vec<usize>,
-    score: f64,
+    top: [Cut; 2],
+    /// Whether the search has asked for it, and it did not merely fill a lane.
+    is_counted: bool,
 }
 
 /// A step at which an input may start or break, and the score if it does.
@@ -121,8 +141,13 @@ impl InputSearch<'_> {
     }
 
     fn score(&self, input: &Input) -> f64 {
-        let moments = self.run.moments(input, self.noise).plus(Some(self.base));
-        moments.log_evidence(self.run.columns.cols(), self.scale)
+        self.score_by(input, self.run.moments(input, self.noise))
+    }
+
+    fn score_by(&self, input: &Input, moments: Moments) -> f64 {
+        moments
+            .plus(Some(self.base))
+            .log_evidence(self.run.columns.cols(), self.scale)
             + self.prior.log_input(self.run_index, input)
     }
 
@@ -136,7 +161,7 @@ impl InputSearch<'_> {
     /// A constant of about this size.
     fn steady(&self, size: f64) -> Shape {
         Shape {
-            length: Shape::longest(self.run.pairs()),
+            length: self.longest,
             ..Shape::near(1.0, size)
         }
     }
@@ -193,70 +218,110 @@ impl InputSearch<'_> {
         cuts
     }
 
-    /// The best score of a shape over all onsets.
-    fn try_shape(&self, onsets: &mut Onsets, shape: Shape, breaks: &[usize]) -> f64 {
-        let pairs = self.run.pairs();
-        let shape = Shape {
-            length: shape.length.clamp(0, Shape::longest(pairs)),
+    fn on_lattice(&self, shape: Shape) -> Shape {
+        Shape {
+            length: shape.length.clamp(0, self.longest),
             amplitude: shape.amplitude.clamp(0, AMPLITUDES - 1),
             ..shape
+        }
+    }
+
+    /// The best score over all onsets of the first of `shapes`. Those after it may be wanted next,
+    /// and fill the lanes of its scan.
+    fn try_shape(
+        &self,
+        onsets: &mut Onsets,
+        shapes: impl IntoIterator<Item = Shape>,
+        breaks: &[usize],
+    ) -> f64 {
+        let mut shapes = shapes
+            .into_iter()
+            .map(|shape| self.on_lattice(shape))
+            .peekable();
+        let place = |tried: &[Tried], shape: Shape| {
+            tried
+                .iter()
+                .position(|it| it.shape == shape && it.breaks == breaks)
         };
-        let is_same = |tried: &&Tried| tried.shape == shape && tried.breaks == breaks;
-        if let Some(tried) = onsets.tried.iter().find(is_same) {
-            return tried.score;
+        let known = shapes.peek().and_then(|&shape| place(&onsets.tried, shape));
+        let index = known.unwrap_or(onsets.tried.len());
+        if known.is_none() {
+            let new = shapes.filter(|&shape| place(&onsets.tried, shape).is_none());
+            let scanned = self.scan(onsets, &distinct(new, LANES), breaks);
+            onsets.tried.extend(scanned);
         }
-        let input = Input::new(0, shape, breaks);
-        let evidence = self.run.scan(&onsets.pasts, &input, self.noise, self.scale);
-        let (log_shape, log_break) = (self.prior.log_shape(shape, pairs), self.prior.log_break());
-        let mut top = [Cut {
-            step: 0,
-            score: f64::NEG_INFINITY,
-        }; 2];
-        for ((past, evidence), log_onset) in
-            onsets.pasts.iter().zip(evidence).zip(&onsets.log_priors)
-        {
-            let later_breaks = breaks.len() - breaks.partition_point(|&step| step <= past.cut);
-            let cut = Cut {
-                step: past.cut,
-                score: evidence + log_onset + log_shape + later_breaks as f64 * log_break,
-            };
-            if cut.score > top[0].score {
-                top = [cut, top[0]];
-            } else if cut.score > top[1].score {
-                top[1] = cut;
+        let tried = &mut onsets.tried[index];
+        if !std::mem::replace(&mut tried.is_counted, true) {
+            onsets
+                .found
+                .extend(tried.top.iter().take(onsets.pasts.len()).map(|cut| Scored {
+                    score: cut.score,
+                    input: Input::new(cut.step, tried.shape, breaks),
+                }));
+        }
+        tried.top[0].score
+    }
+
+    fn scan(&self, onsets: &Onsets, shapes: &[Shape], breaks: &[usize]) -> Vec<Tried> {
+        let input = Input::new(0, shapes[0], breaks);
+        let evidence = self
+            .run
+            .scan(&onsets.pasts, &input, shapes, self.noise, self.scale);
+        let log_break = if breaks.is_empty() {
+            0.0
+        } else {
+            self.prior.log_break()
+        };
+        let of_lane = |(lane, &shape): (usize, &Shape)| {
+            let log_shape = self.prior.log_shape(shape, self.run.pairs());
+            let mut top = [Cut {
+                step: 0,
+                score: f64::NEG_INFINITY,
+            }; 2];
+            for ((past, evidence), log_onset) in
+                onsets.pasts.iter().zip(&evidence).zip(&onsets.log_priors)
+            {
+                let later_breaks = breaks.len() - breaks.partition_point(|&step| step <= past.cut);
+                let cut = Cut {
+                    step: past.cut,
+                    score: evidence.0[lane]
+                        + log_onset
+                        + log_shape
+                        + later_breaks as f64 * log_break,
+                };
+                if cut.score > top[0].score {
+                    top = [cut, top[0]];
+                } else if cut.score > top[1].score {
+                    top[1] = cut;
+                }
             }
-        }
-        onsets
-            .found
-            .extend(top.iter().take(onsets.pasts.len()).map(|cut| Scored {
-                score: cut.score,
-                input: Input::new(cut.step, shape, breaks),
-            }));
-        onsets.tried.push(Tried {
-            shape,
-            breaks: breaks.to_vec(),
-            score: top[0].score,
-        });
-        top[0].score
+            Tried {
+                shape,
+                breaks: breaks.to_vec(),
+                top,
+                is_counted: false,
+            }
+        };
+        shapes.iter().enumerate().map(of_lane).collect()
     }
 
     /// Climbs the lattice from the best of `starts`, repeating a move while it pays.
     fn climb(&self, onsets: &mut Onsets, starts: &[Shape], breaks: &[usize]) {
-        let scored = (starts.iter()).map(|&shape| (self.try_shape(onsets, shape, breaks), shape));
-        let Some((mut best, mut shape)) = scored.max_by(|a, b| a.0.total_cmp(&b.0)) else {
+        let score = |k: usize| {
+            let shapes = starts[k..].iter().copied().chain(neighbours(starts[k], 0));
+            (self.try_shape(onsets, shapes, breaks), starts[k])
+        };
+        let Some((mut best, mut shape)) = (0..starts.len())
+            .map(score)
+            .max_by(|a, b| a.0.total_cmp(&b.0))
+        else {
             return;
         };
         let (mut direction, mut failures) = (0, 0);
         while failures < MOVES.len() {
-            let [longer, larger] = MOVES[direction % MOVES.len()];
-            let next = Shape {
-                length: shape.length + longer,
-                amplitude: shape.amplitude + larger,
-                ..shape
-            };
-            let score = self.try_shape(onsets, next, breaks);
+            let score = self.try_shape(onsets, neighbours(shape, direction), breaks);
             if score > best {
-                (best, shape, failures) = (score, next, 0);
+                (best, shape, failures) = (score, moved(shape, direction), 0);
             } else {
                 (direction, failures) = (direction + 1, failures + 1);
             }
@@ -286,10 +351,28 @@ impl InputSearch<'_> {
             },
             ..start.clone()
         };
-        let score = |frequency: f64| self.score(&tone(frequency));
+        let score = |frequencies: &[f64]| {
+            let variant = |&frequency: &f64| Variant {
+                shape: tone(frequency).shape,
+                noise: self.noise,
+                extra_variance: self.run.extra_variance,
+            };
+            let moments = self
+                .run
+                .moments_of(&start, &frequencies.iter().map(variant).collect::<Vec<_>>());
+            let each = frequencies.iter().zip(moments);
+            each.map(|(&frequency, moments)| self.score_by(&tone(frequency), moments))
+                .collect()
+        };
         let frequency = peak(frequency, PHASE_STEP / span, TONE_PARABOLAS, score);
         let (shape, floor) = (tone(frequency).shape, onsets.best().score - TONE_WINDOW);
-        if frequency * span > LEAST_SWING && self.try_shape(onsets, shape, &start.breaks) > floor {
+        if frequency * span > LEAST_SWING
+            && self.try_shape(
+                onsets,
+                [shape].into_iter().chain(neighbours(shape, 0)),
+                &start.breaks,
+            ) > floor
+        {
             self.climb(onsets, &[shape], &start.breaks);
         }
     }
@@ -326,10 +409,15 @@ impl InputSearch<'_> {
     /// The best of `cuts` in each stretch of `input`, where one pays. The last is the run's end.
     fn worthwhile_breaks(&self, input: &Input, cuts: &[usize]) -> Vec<usize> {
         let pasts = self.run.pasts(self.base, input, self.noise, cuts);
-        let evidence = self.run.scan(&pasts, input, self.noise, self.scale);
-        let needed = evidence[cuts.len() - 1] - self.prior.log_break();
+        let evidence = self
+            .run
+            .scan(&pasts, input, &[input.shape], self.noise, self.scale);
+        let needed = evidence[cuts.len() - 1].0[0] - self.prior.log_break();
         let paying: Vec<Cut> = (cuts.iter().zip(evidence))
-            .map(|(&step, score)| Cut { step, score })
+            .map(|(&step, evidence)| Cut {
+                step,
+                score: evidence.0[0],
+            })
             .filter(|cut| cut.score > needed)
             .collect();
         let stretch = |cut: &Cut| input.breaks.partition_point(|&step| step < cut.step);

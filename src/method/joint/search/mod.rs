@@ -11,6 +11,7 @@ pub mod qp;
 mod ranking;
 pub mod rough;
 pub mod scan;
+mod screening;
 pub mod shortlist;
 pub mod structured;
 pub mod support;

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::shortlist::distinct;
 use crate::Kind;
 use crate::method::joint::linear::gram::Marginal;
-use crate::method::joint::linear::peak::peak;
+use crate::method::joint::linear::peak::{each, peak};
 use crate::method::joint::linear::signal;
 use crate::method::joint::model::design::{Design, Place};
 use crate::method::joint::model::dynamics::Model;
@@ -103,7 +103,7 @@ impl Sample<'_> {
         if model.has(Kind::Saturation) {
             let score =
                 |log_ratio: f64| self.with_knee(model, states, model.knee * log_ratio.exp());
-            model.knee *= peak(0.0, KNEE_STEP, 1, score).exp();
+            model.knee *= peak(0.0, KNEE_STEP, 1, each(score)).exp();
         }
         if model.has(Kind::Continuous) {
             let possible = |substep: f64| substep.clamp(0.0, LONGEST_SUBSTEP);
@@ -116,7 +116,7 @@ impl Sample<'_> {
             let start = model
                 .substep
                 .clamp(SUBSTEP_STEP, LONGEST_SUBSTEP - SUBSTEP_STEP);
-            model.substep = possible(peak(start, SUBSTEP_STEP, 1, score));
+            model.substep = possible(peak(start, SUBSTEP_STEP, 1, each(score)));
             update::shift_steps(model, states, self.rows);
         }
     }

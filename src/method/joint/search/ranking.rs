@@ -4,8 +4,8 @@ use topoinfer_solvers::Matrix;
 
 use super::input_search::{InputSearch, Scored};
 use super::task::Task;
-use crate::method::joint::linear::evidence::{MAX_COLUMNS, Moments, Run, Scale};
-use crate::method::joint::linear::input::Input;
+use crate::method::joint::linear::evidence::{MAX_COLUMNS, Moments, Run, Scale, Variant};
+use crate::method::joint::linear::input::{Input, Shape};
 use crate::method::joint::model::noise::Structured;
 use crate::method::joint::model::row::Coefficient;
 use crate::method::joint::model::term::Regressor;
@@ -167,6 +167,7 @@ impl<'a> Ranking<'a> {
                 scale: self.scale,
                 prior: &task.prior.inputs,
                 known: task.round.knowledge.inputs[task.design.node],
+                longest: Shape::longest(run.pairs()),
                 residuals: &self.standard_residuals(run_index, run.extra_variance),
             };
             ranked = search.run(&assumed.inputs[run_index], thorough);
@@ -178,26 +179,48 @@ impl<'a> Ranking<'a> {
         ranked
     }
 
-    fn score(&self, assumed: &Structured) -> f64 {
-        let (runs, noise) = (self.runs(assumed), self.task.design.noise(assumed.mix));
-        let moments = (runs.iter().zip(&assumed.inputs))
-            .fold(self.prior(assumed), |sum, (run, input)| {
-                run.moments(input, noise).plus(Some(&sum))
-            });
-        moments.log_evidence(runs[0].columns.cols(), self.scale)
-            + self.task.prior.inputs.log_noise(assumed)
+    /// The scores of hypotheses that differ only in their noise mix and jitter.
+    fn scores(&self, rivals: &[Structured]) -> Vec<f64> {
+        let (design, runs) = (&self.task.design, self.runs(&rivals[0]));
+        let mut sums = vec![self.prior(&rivals[0]); rivals.len()];
+        for (k, (run, input)) in runs.iter().zip(&rivals[0].inputs).enumerate() {
+            let variant = |rival: &Structured| Variant {
+                shape: input.shape,
+                noise: design.noise(rival.mix),
+                extra_variance: &design.extra_variance(rival.jitter)[k],
+            };
+            let moments = run.moments_of(input, &rivals.iter().map(variant).collect::<Vec<_>>());
+            for (sum, moments) in sums.iter_mut().zip(moments) {
+                *sum = moments.plus(Some(sum));
+            }
+        }
+        let score = |(sum, rival): (&Moments, &Structured)| {
+            sum.log_evidence(runs[0].columns.cols(), self.scale)
+                + self.task.prior.inputs.log_noise(rival)
+        };
+        sums.iter().zip(rivals).map(score).collect()
     }
 
     fn improve_noise(&self, assumed: &mut Structured) {
-        let mut best = self.score(assumed);
+        let mut best = None;
         let mut try_each = |choices: usize, choose: fn(&mut Structured, usize)| {
-            let start = assumed.clone();
-            for choice in 0..choices {
-                let mut other = start.clone();
+            let with_choice = |choice: usize| {
+                let mut other = assumed.clone();
                 choose(&mut other, choice);
-                let score = (other != start).then(|| self.score(&other));
-                if let Some(score) = score.filter(|&score| score > best + 1e-6) {
-                    (best, *assumed) = (score, other);
+                other
+            };
+            let others = (0..choices)
+                .map(with_choice)
+                .filter(|other| other != assumed);
+            let rivals: Vec<Structured> = best
+                .is_none()
+                .then(|| assumed.clone())
+                .into_iter()
+                .chain(others)
+                .collect();
+            for (score, rival) in self.scores(&rivals).into_iter().zip(rivals) {
+                if best.is_none_or(|best: f64| score > best + 1e-6) {
+                    (best, *assumed) = (Some(score), rival);
                 }
             }
         };

@@ -34,7 +34,11 @@ fn sketch(task: &Task<'_>, keep: f64, previous: Option<&RowFit>) -> Result<RowFi
     );
     shortlist.complete();
     if !shortlist::is_exhaustive(task) {
-        shortlist.extend(task.screen(&start, false)?.terms().take(SCANNED));
+        shortlist.extend(
+            task.screen(&start, &shortlist.terms, false)?
+                .terms()
+                .take(SCANNED),
+        );
     }
     let quest = |seeds| Quest {
         shortlist: &shortlist.terms,
@@ -97,7 +101,7 @@ pub fn fit(task: &Task<'_>, phase: Phase, previous: Option<&RowFit>) -> Result<O
             &restarted
         }
     };
-    let screen = || task.screen(&basis.hypothesis, true);
+    let screen = || task.screen(&basis.hypothesis, &basis.best, true);
     let screening = (phase == Phase::Last).then(screen).transpose()?;
     let screened: Option<Vec<Term>> = screening.as_ref().map(|fit| fit.terms().collect());
     let mut row = follow(task, phase, basis, screened.as_deref());

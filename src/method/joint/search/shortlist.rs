@@ -22,7 +22,10 @@ pub struct Shortlist<'a> {
 pub fn distinct<T: PartialEq>(items: impl IntoIterator<Item = T>, most: usize) -> Vec<T> {
     let mut kept = Vec::new();
     for item in items {
-        if kept.len() < most && !kept.contains(&item) {
+        if kept.len() == most {
+            break;
+        }
+        if !kept.contains(&item) {
             kept.push(item);
         }
     }

@@ -87,7 +87,11 @@ fn start(task: &Task<'_>, phase: Phase, previous: Option<&RowFit>) -> Result<Sta
         start.favourites = shortlist::favourites(task, row);
     }
     if let Some(fresh) = fresh_start(task, phase, previous) {
-        let screening = task.screen(&Hypothesis::Structured(fresh.clone()), false)?;
+        let screening = task.screen(
+            &Hypothesis::Structured(fresh.clone()),
+            &start.favourites,
+            false,
+        )?;
         start
             .favourites
             .extend(screening.terms().take(LIKELY_TERMS));
@@ -118,7 +122,7 @@ pub fn fit(task: &Task<'_>, phase: Phase, previous: Option<&RowFit>) -> Result<O
     let hypotheses: Vec<Hypothesis> = (start.hypotheses.into_iter())
         .map(Hypothesis::Structured)
         .collect();
-    let screening = task.screen(&hypotheses[0], phase == Phase::Last)?;
+    let screening = task.screen(&hypotheses[0], &start.favourites, phase == Phase::Last)?;
     let screened: Vec<Term> = screening.terms().collect();
     let leads = Leads {
         favourites: &start.favourites,

@@ -6,7 +6,6 @@ use super::posterior::{self, Posterior, Searched};
 use super::qp::{Qp, QpFit, Stage};
 use super::shortlist::distinct;
 use super::support::Search;
-use crate::error::Result;
 use crate::formulation::Knowledge;
 use crate::method::engine::Engine;
 use crate::method::joint::linear::evidence::Scale;
@@ -155,14 +154,6 @@ impl Task<'_> {
             drives: &self.likely_drives,
             stage,
         }
-    }
-
-    /// The QP over the plain terms of all sources.
-    pub fn screen(&self, hypothesis: &Hypothesis, recorded: bool) -> Result<QpFit> {
-        let plain = self.allowed.iter().copied().map(Term::plain);
-        let terms: Vec<Term> = plain.flat_map(|term| term.pieces(&self.cuts)).collect();
-        self.qp(Stage::Screening, recorded)
-            .solve(hypothesis, &terms)
     }
 
     pub fn row_prior(&self, shortlist: &[Term]) -> RowPrior {

@@ -4,7 +4,6 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use topoinfer_solvers::dense;
 
-use super::super::input::Shape;
 use super::super::smoother::smooth;
 use super::*;
 
@@ -120,17 +119,19 @@ fn the_evidence_of_every_onset_and_break_matches_a_dense_computation() {
         extra_variance: &extra_variance,
     };
     let cuts: Vec<usize> = (0..=PAIRS).collect();
-    for shape in shapes() {
+    for (lane, shape) in shapes().into_iter().enumerate() {
         let (absent, broken) = (Input::new(PAIRS, shape, &[]), Input::new(0, shape, &[17]));
         let onsets = run.scan(
             &run.pasts(&prior, &absent, noise, &cuts),
             &broken,
+            &shapes(),
             noise,
             SCALE,
         );
         let breaks = run.scan(
             &run.pasts(&prior, &broken, noise, &cuts),
             &broken,
+            &shapes(),
             noise,
             SCALE,
         );
@@ -142,10 +143,19 @@ fn the_evidence_of_every_onset_and_break_matches_a_dense_computation() {
                 (forwards.log_evidence(3, SCALE) - expected).abs() < 1e-6,
                 "{input:?}"
             );
-            assert!((onsets[cut] - expected).abs() < 1e-6, "{input:?}");
+            assert!((onsets[cut].0[lane] - expected).abs() < 1e-6, "{input:?}");
+            let variant = |shape| Variant {
+                shape,
+                noise,
+                extra_variance: &extra_variance,
+            };
+            let in_a_lane = run
+                .moments_of(&input, &shapes().map(variant))
+                .swap_remove(lane);
+            assert!((in_a_lane.plus(Some(&prior)).log_evidence(3, SCALE) - expected).abs() < 1e-6);
             let twice_broken = Input::new(0, shape, &[cut.min(17), cut.max(17)]);
             assert!(
-                (breaks[cut] - dense_evidence(&twice_broken, noise)).abs() < 1e-6,
+                (breaks[cut].0[lane] - dense_evidence(&twice_broken, noise)).abs() < 1e-6,
                 "{twice_broken:?}"
             );
         }
