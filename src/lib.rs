@@ -42,6 +42,9 @@ mod method;
 mod metrics;
 mod observer;
 mod output;
+mod problem;
+mod read;
+mod scoring;
 mod settings;
 mod simulate;
 mod solution;
@@ -54,21 +57,19 @@ mod warning;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::{run as run_command_line, run_with as run_command_line_with};
-pub use data::{
-    Cells, Change, DecimalMark, EmptyRows, Frame, Observations, Problem, ReadOptions, TimeStep,
-    Truth,
-};
+pub use data::{Change, Observations, TimeStep};
 pub use error::{Error, Result};
-pub use formulation::{Constraint, Regularizer, Schedule};
 pub use metrics::Metrics;
 pub use observer::Observer;
 pub use output::export::Export;
 pub use output::file::check_outputs;
 pub use output::models::ModelFolder;
 pub use output::report::Report;
+pub use problem::{Problem, Truth};
+pub use read::{Cells, DecimalMark, EmptyRows, Frame, ReadOptions};
 pub use settings::{
-    BackendChoice, Dynamics, EdgeBound, InputModel, Kind, Known, Link, Method, Onset, OnsetScope,
-    Rho, Settings, StageSettings,
+    BackendChoice, Constraint, Dynamics, EdgeBound, InputModel, Kind, Known, Link, Method, Onset,
+    OnsetScope, Regularizer, Rho, Schedule, Settings, StageSettings,
 };
 pub use simulate::{InputKind, Network, OnsetPlan, Simulation};
 pub use solution::{Edge, NoiseLevels, PathPoint, RunEstimate, Solution, Stage};

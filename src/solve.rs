@@ -3,10 +3,11 @@
 use topoinfer_solvers::Matrix;
 
 use crate::data::clean::Cleaned;
-use crate::data::{Observations, Problem, checks};
+use crate::data::{Observations, checks};
 use crate::error::{Error, Result, require};
 use crate::formulation::Knowledge;
 use crate::method::{self, Estimate, false_discovery};
+use crate::problem::Problem;
 use crate::solution::{Edge, Solution};
 use crate::{Kind, Method, Metrics, Observer, Settings, Warning, json, stats, text};
 

@@ -5,12 +5,11 @@ use std::sync::Arc;
 
 use numpy::{PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
-use topoinfer::{Cells, Export, Frame, ModelFolder, Observations, ReadOptions, Simulation, Truth};
+use topoinfer::{Cells, Export, Frame, Observations, ReadOptions, Simulation, Truth};
 
-use crate::convert::{OrRaise, to_json, to_matrix};
-use crate::estimator::{self, Parts};
-use crate::solution::Solution;
-use crate::work::{Watch, Work};
+use crate::convert::{to_json, to_matrix};
+use crate::estimator::Parts;
+use crate::work::Work;
 
 #[derive(FromPyObject)]
 enum Column<'py> {
@@ -121,20 +120,5 @@ impl Problem {
 
     fn save(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
         Work::quietly(py, || self.0.save(path))
-    }
-
-    fn solve(
-        &self,
-        py: Python<'_>,
-        settings: &str,
-        function: Option<Bound<'_, PyAny>>,
-        work: &Work,
-        save_models: Option<PathBuf>,
-    ) -> PyResult<Solution> {
-        let (settings, mut watch) = (estimator::settings(settings, function)?, Watch::default());
-        let folder = save_models.map(|path| ModelFolder::create(path, &self.0));
-        watch.folder = folder.transpose().or_raise()?;
-        let solved = work.run(py, &watch, || self.0.solve_with(&settings, &watch));
-        solved.whole().map(Solution)
     }
 }

@@ -4,11 +4,12 @@ use std::path::PathBuf;
 
 use pyo3::prelude::*;
 use serde_json::json;
-use topoinfer::{Export, Matrix};
+use topoinfer::{Export, Matrix, ModelFolder};
 
-use crate::convert::{Array, to_array, to_json};
+use crate::convert::{Array, OrRaise, to_array, to_json};
+use crate::estimator;
 use crate::problem::Problem;
-use crate::work::Work;
+use crate::work::{Watch, Work};
 
 #[pyclass(frozen, module = "topoinfer._core")]
 pub struct Solution(pub topoinfer::Solution);
@@ -32,6 +33,22 @@ impl Solution {
     #[new]
     fn from_json(py: Python<'_>, text: &str) -> PyResult<Self> {
         Work::quietly(py, || topoinfer::Solution::from_json(text)).map(Self)
+    }
+
+    #[staticmethod]
+    fn of(
+        py: Python<'_>,
+        problem: &Problem,
+        settings: &str,
+        function: Option<Bound<'_, PyAny>>,
+        work: &Work,
+        save_models: Option<PathBuf>,
+    ) -> PyResult<Self> {
+        let (settings, mut watch) = (estimator::settings(settings, function)?, Watch::default());
+        let folder = save_models.map(|path| ModelFolder::create(path, &problem.0));
+        watch.folder = folder.transpose().or_raise()?;
+        let solved = work.run(py, &watch, || problem.0.solve_with(&settings, &watch));
+        solved.whole().map(Self)
     }
 
     fn __getnewargs__(&self) -> PyResult<(String,)> {

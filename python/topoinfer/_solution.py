@@ -197,8 +197,8 @@ def solve(
     problem = load(data, nodes=nodes, **reading)
     with _progress.shown(progress) as on_progress:
         try:
-            core = problem._native.solve(
-                settings, function, work(threads, on_progress), save_models
+            core = _core.Solution.of(
+                problem._native, settings, function, work(threads, on_progress), save_models
             )
         except _core.Error as error:
             raise error from function.error if function else None

@@ -9,6 +9,9 @@ use crate::Matrix;
 /// A triangular factor whose diagonal spans more than this is handed to the SVD.
 const TRIANGULAR_SPAN: f64 = 1e-9;
 
+/// A matrix is sparse if it has this many entries for each that is not zero.
+const SPARSE: usize = 16;
+
 /// The inner product, summed in lanes so that it vectorises.
 #[inline]
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
@@ -101,9 +104,32 @@ pub fn product(a: &Matrix, b: &Matrix) -> Matrix {
     multiply(a.view(), b.view())
 }
 
-/// `ABᵀ`.
+/// `ABᵀ`. Where A is mostly zeros, as weights are, those are skipped.
 pub fn product_transposed(a: &Matrix, b: &Matrix) -> Matrix {
+    let nonzero = a.values().iter().filter(|&&value| value != 0.0).count();
+    if nonzero * SPARSE < a.values().len() {
+        return sparse_product_transposed(a, b);
+    }
     multiply(a.view(), b.view().transpose())
+}
+
+fn sparse_product_transposed(a: &Matrix, b: &Matrix) -> Matrix {
+    const BAND: usize = 64;
+    let nonzero = |row: &[f64]| (0..row.len()).filter(|&j| row[j] != 0.0).collect();
+    let supports: Vec<Vec<usize>> = a.iter_rows().map(nonzero).collect();
+    let mut product = Matrix::zeros(a.rows(), b.rows());
+    let mut columns = Matrix::zeros(b.cols(), BAND);
+    // A band of B's rows at a time is transposed, so that it stays in the cache.
+    for start in (0..b.rows()).step_by(BAND) {
+        let length = BAND.min(b.rows() - start);
+        (columns.view_mut().subcols_mut(0, length))
+            .copy_from(b.view().subrows(start, length).transpose());
+        for (k, support) in supports.iter().enumerate() {
+            let terms: Vec<_> = support.iter().map(|&j| (a[k][j], &columns[j])).collect();
+            add_combination(&mut product[k][start..start + length], &terms);
+        }
+    }
+    product
 }
 
 /// `AᵀA`.

@@ -18,9 +18,9 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand, ValueEnum};
 use schemars::schema_for;
 
-use crate::data::ProblemFile;
 use crate::error::{Error, Result, bad_input};
 use crate::output::{self, file};
+use crate::read::ProblemFile;
 use crate::study::{BenchFile, StudyFile};
 use crate::{BenchResult, Comparison, Solution, Warning, json, limits};
 

@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::setting;
-use crate::data::ProblemFile;
 use crate::error::{Result, require};
 use crate::output::{file, json};
+use crate::read::ProblemFile;
 use crate::{InputKind, Kind, Network, OnsetPlan, Simulation};
 
 const EXAMPLES: &str = "\

@@ -152,7 +152,7 @@ impl Observations {
         })
     }
 
-    pub(super) fn into_parts(self) -> (Vec<String>, Vec<Matrix>) {
+    pub(crate) fn into_parts(self) -> (Vec<String>, Vec<Matrix>) {
         (self.nodes, self.runs)
     }
 

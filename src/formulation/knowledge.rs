@@ -2,10 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use super::Constraint;
 use crate::data::Observations;
 use crate::error::{Result, require};
-use crate::settings::{Known, Link, Onset, Settings};
+use crate::settings::{Constraint, Known, Link, Onset, Settings};
 
 /// The least weight of a required edge, so that it is never reported with weight zero.
 const REQUIRED_WEIGHT: f64 = 1e-4;

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::{Regularizer, Schedule};
 use crate::error::{Result, require};
 use crate::extend::{Penalty, Weighting};
 use crate::limits;
+use crate::settings::{Regularizer, Schedule};
 
 #[derive(Clone)]
 pub enum AnyRegularizer {

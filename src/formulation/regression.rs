@@ -6,12 +6,11 @@ use std::ops::Range;
 use sprs::TriMat;
 use topoinfer_solvers::{Group, Loss, Matrix, Model, Row, dense};
 
-use super::regularizer::{Terms, reweighting};
-use super::{
-    AnyRegularizer, AnySchedule, Constraint, InputBasis, Knowledge, Regularizer, Schedule,
-};
+use super::{AnyRegularizer, AnySchedule, InputBasis, Knowledge};
 use crate::error::{Result, bad_input, require};
 use crate::extend::Pass;
+use crate::settings::regularizer::{Terms, reweighting};
+use crate::settings::{Constraint, Regularizer, Schedule};
 use crate::{limits, stats};
 
 /// The parts of a regression for W.

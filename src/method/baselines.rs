@@ -4,7 +4,8 @@ use topoinfer_solvers::Loss;
 
 use super::{Context, Estimate};
 use crate::error::Result;
-use crate::formulation::{AnyRegularizer, Constraint, Formulation, Regularizer, Schedule};
+use crate::formulation::{AnyRegularizer, Formulation};
+use crate::settings::{Constraint, Regularizer, Schedule};
 use crate::solution::RunEstimate;
 
 pub fn ols(context: &mut Context<'_>) -> Result<Estimate> {

@@ -10,6 +10,7 @@ mod noise;
 mod own;
 mod phi0;
 mod rho;
+mod task;
 mod two_stage;
 
 use topoinfer_solvers::{Backend, Matrix};
@@ -18,12 +19,9 @@ use crate::data::Observations;
 use crate::data::clean::Cleaned;
 use crate::error::{Result, require};
 use crate::extend::Part;
-use crate::formulation::{
-    AnyRegularizer, AnySchedule, Constraint, Formulation, Knowledge, Regression, Regularizer,
-    Schedule,
-};
+use crate::formulation::{AnyRegularizer, AnySchedule, Formulation, Knowledge, Regression};
 use crate::observer::Silent;
-use crate::settings::{Kind, Method, Rho, Settings};
+use crate::settings::{Constraint, Kind, Method, Regularizer, Rho, Schedule, Settings};
 use crate::solution::{NoiseLevels, RunEstimate, Stage};
 use crate::{Change, Edge, Observer, Warning};
 use engine::Engine;
@@ -220,7 +218,7 @@ impl<'a> Context<'a> {
             .rho
             .clone()
             .unwrap_or_else(|| self.default_rho(&formulation.regularizer));
-        let fit = fit::Task {
+        let fit = task::Task {
             name,
             formulation,
             regression,

@@ -4,10 +4,8 @@ use super::detection::{self, Onsets};
 use super::{Context, DEFAULT_ORDER, Estimate};
 use crate::Warning;
 use crate::error::Result;
-use crate::formulation::{
-    Constraint, Formulation, InputBasis, KnownInput, Regression, Regularizer, Schedule,
-};
-use crate::settings::InputModel;
+use crate::formulation::{Formulation, InputBasis, KnownInput, Regression};
+use crate::settings::{Constraint, InputModel, Regularizer, Schedule};
 use crate::solution::RunEstimate;
 
 /// Smooths over about three steps.

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use topoinfer_solvers::{Matrix, Model, dense};
 
 use super::engine::{Engine, Job, Role};
-use super::fit::Task;
+use super::task::Task;
 use crate::error::Result;
 use crate::formulation::Block;
 use crate::solution::PathPoint;

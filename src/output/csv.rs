@@ -10,7 +10,7 @@ use crate::{BenchResult, Comparison, Solution, json};
 fn text(name: &str) -> String {
     if name
         .trim_start_matches('\'')
-        .starts_with(crate::data::read::FORMULA_STARTS)
+        .starts_with(crate::read::FORMULA_STARTS)
     {
         format!("'{name}")
     } else {

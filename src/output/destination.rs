@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
-use crate::data::read::folder_of;
+use crate::read::folder_of;
 
 /// As many links as Linux follows.
 const MOST_LINKS: usize = 40;

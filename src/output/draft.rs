@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use tempfile::NamedTempFile;
 
-use crate::data::read::folder_of;
+use crate::read::folder_of;
 
 /// Held for reading as long as a draft is on disk.
 static ON_DISK: RwLock<()> = RwLock::new(());

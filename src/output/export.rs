@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 use npyz::WriterBuilder;
 
 use super::{csv, file, graph, json};
-use crate::data::ProblemFile;
 use crate::error::{Result, bad_input};
+use crate::read::ProblemFile;
 use crate::{BenchResult, Comparison, Problem, Solution, text};
 
 type Writer<T> = fn(&mut dyn Write, &T) -> io::Result<()>;

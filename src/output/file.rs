@@ -8,8 +8,8 @@ use same_file::Handle;
 
 use super::destination::{Destination, check_replaceable};
 use super::draft::{self, fill};
-use crate::data::read::folder_of;
 use crate::error::{Error, Result, bad_input, require};
+use crate::read::folder_of;
 
 /// Refuses, before any long work, outputs that cannot be written or would replace an input or
 /// each other.

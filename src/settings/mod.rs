@@ -1,10 +1,13 @@
 //! What a method can be told: the `method` block of a problem file.
 
 mod choices;
+mod constraint;
 mod custom;
 mod dynamics;
 mod known;
 mod per_method;
+pub mod regularizer;
+mod schedule;
 mod values;
 
 use schemars::JsonSchema;
@@ -12,14 +15,16 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 pub use choices::{BackendChoice, InputModel, Method, OnsetScope};
+pub use constraint::Constraint;
 pub use dynamics::{Dynamics, Kind};
 pub use known::{EdgeBound, Known, Link};
+pub use regularizer::Regularizer;
+pub use schedule::Schedule;
 pub(crate) use values::one_of;
 pub use values::{Onset, Rho};
 
 use crate::error::{Result, require};
 use crate::extend::Custom;
-use crate::formulation::{Constraint, Regularizer, Schedule};
 use crate::{json, limits};
 
 /// A method and its settings. Whatever is `None` takes the method's default.

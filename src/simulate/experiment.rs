@@ -10,10 +10,11 @@ use super::motion::Motion;
 use super::sensors::{self, Sensors};
 use super::streams::{Purpose, stream};
 use super::system::System;
-use super::{Simulation, input, rough};
+use super::{Simulation, changes, input, rough};
 use crate::data::exogenous::Exogenous;
-use crate::data::{Moment, Observations, Problem, Truth, default_names};
+use crate::data::{Moment, Observations, default_names};
 use crate::error::Result;
+use crate::problem::{Problem, Truth};
 use crate::{Change, Kind, Link, limits};
 
 /// The standard deviation of the disturbance under `common`, which is above that of a rough input.
@@ -36,10 +37,17 @@ pub struct Experiment<'a> {
 impl<'a> Experiment<'a> {
     pub fn draw(simulation: &'a Simulation) -> Self {
         let network_seed = simulation.network_seed.unwrap_or(simulation.seed);
+        let mut system = System::draw(simulation, network_seed);
+        changes::draw(
+            &mut system,
+            simulation,
+            &mut stream(network_seed, Purpose::Changes, 0),
+        );
+        system.pace(simulation);
         Self {
             simulation,
             network_seed,
-            system: System::draw(simulation, network_seed),
+            system,
             sensors: Sensors::draw(simulation, &mut stream(network_seed, Purpose::Sensors, 0)),
             actuators: actuators::draw(
                 simulation,

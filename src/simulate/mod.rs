@@ -17,8 +17,8 @@ use serde::{Deserialize, Deserializer, Serialize};
 pub use input::{InputKind, OnsetPlan};
 pub use network::Network;
 
-use crate::data::Problem;
 use crate::error::{Result, require};
+use crate::problem::Problem;
 use crate::settings::{check_size, one_of};
 use crate::{Dynamics, Kind, limits};
 use experiment::Experiment;

@@ -16,8 +16,8 @@ use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 use topoinfer_solvers::Matrix;
 
+use super::Simulation;
 use super::streams::{Purpose, stream};
-use super::{Simulation, changes};
 use crate::Kind;
 
 /// Angles are simulated in hundredths of a radian, so that the usual starts, inputs and noise suit
@@ -135,19 +135,18 @@ impl System {
         };
         system.draw_signs_and_delays(simulation, &mut stream(seed, Purpose::Links, 0));
         system.settle_self_weights(simulation);
-        changes::draw(
-            &mut system,
-            simulation,
-            &mut stream(seed, Purpose::Changes, 0),
-        );
-        if simulation.has(Kind::Inertia) {
-            system.set_pace(INERTIA_PACE);
-        } else if simulation.has(Kind::Phase) {
-            system.set_pace(PHASE_PACE);
-        } else if simulation.has(Kind::Continuous) {
-            system.set_pace(CONTINUOUS_PACE);
-        }
         system
+    }
+
+    /// Slows or speeds the links as the dynamics ask. Changes must be drawn first.
+    pub fn pace(&mut self, simulation: &Simulation) {
+        if simulation.has(Kind::Inertia) {
+            self.set_pace(INERTIA_PACE);
+        } else if simulation.has(Kind::Phase) {
+            self.set_pace(PHASE_PACE);
+        } else if simulation.has(Kind::Continuous) {
+            self.set_pace(CONTINUOUS_PACE);
+        }
     }
 
     fn draw_signs_and_delays(&mut self, simulation: &Simulation, rng: &mut ChaCha8Rng) {

@@ -9,8 +9,8 @@ use std::sync::Mutex;
 
 use super::task::Task;
 use super::trial::Trial;
-use crate::data::read;
 use crate::error::{Result, bad_input, require};
+use crate::read;
 use crate::{Observer, Problem, Settings, limits};
 
 const HEADER: &str = "topoinfer journal";

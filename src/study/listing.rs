@@ -6,9 +6,8 @@ use serde::Deserialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
 
 use super::source::Source;
-use crate::data::read::{self, Opened};
-use crate::data::{PathOr, ProblemFile};
 use crate::error::{Result, require};
+use crate::read::{self, Opened, PathOr, ProblemFile};
 use crate::{ReadOptions, json, limits};
 
 pub type ProblemEntry = PathOr<Box<ProblemFile>>;

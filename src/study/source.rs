@@ -6,9 +6,8 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
-use crate::data::ProblemFile;
-use crate::data::read::{self, Opened};
 use crate::error::Result;
+use crate::read::{self, Opened, ProblemFile};
 use crate::{Problem, ReadOptions, Settings, Simulation, Warning, json};
 
 #[derive(Clone, Debug)]

@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use super::source::Source;
 use super::trial::Trial;
-use crate::data::ProblemFile;
 use crate::error::Result;
+use crate::read::ProblemFile;
 use crate::{Observer, Problem, Settings, Warning, json};
 
 /// One variant on one draw of one scenario. It needs no file, and gives the same numbers anywhere.

@@ -9,8 +9,8 @@ use topoinfer_solvers::Matrix;
 use super::Measure;
 use crate::error::{Error, Result};
 use crate::method::residuals;
-use crate::metrics::overlap;
 use crate::observer::{Observer, Silent};
+use crate::scoring::overlap;
 use crate::{Observations, PathPoint, Problem, Settings, Solution, Warning, solve, stats};
 
 /// Held-out residuals lose their mean over blocks of this many steps, which stands in for the

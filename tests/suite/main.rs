@@ -7,6 +7,7 @@ mod containers;
 mod dynamics;
 mod experiments;
 mod extending;
+mod figures;
 mod formulations;
 mod granger;
 mod joint;

@@ -1,4 +1,4 @@
-//! Every stage against values computed with CVXPY and NumPy.
+//! Every stage against values computed with CVXPY and NumPy, by `tests/cases/make_expected.py`.
 
 use serde_json::{Value, json};
 use topoinfer::{Problem, ReadOptions};

@@ -3,22 +3,9 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use serde_json::{Value, json};
-use topoinfer::{BenchResult, Comparison, ComparisonRow, Measure, Observer, ReadOptions, Study};
+use topoinfer::{BenchResult, Comparison, Measure, Observer};
 
 use crate::support::*;
-
-fn shipped_study(name: &str, trials: usize, varied: &[(&str, &[&str])]) -> Study {
-    let mut study = Study::read(
-        &[repository(&format!("problems/{name}.json"))],
-        &ReadOptions::default(),
-    )
-    .unwrap();
-    study.set_trials(trials);
-    varied
-        .iter()
-        .for_each(|(key, values)| study.vary(key, values));
-    study
-}
 
 fn without_times(mut comparison: Comparison) -> Comparison {
     comparison
@@ -43,18 +30,6 @@ fn shipped(name: &str, trials: usize, varied: &[(&str, &[&str])]) -> Comparison 
     let comparison = on(1);
     assert_eq!(comparison, on(3));
     comparison
-}
-
-fn row<'a>(comparison: &'a Comparison, label: &str) -> &'a ComparisonRow {
-    comparison
-        .rows
-        .iter()
-        .find(|row| row.label == label)
-        .unwrap_or_else(|| panic!("no row `{label}`"))
-}
-
-fn median(comparison: &Comparison, label: &str, measure: Measure) -> f64 {
-    row(comparison, label).measures[&measure].median
 }
 
 #[test]
@@ -150,37 +125,6 @@ fn baselines() {
         );
     }
     assert!(median(&study, "input=cosine, steps=50, Algorithm 1", Measure::Nmse) > 1.0);
-}
-
-#[test]
-fn the_accuracy_tables() {
-    let headline = shipped("headline", 3, &[]);
-    assert!(
-        median(&headline, "joint", Measure::Nmse) < 0.2 * median(&headline, "SPICE", Measure::Nmse)
-    );
-    let accuracy = shipped("joint-accuracy", 1, &[("simulate.nodes", &["6"])]);
-    assert!(
-        accuracy.rows.len() == 8
-            && accuracy
-                .rows
-                .iter()
-                .all(|row| row.measures[&Measure::Nmse].median < 0.2)
-    );
-}
-
-#[test]
-fn the_study_of_dynamics_scores_every_method_on_every_kind() {
-    let small: [(&str, &[&str]); 2] = [("simulate.nodes", &["4"]), ("simulate.steps", &["80"])];
-    let comparison = shipped_study("dynamics", 1, &small).run(&()).unwrap();
-    assert_eq!(comparison.rows.len(), 11 * 4);
-    for row in comparison
-        .rows
-        .iter()
-        .filter(|row| row.variant != "Algorithm 1")
-    {
-        let precision = row.measures[&Measure::AveragePrecision].median;
-        assert!(precision > 0.0 && precision <= 1.0, "{}", row.label);
-    }
 }
 
 #[test]

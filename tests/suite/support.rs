@@ -2,7 +2,10 @@ use std::path::{Path, PathBuf};
 
 use assert_cmd::Command;
 use serde_json::Value;
-use topoinfer::{Matrix, Observations, Problem, Settings, Simulation, Solution};
+use topoinfer::{
+    Comparison, ComparisonRow, Matrix, Measure, Observations, Problem, ReadOptions, Settings,
+    Simulation, Solution, Study,
+};
 
 pub fn repository(path: &str) -> String {
     format!("{}/{path}", env!("CARGO_MANIFEST_DIR"))
@@ -29,6 +32,31 @@ pub fn try_solve(problem: &Problem, keys: Value) -> topoinfer::Result<Solution> 
 
 pub fn solve(problem: &Problem, keys: Value) -> Solution {
     try_solve(problem, keys).unwrap()
+}
+
+pub fn shipped_study(name: &str, trials: usize, varied: &[(&str, &[&str])]) -> Study {
+    let mut study = Study::read(
+        &[repository(&format!("problems/{name}.json"))],
+        &ReadOptions::default(),
+    )
+    .unwrap();
+    study.set_trials(trials);
+    varied
+        .iter()
+        .for_each(|(key, values)| study.vary(key, values));
+    study
+}
+
+pub fn row<'a>(comparison: &'a Comparison, label: &str) -> &'a ComparisonRow {
+    comparison
+        .rows
+        .iter()
+        .find(|row| row.label == label)
+        .unwrap_or_else(|| panic!("no row `{label}`"))
+}
+
+pub fn median(comparison: &Comparison, label: &str, measure: Measure) -> f64 {
+    row(comparison, label).measures[&measure].median
 }
 
 pub fn true_weights(problem: &Problem) -> &Matrix {

@@ -4,12 +4,17 @@
 //! piece. Each iteration minimises over the free ones, then frees the variable that pulls hardest.
 //! Gradients here are half the objective's.
 
+use std::ops::Range;
+
 use super::cholesky::Cholesky;
 use super::hessian::Hessian;
 use crate::{Answer, Options, Row, Status, dense};
 
 /// A pull below this share of the gradient's terms is rounding.
 const PULL_FLOOR: f64 = 2e-15;
+
+/// Variables that are passed over together if none of them pulls.
+const CHUNK: usize = 32;
 
 /// A free variable and the linear piece that it moves on.
 #[derive(Clone, Copy)]
@@ -309,21 +314,39 @@ impl Search<'_> {
                 .map(|j| self.x[j].abs() * norms[j])
                 .sum::<f64>();
         let (mut strongest, mut choice) = (0.0, None);
-        let sides = self.resistance[0].iter().zip(&self.resistance[1]);
-        for (j, (gradient, (up, down))) in self.gradient.iter().zip(sides).enumerate() {
-            let gradient = if j < self.summed {
-                gradient + self.multiplier
-            } else {
-                *gradient
-            };
-            let (rise, fall) = (-gradient - up, gradient - down);
-            if rise > strongest || fall > strongest {
+        for start in (0..self.x.len()).step_by(CHUNK) {
+            let chunk = start..self.x.len().min(start + CHUNK);
+            if !self.may_pull(chunk.clone(), strongest) {
+                continue;
+            }
+            for j in chunk {
+                let gradient = self.gradient[j] + self.multiplier * f64::from(j < self.summed);
+                let (rise, fall) = (
+                    -gradient - self.resistance[0][j],
+                    gradient - self.resistance[1][j],
+                );
                 let pull = rise.max(fall);
-                if pull > PULL_FLOOR * (size * (size + norms[j]) + self.multiplier.abs()) {
+                let floor = PULL_FLOOR * (size * (size + norms[j]) + self.multiplier.abs());
+                if pull > strongest && pull > floor {
                     (strongest, choice) = (pull, Some((j, rise > fall)));
                 }
             }
         }
         choice
+    }
+
+    /// False only if none of these variables pulls harder than `least`. It has no branches, so it
+    /// vectorises.
+    fn may_pull(&self, chunk: Range<usize>, least: f64) -> bool {
+        if chunk.start < self.summed && self.summed < chunk.end {
+            return true;
+        }
+        let multiplier = self.multiplier * f64::from(chunk.start < self.summed);
+        let [up, down] = self.resistance.each_ref().map(|side| &side[chunk.clone()]);
+        let variables = self.gradient[chunk].iter().zip(up).zip(down);
+        variables.fold(false, |any, ((gradient, up), down)| {
+            let gradient = gradient + multiplier;
+            any | (-gradient - up > least) | (gradient - down > least)
+        })
     }
 }

@@ -17,7 +17,7 @@ use std::ops::Range;
 
 use super::{Context, Estimate};
 use crate::error::{Result, require};
-use crate::formulation::Constraint;
+use crate::settings::Constraint;
 use crate::{Dynamics, json, stats};
 use answer::Request;
 use choose::Freedom;

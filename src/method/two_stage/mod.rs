@@ -5,13 +5,12 @@ mod inputs;
 
 pub use filter::Filter;
 
-use super::fit::{Fit, Task};
+use super::fit::Fit;
+use super::task::Task;
 use super::{Context, DEFAULT_ORDER, Estimate, detection};
 use crate::error::Result;
-use crate::formulation::{
-    AnyRegularizer, AnySchedule, Constraint, Formulation, Regression, Regularizer, Schedule,
-};
-use crate::settings::{Rho, StageSettings};
+use crate::formulation::{AnyRegularizer, AnySchedule, Formulation, Regression};
+use crate::settings::{Constraint, Regularizer, Rho, Schedule, StageSettings};
 use crate::solution::RunEstimate;
 use crate::{Warning, stats};
 

@@ -1,6 +1,6 @@
 //! The search for one node's input in one run: onset, shape and breaks.
 
-use super::shortlist::distinct;
+use super::distinct::distinct;
 use crate::formulation::KnownInput;
 use crate::method::joint::linear::evidence::{Moments, Past, Run, Scale, Variant};
 use crate::method::joint::linear::input::{AMPLITUDES, Input, Noise, Shape};

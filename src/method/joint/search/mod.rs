@@ -2,6 +2,7 @@
 
 pub mod changes;
 mod cholesky;
+pub mod distinct;
 mod input_search;
 pub mod long_runs;
 pub mod parameters;

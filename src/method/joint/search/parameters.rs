@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::shortlist::distinct;
+use super::distinct::distinct;
 use crate::Kind;
 use crate::method::joint::linear::gram::Marginal;
 use crate::method::joint::linear::peak::{each, peak};

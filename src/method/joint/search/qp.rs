@@ -8,7 +8,7 @@ use std::time::Instant;
 use topoinfer_solvers::{Matrix, Model, Row, dense};
 
 use crate::error::Result;
-use crate::formulation::{Constraint, Knowledge};
+use crate::formulation::Knowledge;
 use crate::method::engine::{Engine, Job, Role, Solved};
 use crate::method::joint::model::design::Design;
 use crate::method::joint::model::kinds::Domain;
@@ -17,6 +17,7 @@ use crate::method::joint::model::row::Coefficient;
 use crate::method::joint::model::term::{Own, Regressor, Term, links};
 use crate::method::joint::model::whitening::Whitening;
 use crate::method::joint::tuning::search::LASSO;
+use crate::settings::Constraint;
 
 /// An interior-point answer has no exact zeros; a weight below this counts as one.
 const NEGLIGIBLE: f64 = 1e-7;

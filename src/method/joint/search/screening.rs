@@ -3,8 +3,9 @@
 //! In a large network few of them get a weight. So the QP is solved on a working set, one product
 //! with its residuals gives the gradient of all other sources, and the steepest join the set.
 
+use super::distinct::distinct;
 use super::qp::{QpFit, Stage};
-use super::shortlist::{distinct, is_exhaustive};
+use super::shortlist::is_exhaustive;
 use super::task::Task;
 use crate::error::Result;
 use crate::method::joint::model::kinds::Domain;

@@ -1,5 +1,6 @@
 //! Picks the terms that a row's search over sets may use.
 
+use super::distinct::distinct;
 use super::scan::{self, Prospect};
 use super::task::Task;
 use crate::Kind;
@@ -16,20 +17,6 @@ pub struct Shortlist<'a> {
     sources: Vec<usize>,
     drives: Vec<usize>,
     pub terms: Vec<Term>,
-}
-
-/// The first `most` different items.
-pub fn distinct<T: PartialEq>(items: impl IntoIterator<Item = T>, most: usize) -> Vec<T> {
-    let mut kept = Vec::new();
-    for item in items {
-        if kept.len() == most {
-            break;
-        }
-        if !kept.contains(&item) {
-            kept.push(item);
-        }
-    }
-    kept
 }
 
 /// Whether the row has so few possible sources that all are searched.

@@ -1,8 +1,9 @@
 //! One round for one row with structured noise: choose hypotheses, search sets under each, average.
 
+use super::distinct::distinct;
 use super::phase::Phase;
 use super::ranking::{LIKELY_TERMS, Ranking};
-use super::shortlist::{self, Leads, Shortlist, distinct};
+use super::shortlist::{self, Leads, Shortlist};
 use super::task::{Outcome, Quest, Task};
 use crate::error::Result;
 use crate::formulation::KnownInput;

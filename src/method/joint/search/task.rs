@@ -2,9 +2,9 @@
 
 use topoinfer_solvers::{Matrix, dense};
 
+use super::distinct::distinct;
 use super::posterior::{self, Posterior, Searched};
 use super::qp::{Qp, QpFit, Stage};
-use super::shortlist::distinct;
 use super::support::Search;
 use crate::formulation::Knowledge;
 use crate::method::engine::Engine;

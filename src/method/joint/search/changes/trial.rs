@@ -18,7 +18,7 @@ use crate::method::joint::model::noise::Hypothesis;
 use crate::method::joint::model::row::{Cut, RowFit, spans};
 use crate::method::joint::model::term::{Own, Regressor, Span, Term, links};
 use crate::method::joint::model::whitening::Whitening;
-use crate::method::joint::search::shortlist::distinct;
+use crate::method::joint::search::distinct::distinct;
 use crate::method::joint::search::task::Task;
 use crate::method::joint::tuning::changes::*;
 use crate::method::joint::tuning::{MAX_TERMS, OFFSET_PRECISION, WEIGHT_VARIANCE};

@@ -1,0 +1,80 @@
+//! Data, settings and truth together.
+
+mod layout;
+mod truth;
+
+use std::path::PathBuf;
+
+pub use layout::{Columns, Layout};
+pub(crate) use truth::Links;
+pub use truth::Truth;
+
+use crate::data::{Observations, TimeStep};
+use crate::error::Result;
+use crate::{Settings, Warning};
+
+/// Observations, how to treat them, and perhaps the truth to score against.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Problem {
+    pub(crate) observations: Observations,
+    pub(crate) settings: Settings,
+    pub(crate) truth: Option<Truth>,
+    /// The time from one step to the next, if the files have times.
+    pub(crate) time_step: Option<TimeStep>,
+    /// Doubts that came up while reading.
+    pub(crate) warnings: Vec<Warning>,
+    /// How the files were read.
+    pub(crate) notes: Vec<String>,
+    /// Every file that was read, so that none is overwritten.
+    pub(crate) files: Vec<PathBuf>,
+}
+
+impl Problem {
+    /// A problem with default settings and no truth.
+    pub fn new(observations: Observations) -> Self {
+        Self {
+            observations,
+            settings: Settings::default(),
+            truth: None,
+            time_step: None,
+            warnings: Vec::new(),
+            notes: Vec::new(),
+            files: Vec::new(),
+        }
+    }
+
+    /// The same problem with other settings.
+    pub fn with_settings(self, settings: Settings) -> Result<Self> {
+        settings.check()?;
+        Ok(Self { settings, ..self })
+    }
+
+    /// The same problem with a truth, which must fit the data.
+    pub fn with_truth(self, truth: Truth) -> Result<Self> {
+        truth.check(&self.observations)?;
+        Ok(Self {
+            truth: Some(truth),
+            ..self
+        })
+    }
+
+    /// The recordings.
+    pub fn observations(&self) -> &Observations {
+        &self.observations
+    }
+
+    /// Every file that it was read from.
+    pub fn files(&self) -> &[PathBuf] {
+        &self.files
+    }
+
+    /// The settings.
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// The truth, if there is one.
+    pub fn truth(&self) -> Option<&Truth> {
+        self.truth.as_ref()
+    }
+}

@@ -1,0 +1,222 @@
+//! From paths or frames to a problem, or to the text of a JSON file.
+
+use std::path::{Path, PathBuf};
+
+use topoinfer_solvers::Matrix;
+
+use super::frame::Frame;
+use super::grid::Grid;
+use super::options::ReadOptions;
+use super::recording::Recording;
+use super::{
+    archive, arrays, bytes, container, delimited, json_text, mat4, mat5, network, parquet_table,
+    per_node, repeats, runs, time_step,
+};
+use crate::data::Observations;
+use crate::error::{Result, require};
+use crate::warning::Remarks;
+use crate::{Problem, limits, text};
+
+/// From this many nodes, data that look transposed are not solved unasked.
+const SLOW_NODES: usize = 200;
+
+const MOST_NOTES: usize = 20;
+
+pub enum Content {
+    Json(String),
+    /// One grid, or one for each run of a three-dimensional array.
+    Grids(Vec<Grid>),
+}
+
+/// What some paths hold.
+pub enum Opened {
+    /// The text of a JSON file, not yet parsed.
+    Json(String),
+    Data(Box<Problem>),
+}
+
+/// Where the paths in a file start.
+pub fn folder_of(path: &Path) -> &Path {
+    path.parent()
+        .filter(|folder| !folder.as_os_str().is_empty())
+        .unwrap_or(Path::new("."))
+}
+
+/// The format is told by the content, so that standard input and wrong extensions work too.
+pub fn content(path: &Path, options: &ReadOptions, remarks: &mut Remarks) -> Result<Content> {
+    use container::Format;
+    let bytes = container::without_gzip(bytes::read_bytes(path)?)?;
+    Ok(Content::Grids(match container::format(&bytes)? {
+        Format::Npy => arrays::npy(&bytes)?,
+        Format::Zip => archive::read(&bytes, options, remarks)?,
+        Format::Mat4 => mat4::read(&bytes, options, remarks)?,
+        Format::Mat5 => mat5::read(&bytes, options, remarks)?,
+        Format::Parquet => vec![parquet_table::read(bytes)?],
+        Format::Text => {
+            let text = bytes::decode(bytes, options.encoding.as_deref(), remarks)?;
+            let has_extension = path
+                .extension()
+                .is_some_and(|extension| extension.eq_ignore_ascii_case("json"));
+            if has_extension || text.trim_start().starts_with('{') {
+                return json_text::prepare(text).map(Content::Json);
+            }
+            vec![delimited::read(&text, options)?]
+        }
+    }))
+}
+
+pub fn shown(path: &Path) -> String {
+    if path == Path::new("-") {
+        "standard input".into()
+    } else {
+        path.display().to_string()
+    }
+}
+
+/// The runs, or the nodes, that have been read so far.
+#[derive(Default)]
+struct Gathered {
+    all: Recording,
+    joined: per_node::Joined,
+    said: Remarks,
+    /// The names of the files.
+    places: Vec<String>,
+}
+
+impl Gathered {
+    fn add(
+        &mut self,
+        path: &Path,
+        grids: Vec<Grid>,
+        options: &ReadOptions,
+        mut remarks: Remarks,
+    ) -> Result<()> {
+        let place = shown(path);
+        let added = if options.file_per_node {
+            self.joined.add(path, grids, options, &mut remarks)
+        } else {
+            let mut grids = grids.into_iter();
+            grids.try_for_each(|grid| self.all.append(runs::read(grid, options, &mut remarks)?))
+        };
+        added.map_err(|error| error.at(&place))?;
+        for note in remarks.notes {
+            let is_new = !self.said.notes.contains(&note) && self.said.notes.len() < MOST_NOTES;
+            self.said.notes.extend(is_new.then_some(note));
+        }
+        remarks.warnings.dedup();
+        for warning in remarks.warnings {
+            self.said
+                .warn(&warning.code, format!("{place}: {}", warning.message));
+        }
+        self.places.push(place);
+        Ok(())
+    }
+
+    fn into_problem(self, options: &ReadOptions) -> Result<Problem> {
+        let place = text::list(&self.places);
+        let problem = self.joined_up(options).map_err(|error| error.at(place))?;
+        add_truth(problem, options)
+    }
+
+    fn joined_up(self, options: &ReadOptions) -> Result<Problem> {
+        let Self {
+            mut all,
+            joined,
+            mut said,
+            places,
+        } = self;
+        if options.file_per_node {
+            all = joined.into_recording(options, &mut said)?;
+        } else {
+            per_node::prompt(places.len(), &all.names, &mut said);
+        }
+        all.bring_to_one_rate(&mut said);
+        check_orientation(&all, options, &mut said)?;
+        let problem = Problem {
+            time_step: time_step::Rates::new(&all.intervals).and_then(|rates| rates.shared()),
+            warnings: repeats::fold(said.warnings),
+            notes: said.notes,
+            ..Problem::new(Observations::new(all.names, all.runs)?)
+        };
+        problem.arranged(&options.layout())
+    }
+}
+
+/// Reads one JSON file, or data files that hold one or more runs each.
+pub fn open(paths: &[PathBuf], options: &ReadOptions) -> Result<Opened> {
+    require!(!paths.is_empty(), "no file is named; give at least one");
+    limits::check("files", paths.len(), limits::RUNS, "use fewer")?;
+    let mut gathered = Gathered::default();
+    for path in paths {
+        let mut remarks = Remarks::default();
+        match content(path, options, &mut remarks).map_err(|error| error.at(shown(path)))? {
+            Content::Grids(grids) => gathered.add(path, grids, options, remarks)?,
+            Content::Json(text) => {
+                require!(
+                    paths.len() == 1,
+                    "{}: a JSON file must be the only input; list further runs under its `runs`",
+                    shown(path)
+                );
+                return Ok(Opened::Json(text));
+            }
+        }
+    }
+    let mut problem = gathered.into_problem(options)?;
+    problem.files.extend_from_slice(paths);
+    Ok(Opened::Data(Box::new(problem)))
+}
+
+fn check_orientation(
+    recording: &Recording,
+    options: &ReadOptions,
+    remarks: &mut Remarks,
+) -> Result<()> {
+    let (nodes, steps) = (
+        recording.names.len(),
+        recording.runs.iter().map(Matrix::rows).sum::<usize>(),
+    );
+    if options.transpose.is_none() && nodes > 2 * steps && steps > 1 {
+        let question = format!(
+            "there are {nodes} nodes but only {steps} steps; is each row a node? If so give \
+             --transpose, and if not --transpose=false"
+        );
+        require!(nodes < SLOW_NODES, "{question}");
+        remarks.warn("orientation", question);
+    }
+    Ok(())
+}
+
+pub fn add_truth(mut problem: Problem, options: &ReadOptions) -> Result<Problem> {
+    let Some(path) = &options.truth else {
+        return Ok(problem);
+    };
+    problem.files.push(path.clone());
+    network::truth(path, &problem.observations)
+        .and_then(|truth| problem.with_truth(truth))
+        .map_err(|error| error.at(path.display()))
+}
+
+impl Problem {
+    /// Reads tables that hold one or more runs each, as [`Self::read`] reads data files.
+    pub fn from_frames(frames: &[Frame], options: &ReadOptions) -> Result<Self> {
+        require!(!frames.is_empty(), "there is no run; give at least one");
+        let mut options = options.clone();
+        options.header.get_or_insert(frames[0].has_header());
+        let mut gathered = Gathered::default();
+        for frame in frames {
+            let grid = frame.grid().map_err(|error| error.at(&frame.name))?;
+            gathered.add(
+                Path::new(&frame.name),
+                vec![grid],
+                &options,
+                Remarks::default(),
+            )?;
+        }
+        gathered.into_problem(&options)
+    }
+
+    /// Applies the options that need no file: `columns`, `components`, `exogenous` and `truth`.
+    pub fn with_options(self, options: &ReadOptions) -> Result<Self> {
+        add_truth(options.narrow(self)?, options)
+    }
+}
