@@ -219,7 +219,15 @@ fn judge_row(
         }
     };
     let mut dual_residual: f64 = 0.0;
-    for j in 0..x.len() {
+    // Most weights rest at a lower bound of zero and push against it. They add to no measure.
+    let rests = |j: usize| {
+        j < n
+            && x[j] == 0.0
+            && row.lower[j] == 0.0
+            && row.upper[j] >= 0.0
+            && gradient[j] + multiplier >= 0.0
+    };
+    for j in (0..x.len()).filter(|&j| !rests(j)) {
         let (lower, upper, l1, pull) = match j < n {
             true => (
                 unless_loose(row.lower[j], x[j], f64::NEG_INFINITY),

@@ -28,6 +28,27 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     (sums[0] + sums[2]) + (sums[1] + sums[3]) + rest
 }
 
+/// The same for hundreds of terms, which pay for the choice of SIMD.
+pub fn long_dot(a: &[f64], b: &[f64]) -> f64 {
+    const LANES: usize = 16;
+    let length = a.len().min(b.len());
+    let (a_lanes, a_rest) = a[..length].as_chunks::<LANES>();
+    let (b_lanes, b_rest) = b[..length].as_chunks::<LANES>();
+    let sums = vectorised(
+        #[inline(always)]
+        || {
+            let mut sums = [0.0; LANES];
+            for (a, b) in a_lanes.iter().zip(b_lanes) {
+                for lane in 0..LANES {
+                    sums[lane] += a[lane] * b[lane];
+                }
+            }
+            sums
+        },
+    );
+    sums.iter().sum::<f64>() + dot(a_rest, b_rest)
+}
+
 /// The Euclidean norm.
 #[inline]
 pub fn norm(a: &[f64]) -> f64 {
@@ -44,22 +65,54 @@ pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
 
 /// Adds `Σ factor · vector` to `sum`.
 pub fn add_combination(sum: &mut [f64], terms: &[(f64, &[f64])]) {
+    let shortest = terms.iter().map(|(_, vector)| vector.len()).min();
+    let in_blocks = terms.len() > 1 && shortest >= Some(sum.len());
     vectorised(
         #[inline(always)]
-        || {
-            let (fours, rest) = terms.as_chunks::<4>();
-            for [(p, a), (q, b), (r, c), (s, d)] in fours {
-                for ((((sum, a), b), c), d) in sum.iter_mut().zip(*a).zip(*b).zip(*c).zip(*d) {
-                    *sum += (p * a + q * b) + (r * c + s * d);
+        || match sum.len() {
+            32.. if in_blocks => add_in_blocks::<32>(sum, terms),
+            8.. if in_blocks => add_in_blocks::<8>(sum, terms),
+            _ => {
+                for (factor, vector) in terms {
+                    for (sum, value) in sum.iter_mut().zip(*vector) {
+                        *sum += factor * value;
+                    }
                 }
-            }
-            for (factor, vector) in rest {
-                sum.iter_mut()
-                    .zip(*vector)
-                    .for_each(|(sum, value)| *sum += factor * value);
             }
         },
     );
+}
+
+/// A block of the sum stays in registers while all terms pass. The last overlaps the one before.
+#[inline(always)]
+fn add_in_blocks<const BLOCK: usize>(sum: &mut [f64], terms: &[(f64, &[f64])]) {
+    let (blocks, rest) = sum.as_chunks_mut::<BLOCK>();
+    for (k, block) in blocks.iter_mut().enumerate() {
+        *block = plus_terms(*block, terms, k * BLOCK);
+    }
+    if !rest.is_empty() {
+        let start = (blocks.len() - 1) * BLOCK + rest.len();
+        let last = plus_terms([0.0; BLOCK], terms, start);
+        let beyond = &last[BLOCK - rest.len()..];
+        rest.iter_mut()
+            .zip(beyond)
+            .for_each(|(sum, value)| *sum += value);
+    }
+}
+
+#[inline(always)]
+fn plus_terms<const BLOCK: usize>(
+    mut block: [f64; BLOCK],
+    terms: &[(f64, &[f64])],
+    start: usize,
+) -> [f64; BLOCK] {
+    for (factor, vector) in terms {
+        let values = &vector[start..start + BLOCK];
+        for lane in 0..BLOCK {
+            block[lane] += factor * values[lane];
+        }
+    }
+    block
 }
 
 /// `Aᵀv`.
@@ -142,14 +195,23 @@ pub fn gram(a: &Matrix) -> Matrix {
 
 /// Adds `AᵀA` to the upper triangle of `sum`.
 pub fn add_gram(sum: &mut Matrix, a: &Matrix) {
+    add_upper_product(sum, a.view());
+}
+
+/// Adds `AAᵀ` to the upper triangle of `sum`.
+pub fn add_gram_of_rows(sum: &mut Matrix, a: &Matrix) {
+    add_upper_product(sum, a.view().transpose());
+}
+
+fn add_upper_product(sum: &mut Matrix, a: MatRef<'_, f64>) {
     use triangular::BlockStructure::{Rectangular, TriangularLower};
     triangular::matmul(
         sum.view_mut().transpose_mut(),
         TriangularLower,
         Accum::Add,
-        a.view().transpose(),
+        a.transpose(),
         Rectangular,
-        a.view(),
+        a,
         Rectangular,
         1.0,
         Par::Seq,
@@ -212,4 +274,40 @@ pub fn least_squares(a: &Matrix, targets: &Matrix) -> Option<Matrix> {
         }
     }
     Some(multiply(rotated.view(), svd.V().transpose()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Small whole numbers, so that no order of summing rounds.
+    fn whole(rows: usize, cols: usize, every: usize) -> Matrix {
+        let entry = |i: usize, j: usize| match (i * cols + j) % every {
+            0 => ((7 * i + 3 * j) % 11) as f64 - 5.0,
+            _ => 0.0,
+        };
+        Matrix::from_fn(rows, cols, entry)
+    }
+
+    #[test]
+    fn blocked_and_sparse_kernels_match_their_definitions_at_every_length() {
+        for length in 1..140 {
+            let (b, sparse) = (whole(length, 41, 1), whole(3, 41, 19));
+            let plain = |i: usize, t: usize| (0..41).map(|j| sparse[i][j] * b[t][j]).sum();
+            assert_eq!(
+                product_transposed(&sparse, &b),
+                Matrix::from_fn(3, length, plain)
+            );
+
+            let a = b.transposed();
+            let mut sum = vec![1.0; length];
+            add_combination(&mut sum, &[(2.0, &a[0]), (-3.0, &a[1]), (1.0, &a[2])]);
+            let expected = (0..length).map(|t| 1.0 + 2.0 * b[t][0] - 3.0 * b[t][1] + b[t][2]);
+            assert_eq!(sum, expected.collect::<Vec<_>>());
+            assert_eq!(
+                long_dot(&a[0], &a[1]),
+                (0..length).map(|t| b[t][0] * b[t][1]).sum()
+            );
+        }
+    }
 }

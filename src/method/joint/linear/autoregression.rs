@@ -3,6 +3,8 @@
 //! A pair just after a gap or a start has a short history. It is predicted at the order that it
 //! has, so no pair is lost.
 
+use std::ops::Range;
+
 use topoinfer_solvers::{Matrix, dense};
 
 use super::gram::Marginal;
@@ -21,17 +23,33 @@ pub struct Autoregression {
     predictors: Vec<Predictor>,
 }
 
-/// For each value, how many known ones come directly before it, up to `most`.
-pub fn histories(series: &[f64], most: usize) -> impl Iterator<Item = usize> {
-    series.iter().scan(0, move |known, value| {
-        let history = *known;
-        *known = if value.is_nan() {
-            0
-        } else {
-            most.min(history + 1)
-        };
-        Some(history)
-    })
+/// Consecutive pairs with the same history: the number of known values directly before each.
+pub struct Stretch {
+    pub pairs: Range<usize>,
+    pub history: usize,
+}
+
+/// The values of `series` from `start` on, which is pair 0, by their histories up to `most`.
+pub fn stretches(series: &[f64], start: usize, most: usize) -> Vec<Stretch> {
+    let mut stretches = Vec::new();
+    let mut first = 0;
+    // A gap is the last value of its piece.
+    for piece in series.split_inclusive(|value| value.is_nan()) {
+        for history in 0..piece.len().min(most + 1) {
+            let end = if history == most {
+                piece.len()
+            } else {
+                history + 1
+            };
+            let [from, to] = [history, end].map(|t| (first + t).saturating_sub(start));
+            stretches.extend((from < to).then_some(Stretch {
+                pairs: from..to,
+                history,
+            }));
+        }
+        first += piece.len();
+    }
+    stretches
 }
 
 /// The weighted products of `r[t], r[t−1], …` over some pairs.
@@ -52,16 +70,17 @@ impl LagProducts {
         let mut products = vec![empty; most + 1];
         for (series, weights) in runs.iter().zip(weights) {
             let mut full_weights = vec![0.0; series.len()];
-            for (t, history) in histories(series, most).enumerate() {
-                if series[t].is_nan() || weights[t] == 0.0 {
-                    continue;
+            for Stretch { pairs, history } in stretches(series, 0, most) {
+                let (products, mut count) = (&mut products[history], 0_u32);
+                for t in pairs.filter(|&t| !series[t].is_nan() && weights[t] != 0.0) {
+                    count += 1;
+                    if history == most {
+                        full_weights[t] = weights[t];
+                    } else {
+                        products.add_pair(&series[t - history..=t], weights[t]);
+                    }
                 }
-                products[history].count += 1.0;
-                if history == most {
-                    full_weights[t] = weights[t];
-                } else {
-                    products[history].add_pair(&series[t - history..=t], weights[t]);
-                }
+                products.count += f64::from(count);
             }
             products[most].add_run(series, &full_weights);
         }
@@ -89,29 +108,45 @@ impl LagProducts {
         }
         let known: Vec<f64> = series.iter().map(|&value| zero_at_gap(value)).collect();
         let lagged = |lag: usize| &known[most - lag..series.len() - lag];
+        let mut weighted = Vec::new();
         for i in 0..=most {
-            let weighted: Vec<f64> = (lagged(i).iter().zip(&weights[most..]))
-                .map(|(value, weight)| value * weight)
-                .collect();
+            weighted.clear();
+            weighted.extend(
+                lagged(i)
+                    .iter()
+                    .zip(&weights[most..])
+                    .map(|(r, weight)| r * weight),
+            );
             for j in i..=most {
-                self.sums[i][j] += dense::dot(&weighted, lagged(j));
+                self.sums[i][j] += dense::long_dot(&weighted, lagged(j));
             }
         }
     }
 
-    /// Least squares at this order. The variance is absolute.
-    fn predictor(&self, order: usize) -> Predictor {
-        let lag = |column: usize| (column + 1) % (order + 1);
+    /// Least squares at this order.
+    fn fit(&self, order: usize) -> OrderFit {
+        let lag = |column: usize| if column == order { 0 } else { column + 1 };
         let gram = Matrix::from_fn(order + 1, order + 1, |i, j| {
             self.sums[lag(i).min(lag(j))][lag(i).max(lag(j))]
         });
         let least = (1e-13 * self.sums[0][0]).max(f64::MIN_POSITIVE);
         let marginal = Marginal::new(&gram, &vec![least; order]);
-        Predictor {
-            coefficients: marginal.coefficients(&[]),
-            variance: marginal.gram[0][0].max(least) / self.count.max(1.0),
+        let squares = marginal.gram[0][0];
+        OrderFit {
+            predictor: Predictor {
+                coefficients: marginal.coefficients(&[]),
+                variance: squares.max(least) / self.count.max(1.0),
+            },
+            kept: squares.max(least) / (squares + marginal.last_gain()).max(least),
         }
     }
+}
+
+struct OrderFit {
+    /// Its variance is absolute.
+    predictor: Predictor,
+    /// The share of the variance at the order before that is left, on the same pairs.
+    kept: f64,
 }
 
 pub fn zero_at_gap(value: f64) -> f64 {
@@ -137,14 +172,14 @@ impl Autoregression {
     /// further lag is judged on the pairs that have it.
     pub fn fit(runs: &[Vec<f64>], weights: &[Vec<f64>], most: usize) -> Self {
         let products = LagProducts::by_history(runs, weights, most);
-        let mut predictors = vec![products[0].predictor(0)];
+        let mut predictors = vec![products[0].fit(0).predictor];
         let (mut criterion, mut best, mut best_order) = (0.0, 0.0, 0);
         for (order, products) in products.iter().enumerate().skip(1) {
             if products.count < 5.0 * order as f64 {
                 break;
             }
-            let (shorter, predictor) = (products.predictor(order - 1), products.predictor(order));
-            criterion += products.count * (predictor.variance / shorter.variance).ln();
+            let OrderFit { predictor, kept } = products.fit(order);
+            criterion += products.count * kept.ln();
             criterion += products.count.ln();
             if criterion < best {
                 (best, best_order) = (criterion, order);
@@ -170,27 +205,22 @@ impl Autoregression {
 
     /// The errors of prediction; NaN at a gap.
     pub fn errors(&self, series: &[f64]) -> Vec<f64> {
-        let history: Vec<usize> = histories(series, self.order()).collect();
+        let stretches = stretches(series, 0, self.order());
         let mut errors = vec![0.0; series.len()];
-        self.filter(series, &mut errors, &history);
+        self.filter(series, &mut errors, &stretches);
         errors
     }
 
-    /// The errors of several columns at once. `errors` has a row for each entry of `history`.
-    /// `values` ends with the same rows, and starts with any earlier ones that they need.
-    pub fn filter(&self, values: &[f64], errors: &mut [f64], history: &[usize]) {
-        let width = errors.len() / history.len().max(1);
-        let (lead, mut start) = (values.len() - errors.len(), 0);
+    /// The errors of any column at the pairs of `stretches`. `values` ends with those pairs, and
+    /// starts with any earlier ones that they need.
+    pub fn filter(&self, values: &[f64], errors: &mut [f64], stretches: &[Stretch]) {
+        let lead = values.len() - errors.len();
         errors.copy_from_slice(&values[lead..]);
-        // A lag is a fixed distance in the flat array, so a stretch of one order is one long sum.
-        for stretch in history.chunk_by(|a, b| a == b) {
-            let length = stretch.len() * width;
-            let terms: Vec<(f64, &[f64])> = (self.predictor(stretch[0]).coefficients.iter())
-                .zip(1..)
-                .map(|(a, lag)| (-a, &values[lead + start - lag * width..][..length]))
-                .collect();
-            dense::add_combination(&mut errors[start..start + length], &terms);
-            start += length;
+        for Stretch { pairs, history } in stretches {
+            let lagged = |(a, lag): (&f64, usize)| (-a, &values[lead + pairs.start - lag..]);
+            let coefficients = self.predictor(*history).coefficients.iter();
+            let terms: Vec<(f64, &[f64])> = coefficients.zip(1..).map(lagged).collect();
+            dense::add_combination(&mut errors[pairs.clone()], &terms);
         }
     }
 }
@@ -202,6 +232,18 @@ mod tests {
     use rand_distr::StandardNormal;
 
     use super::*;
+
+    fn histories(series: &[f64], most: usize) -> impl Iterator<Item = usize> {
+        series.iter().scan(0, move |known, value| {
+            let history = *known;
+            *known = if value.is_nan() {
+                0
+            } else {
+                most.min(history + 1)
+            };
+            Some(history)
+        })
+    }
 
     #[test]
     fn a_broken_series_gives_the_yule_walker_predictors_of_each_order() {

@@ -38,6 +38,12 @@ impl Marginal {
         }
     }
 
+    /// What the last column of Z explains of y, beyond the others.
+    pub fn last_gain(&self) -> f64 {
+        let last = self.eliminated.iter().enumerate().next_back();
+        last.map_or(0.0, |(k, row)| row[row.len() - 1].powi(2) / row[k])
+    }
+
     /// The posterior mean of Z's coefficients, given the `weights` on X.
     pub fn coefficients(&self, weights: &[f64]) -> Vec<f64> {
         let count = self.eliminated.len();
@@ -53,10 +59,12 @@ impl Marginal {
 /// Takes the `eliminated` rows out of row `index`, of which `row` holds the entries from `first`
 /// on.
 fn reduce(row: &mut [f64], index: usize, eliminated: &[Vec<f64>], first: usize) {
-    let terms: Vec<(f64, &[f64])> = (eliminated.iter().enumerate())
-        .map(|(k, above)| (-above[index] / above[k], &above[first..]))
-        .collect();
-    dense::add_combination(row, &terms);
+    for (k, above) in eliminated.iter().enumerate() {
+        let factor = above[index] / above[k];
+        for (entry, part) in row.iter_mut().zip(&above[first..]) {
+            *entry -= factor * part;
+        }
+    }
 }
 
 /// The same on the columns themselves: returns a matrix whose Gram matrix is [`Marginal::gram`].

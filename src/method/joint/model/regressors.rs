@@ -26,6 +26,7 @@ struct Stretch<'a> {
 
 impl Stretch<'_> {
     /// Adds `factor · (series[t − lag] − centre)`. Before its start a series holds its first value.
+    #[inline(always)]
     fn add(&mut self, factor: f64, series: &[f64], lag: usize, centre: f64) {
         let early = lag.saturating_sub(self.start).min(self.values.len());
         let (held, rest) = self.values.split_at_mut(early);
@@ -38,6 +39,7 @@ impl Stretch<'_> {
     }
 
     /// Writes `gain · series[t − lag] − own[t] + level`. Every link starts so, in one pass.
+    #[inline(always)]
     fn set_difference(&mut self, gain: f64, series: &[f64], lag: usize, own: &[f64], level: f64) {
         let early = lag.saturating_sub(self.start).min(self.values.len());
         let ((held, rest), own) = (self.values.split_at_mut(early), &own[self.start..]);
@@ -50,19 +52,41 @@ impl Stretch<'_> {
         }
     }
 
+    #[inline(always)]
     fn map(&mut self, shape: impl Fn(f64) -> f64) {
-        self.values
-            .iter_mut()
-            .for_each(|value| *value = shape(*value));
+        for value in self.values.iter_mut() {
+            *value = shape(*value);
+        }
     }
 }
 
 /// tanh to within 10⁻⁴, by Lambert's continued fraction. Unlike the exact one, it vectorises.
+#[inline(always)]
 fn tanh(x: f64) -> f64 {
     let x = x.clamp(-4.97, 4.97);
     let s = x * x;
     x * (135_135.0 + s * (17_325.0 + s * (378.0 + s)))
         / (135_135.0 + s * (62_370.0 + s * (3_150.0 + 28.0 * s)))
+}
+
+/// `sin(2π turns)` to within 10⁻⁹, by Taylor's series on a quarter turn. It vectorises too.
+#[inline(always)]
+fn sine(turns: f64) -> f64 {
+    // Adding this much rounds to a whole number.
+    const ROUNDER: f64 = 1.5 * (1_u64 << 52) as f64;
+    let within = turns - ((turns + ROUNDER) - ROUNDER);
+    let x = TAU * (0.25 - (0.25 - within.abs()).abs()).copysign(within);
+    let ratios = [
+        1.0 / 156.0,
+        1.0 / 110.0,
+        1.0 / 72.0,
+        1.0 / 42.0,
+        1.0 / 20.0,
+        1.0 / 6.0,
+    ];
+    x * ratios
+        .iter()
+        .fold(1.0, |sum, ratio| 1.0 - ratio * x * x * sum)
 }
 
 impl Regressors<'_> {
@@ -72,14 +96,17 @@ impl Regressors<'_> {
             values.fill(0.0);
         }
         let mut stretch = Stretch { start, values };
-        match regressor {
-            Regressor::Link(term) if term.is_drive => self.drive(term, &mut stretch),
-            Regressor::Link(term) => {
-                self.link(term, &mut stretch);
-                self.confine(term.span, &mut stretch);
-            }
-            Regressor::Own(own) => self.own(own, &mut stretch),
-        }
+        dense::vectorised(
+            #[inline(always)]
+            || match regressor {
+                Regressor::Link(term) if term.is_drive => self.drive(term, &mut stretch),
+                Regressor::Link(term) => {
+                    self.link(term, &mut stretch);
+                    self.confine(term.span, &mut stretch);
+                }
+                Regressor::Own(own) => self.own(own, &mut stretch),
+            },
+        );
     }
 
     /// Adds to `sums` the product of each source's plain term with `scores`.
@@ -109,12 +136,14 @@ impl Regressors<'_> {
     /// It is `y[t+1] − y[t]`, plus the share `1 − self_weight` of the noise that filtering took off
     /// `y[t]`. That linearises the likelihood about the self weight, which the noise also has.
     pub fn fill_target(&self, self_weight: f64, start: usize, values: &mut [f64]) {
-        let observed = self.states.observed[self.node][start..].windows(2);
+        let observed = &self.states.observed[self.node][start..];
         let filtered = &self.states.filtered[self.node][start..];
-        for ((value, pair), states) in values.iter_mut().zip(observed).zip(filtered.windows(2)) {
-            let target = pair[1] - states[0] - self_weight * (pair[0] - states[0]);
+        let readings = observed.iter().zip(&observed[1..]);
+        let pairs = readings.zip(filtered.iter().zip(&filtered[1..]));
+        for (value, ((now, next), (state, next_state))) in values.iter_mut().zip(pairs) {
+            let target = next - state - self_weight * (now - state);
             *value = if target.is_nan() {
-                states[1] - states[0]
+                next_state - state
             } else {
                 target
             };
@@ -122,6 +151,7 @@ impl Regressors<'_> {
     }
 
     /// `shape(gain · signal of the source − state of the node)`.
+    #[inline(always)]
     fn link(&self, term: Term, stretch: &mut Stretch<'_>) {
         let (model, states, source) = (self.model, self.states, term.source);
         let gain = model.gain(self.node, source);
@@ -144,10 +174,16 @@ impl Regressors<'_> {
         if model.has(Kind::Saturation) {
             let knee = model.knee_of(self.node);
             let reciprocal = 1.0 / knee;
-            stretch.map(|difference| knee * tanh(difference * reciprocal));
+            stretch.map(
+                #[inline(always)]
+                |difference| knee * tanh(difference * reciprocal),
+            );
         } else if model.has(Kind::Phase) {
-            let radian = model.turn / TAU;
-            stretch.map(|difference| radian * (difference / radian).sin());
+            let (radian, per_turn) = (model.turn / TAU, 1.0 / model.turn);
+            stretch.map(
+                #[inline(always)]
+                |difference| radian * sine(difference * per_turn),
+            );
         }
     }
 
@@ -167,6 +203,7 @@ impl Regressors<'_> {
     }
 
     /// `gain · (logged input − its mean)`.
+    #[inline(always)]
     fn drive(&self, term: Term, stretch: &mut Stretch<'_>) {
         let (origin, gain) = (
             self.model.origin(term.source),
@@ -182,6 +219,7 @@ impl Regressors<'_> {
         self.model.centre(self.states.component, series)
     }
 
+    #[inline(always)]
     fn subtract_own_state(&self, centre: f64, stretch: &mut Stretch<'_>) {
         stretch.add(-1.0, &self.states.filtered[self.node], 0, centre);
         if let Some(shift) = &self.states.step_shift {
@@ -189,6 +227,7 @@ impl Regressors<'_> {
         }
     }
 
+    #[inline(always)]
     fn own(&self, own: Own, stretch: &mut Stretch<'_>) {
         let (states, node) = (self.states, self.node);
         let (state, centre) = (&states.filtered[node], self.centre(node));
@@ -223,6 +262,13 @@ impl Regressors<'_> {
 
 #[cfg(test)]
 mod tests {
+    #[test]
+    fn the_polynomial_sine_is_close_to_the_exact_one() {
+        for turns in (-3000..3000).map(|k| f64::from(k) / 400.0) {
+            assert!((super::sine(turns) - (super::TAU * turns).sin()).abs() < 1e-9);
+        }
+    }
+
     #[test]
     fn the_rational_tanh_is_close_to_the_exact_one() {
         for x in (-800..800).map(|k| f64::from(k) / 100.0) {

@@ -2,8 +2,12 @@
 
 use std::sync::Arc;
 
+use topoinfer_solvers::dense;
+
 use super::emphasis::Emphasis;
-use crate::method::joint::linear::autoregression::{Autoregression, histories, zero_at_gap};
+use crate::method::joint::linear::autoregression::{
+    Autoregression, Stretch, stretches, zero_at_gap,
+};
 use crate::method::joint::linear::smoother::Smoothed;
 
 pub struct Rough {
@@ -25,13 +29,14 @@ impl Rough {
         let errors = self.autoregression.errors(residuals);
         let counted = |(error, &weight): (f64, &f64)| if weight > 0.0 { error } else { 0.0 };
         let errors: Vec<f64> = errors.into_iter().zip(weights).map(counted).collect();
-        let mut scores = vec![0.0; errors.len()];
-        for (t, history) in histories(residuals, order).enumerate() {
-            let weighted = weights[t] * errors[t];
+        // The scores are the weighted errors, passed back through the transposed filter.
+        let weighted: Vec<f64> = errors.iter().zip(weights).map(|(e, w)| e * w).collect();
+        let mut scores = weighted.clone();
+        for Stretch { pairs, history } in stretches(residuals, 0, order) {
             let coefficients = &self.autoregression.predictor(history).coefficients;
-            scores[t] = weighted;
-            for (score, a) in scores[..t].iter_mut().rev().zip(coefficients) {
-                *score -= a * weighted;
+            for (a, lag) in coefficients.iter().zip(1..) {
+                let earlier = &mut scores[pairs.start - lag..pairs.end - lag];
+                dense::add_combination(earlier, &[(-a, &weighted[pairs.clone()])]);
             }
         }
         let scaled = errors.iter().zip(weights).map(|(e, w)| e * w.sqrt());

@@ -8,7 +8,7 @@ use super::design::Design;
 use super::emphasis::{Emphasis, Errors};
 use super::rough::Rough;
 use super::row::{Leftover, RowFit};
-use crate::method::joint::linear::autoregression::{Autoregression, histories};
+use crate::method::joint::linear::autoregression::{Autoregression, Stretch, stretches};
 use crate::method::joint::linear::lanes::LogSum;
 use crate::method::joint::tuning::rough::{BRIDGE_VARIANCE, MOST_LAGS};
 
@@ -43,25 +43,35 @@ fn residuals(leftovers: &[Leftover]) -> Vec<Vec<f64>> {
 
 impl Prediction {
     fn new(design: &Design<'_>, autoregression: Autoregression, residuals: Vec<Vec<f64>>) -> Self {
-        let (mut squares, mut variances, mut positive) = (Vec::new(), Vec::new(), Vec::new());
+        let pairs = residuals.iter().map(Vec::len).sum();
+        let (mut known, mut variances) = (Vec::with_capacity(pairs), Vec::with_capacity(pairs));
         for (series, extra) in residuals.iter().zip(design.extra_variance(0)) {
             let errors = autoregression.errors(series);
             let has_extra = extra.iter().any(|&extra| extra > 0.0);
-            let known = histories(series, autoregression.order()).enumerate();
-            for (t, history) in known.filter(|&(t, _)| extra[t].is_finite()) {
+            for Stretch { pairs, history } in stretches(series, 0, autoregression.order()) {
                 let predictor = autoregression.predictor(history);
-                let filled = has_extra.then(|| spread_by(&predictor.coefficients, extra, t));
-                let variance = predictor.variance + filled.unwrap_or(0.0);
-                squares.push(errors[t] * errors[t] / variance);
-                variances.push(variance);
-                positive.push(errors[t] > 0.0);
+                if has_extra {
+                    for t in pairs.filter(|&t| extra[t].is_finite()) {
+                        let filled = spread_by(&predictor.coefficients, extra, t);
+                        variances.push(predictor.variance + filled);
+                        known.push(errors[t]);
+                    }
+                } else {
+                    variances.resize(variances.len() + pairs.len(), predictor.variance);
+                    known.extend_from_slice(&errors[pairs]);
+                }
             }
         }
+        let positive = known.iter().map(|&error| error > 0.0).collect();
+        let squares = known
+            .iter()
+            .zip(&variances)
+            .map(|(error, variance)| error * error / variance);
         Self {
             autoregression,
             residuals,
+            squares: squares.collect(),
             variances,
-            squares,
             positive,
         }
     }
@@ -70,6 +80,7 @@ impl Prediction {
         let mut logs = LogSum::zero();
         self.variances
             .iter()
+            .filter(|&&variance| variance != 1.0)
             .for_each(|&variance| logs.add_log_of(variance));
         let mut known = emphasis
             .weights

@@ -12,7 +12,7 @@ use super::design::Design;
 use super::noise::{Hypothesis, Structured};
 use super::rough::Rough;
 use super::term::{Own, Regressor, Term};
-use crate::method::joint::linear::autoregression::histories;
+use crate::method::joint::linear::autoregression::stretches;
 use crate::method::joint::linear::gram::{self, Marginal};
 use crate::method::joint::linear::kalman::Filter;
 use crate::method::joint::linear::process::Process;
@@ -59,9 +59,39 @@ struct Cursor {
     filter: Option<Filter<f64, Vec<f64>>>,
     /// Of the runs before.
     log_determinant: f64,
-    /// Scratch space for one column, and for all of them.
+    /// Scratch space.
     column: Vec<f64>,
-    raw: Vec<f64>,
+}
+
+/// Whitened columns at some pairs, laid out as their filter needs them to vectorise.
+enum Chunk {
+    /// One row a pair, for the Kalman filter.
+    ByPair(Matrix),
+    /// One row a column, for an autoregression.
+    ByColumn(Matrix),
+}
+
+impl Chunk {
+    fn pairs(&self) -> usize {
+        match self {
+            Self::ByPair(white) => white.rows(),
+            Self::ByColumn(white) => white.cols(),
+        }
+    }
+
+    fn squares(&self) -> Vec<f64> {
+        match self {
+            Self::ByPair(white) => dense::column_squares(white),
+            Self::ByColumn(white) => white.iter_rows().map(|z| dense::long_dot(z, z)).collect(),
+        }
+    }
+
+    fn add_gram(&self, sum: &mut Matrix) {
+        match self {
+            Self::ByPair(white) => dense::add_gram(sum, white),
+            Self::ByColumn(white) => dense::add_gram_of_rows(sum, white),
+        }
+    }
 }
 
 impl<'a> Whitening<'a> {
@@ -127,12 +157,12 @@ impl<'a> Whitening<'a> {
 
     /// All columns, with one row a pair.
     pub fn columns(&self) -> Matrix {
-        let mut white = Matrix::zeros(self.pairs(), self.width());
-        let mut cursor = self.cursor();
-        for chunk in white.values_mut().chunks_mut(CHUNK * self.width()) {
-            self.whiten(&mut cursor, chunk);
+        let mut chunk = self.chunk(self.pairs());
+        self.whiten(&mut self.cursor(), &mut chunk);
+        match chunk {
+            Chunk::ByPair(white) => white,
+            Chunk::ByColumn(white) => white.transposed(),
         }
-        white
     }
 
     /// The variables and the target, with the nuisance integrated out.
@@ -144,7 +174,7 @@ impl<'a> Whitening<'a> {
     pub fn norms(&self) -> Vec<f64> {
         let mut squares = vec![0.0; self.width()];
         self.for_each_chunk(&mut self.cursor(), self.pairs(), |chunk| {
-            dense::add_combination(&mut squares, &[(1.0, &dense::column_squares(chunk))]);
+            dense::add_combination(&mut squares, &[(1.0, &chunk.squares())]);
         });
         let variables = &squares[self.lags + self.own.len() + self.beside..self.width() - 1];
         variables.iter().map(|square| square.sqrt()).collect()
@@ -156,9 +186,7 @@ impl<'a> Whitening<'a> {
         let mut gram_up_to = |&end: &usize| {
             let mut gram = Matrix::zeros(self.width(), self.width());
             let pairs = end - std::mem::replace(&mut done, end);
-            self.for_each_chunk(&mut cursor, pairs, |chunk| {
-                dense::add_gram(&mut gram, chunk)
-            });
+            self.for_each_chunk(&mut cursor, pairs, |chunk| chunk.add_gram(&mut gram));
             dense::mirror_upper(&mut gram);
             gram
         };
@@ -180,33 +208,50 @@ impl<'a> Whitening<'a> {
             filter: None,
             log_determinant: 0.0,
             column: Vec::new(),
-            raw: Vec::new(),
         }
     }
 
-    fn for_each_chunk(&self, cursor: &mut Cursor, mut pairs: usize, mut take: impl FnMut(&Matrix)) {
-        let mut chunk = Matrix::default();
+    fn chunk(&self, pairs: usize) -> Chunk {
+        match self.hypothesis {
+            Hypothesis::Structured(_) => Chunk::ByPair(Matrix::zeros(pairs, self.width())),
+            Hypothesis::Rough(_) => Chunk::ByColumn(Matrix::zeros(self.width(), pairs)),
+        }
+    }
+
+    fn for_each_chunk(&self, cursor: &mut Cursor, mut pairs: usize, mut take: impl FnMut(&Chunk)) {
+        let mut chunk = self.chunk(pairs.min(CHUNK));
         while pairs > 0 {
-            if chunk.rows() != pairs.min(CHUNK) {
-                chunk = Matrix::zeros(pairs.min(CHUNK), self.width());
+            if pairs < chunk.pairs() {
+                chunk = self.chunk(pairs);
             }
-            self.whiten(cursor, chunk.values_mut());
+            self.whiten(cursor, &mut chunk);
             take(&chunk);
-            pairs -= chunk.rows();
+            pairs -= chunk.pairs();
         }
     }
 
-    /// Fills `white`, one row a pair, with the next pairs.
-    fn whiten(&self, cursor: &mut Cursor, mut white: &mut [f64]) {
-        while !white.is_empty() {
+    /// Fills `chunk` with the next pairs.
+    fn whiten(&self, cursor: &mut Cursor, chunk: &mut Chunk) {
+        let mut done = 0;
+        while done < chunk.pairs() {
             let end = self.design.states[cursor.run].pairs();
-            let pairs = cursor.t..end.min(cursor.t + white.len() / self.width());
-            let (piece, rest) = white.split_at_mut(pairs.len() * self.width());
-            match self.hypothesis {
-                Hypothesis::Structured(noise) => self.by_kalman(noise, cursor, &pairs, piece),
-                Hypothesis::Rough(noise) => self.by_autoregression(noise, cursor, &pairs, piece),
+            let pairs = cursor.t..end.min(cursor.t + CHUNK.min(chunk.pairs() - done));
+            match (self.hypothesis, &mut *chunk) {
+                (Hypothesis::Structured(noise), Chunk::ByPair(white)) => {
+                    let rows = &mut white.values_mut()[done * self.width()..];
+                    self.by_kalman(
+                        noise,
+                        cursor,
+                        &pairs,
+                        &mut rows[..pairs.len() * self.width()],
+                    );
+                }
+                (Hypothesis::Rough(noise), Chunk::ByColumn(white)) => {
+                    self.by_autoregression(noise, cursor, &pairs, white, done);
+                }
+                _ => unreachable!("a chunk is laid out for its hypothesis"),
             }
-            (white, cursor.t) = (rest, pairs.end);
+            (done, cursor.t) = (done + pairs.len(), pairs.end);
             if cursor.t == end {
                 let logs = cursor
                     .filter
@@ -224,7 +269,7 @@ impl<'a> Whitening<'a> {
         for (k, &regressor) in self.columns.iter().enumerate() {
             self.design.fill(run, regressor, pairs.start, column);
             for (row, value) in raw.chunks_exact_mut(self.width()).zip(&*column) {
-                row[self.lags + k] = *value;
+                row[k] = *value;
             }
         }
     }
@@ -250,32 +295,54 @@ impl<'a> Whitening<'a> {
         filter.whiten_steps(white, pairs.start, extra_variance, input);
     }
 
+    /// Writes into each row of `white`, from place `first` on.
     fn by_autoregression(
         &self,
         noise: &Rough,
         cursor: &mut Cursor,
         pairs: &Range<usize>,
-        white: &mut [f64],
+        white: &mut Matrix,
+        first: usize,
     ) {
-        let (run, width) = (cursor.run, self.width());
+        let (run, places) = (cursor.run, first..first + pairs.len());
         let needed = pairs.start.saturating_sub(self.lags)..pairs.end;
-        cursor.raw.resize(needed.len() * width, 0.0);
-        self.fill(run, &needed, &mut cursor.column, &mut cursor.raw);
         let residuals = &noise.residuals[run];
-        let history: Vec<usize> = histories(&residuals[needed.clone()], self.lags)
-            .skip(pairs.start - needed.start)
-            .collect();
-        noise.autoregression.filter(&cursor.raw, white, &history);
-        for ((t, row), history) in pairs
-            .clone()
-            .zip(white.chunks_exact_mut(width))
-            .zip(history)
-        {
-            if history == self.lags {
-                row[..self.lags].copy_from_slice(&residuals[t - self.lags..t]);
+        let stretches = stretches(
+            &residuals[needed.clone()],
+            pairs.start - needed.start,
+            self.lags,
+        );
+        let weights = &noise.weights[run][pairs.clone()];
+        let scales: Vec<f64> = weights.iter().map(|weight| weight.sqrt()).collect();
+        cursor.column.resize(needed.len(), 0.0);
+        for k in 0..self.width() {
+            let column = &mut white[k][places.clone()];
+            if k < self.lags {
+                column.fill(0.0);
+                for full in stretches
+                    .iter()
+                    .filter(|stretch| stretch.history == self.lags)
+                {
+                    let lagged = &residuals[pairs.start + full.pairs.start + k - self.lags..];
+                    column[full.pairs.clone()].copy_from_slice(&lagged[..full.pairs.len()]);
+                }
+            } else {
+                let regressor = self.columns[k - self.lags];
+                self.design
+                    .fill(run, regressor, needed.start, &mut cursor.column);
+                noise
+                    .autoregression
+                    .filter(&cursor.column, column, &stretches);
             }
-            let scale = noise.weights[run][t].sqrt();
-            row.iter_mut().for_each(|value| *value *= scale);
+            dense::vectorised(
+                #[inline(always)]
+                || {
+                    column
+                        .iter_mut()
+                        .zip(&scales)
+                        .for_each(|(value, scale)| *value *= scale)
+                },
+            );
         }
     }
 }

@@ -1,8 +1,8 @@
 //! The search over sets of terms for one row, on its whitened Gram matrix.
 
-use std::collections::{HashMap, HashSet};
 use std::f64::consts::{LN_2, TAU};
 
+use rustc_hash::{FxHashMap, FxHashSet};
 use topoinfer_solvers::Matrix;
 
 use super::cholesky::{Factor, Step};
@@ -42,8 +42,8 @@ pub struct Search<'a> {
     /// Scratch space for the set being scored.
     gaussian: Gaussian,
     /// The place of each set in `found`.
-    visited: HashMap<Set, usize>,
-    grown: HashSet<Set>,
+    visited: FxHashMap<Set, usize>,
+    grown: FxHashSet<Set>,
     found: Vec<Candidate>,
     best: f64,
 }
@@ -57,8 +57,8 @@ impl<'a> Search<'a> {
             effort,
             factor: Factor::new(gram, scale.guess / WEIGHT_VARIANCE),
             gaussian: Gaussian::default(),
-            visited: HashMap::new(),
-            grown: HashSet::new(),
+            visited: FxHashMap::default(),
+            grown: FxHashSet::default(),
             found: Vec::new(),
             best: f64::NEG_INFINITY,
         };
@@ -189,8 +189,11 @@ impl<'a> Search<'a> {
         };
         let steps = self.factor.steps().enumerate();
         let new = steps.filter(|(column, _)| set >> column & 1 == 0);
-        let mut children: Vec<Child> = new.filter_map(child).collect();
-        children.sort_by(|a, b| b.promise.total_cmp(&a.promise));
+        let mut children = Vec::with_capacity(prior.columns.len());
+        children.extend(new.filter_map(child));
+        children.sort_unstable_by(|a, b| {
+            (b.promise.total_cmp(&a.promise)).then(a.column.cmp(&b.column))
+        });
         children
     }
 
