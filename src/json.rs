@@ -63,6 +63,7 @@ pub fn scalar(word: &str) -> Value {
 }
 
 /// Like [`scalar`], but commas outside brackets make a list.
+#[cfg(feature = "cli")]
 pub fn scalar_or_list(word: &str) -> Value {
     match scalar(word) {
         Value::String(words) if words.contains(',') => words.split(',').map(scalar).collect(),

@@ -46,6 +46,7 @@ pub const STUDY_VALUES: usize = 2_000_000_000;
 /// Bytes of settings, as JSON, once a study's grid is expanded.
 pub const EXPANDED_GRID: usize = 50_000_000;
 /// Worker threads.
+#[cfg(feature = "cli")]
 pub const THREADS: usize = 256;
 /// The size of a measured value, whose fourth power must not overflow.
 pub const MAGNITUDE: f64 = 1e60;

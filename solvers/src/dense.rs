@@ -306,7 +306,7 @@ mod tests {
             assert_eq!(sum, expected.collect::<Vec<_>>());
             assert_eq!(
                 long_dot(&a[0], &a[1]),
-                (0..length).map(|t| b[t][0] * b[t][1]).sum()
+                (0..length).map(|t| b[t][0] * b[t][1]).sum::<f64>()
             );
         }
     }

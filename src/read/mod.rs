@@ -10,6 +10,7 @@ mod bytes;
 mod calendar_parts;
 mod columns;
 mod container;
+mod content;
 mod dates;
 mod delimited;
 mod frame;
@@ -44,6 +45,7 @@ mod time_names;
 mod time_step;
 mod variables;
 
+#[cfg(feature = "cli")]
 pub use bytes::read_text;
 pub use frame::{Cells, Frame};
 pub use header::FORMULA_STARTS;

@@ -5,10 +5,10 @@ use std::path::Path;
 
 use topoinfer_solvers::Matrix;
 
+use super::content::{Content, content};
 use super::grid::Grid;
 use super::header::plain_name;
 use super::number::{self, Kind};
-use super::open::{Content, content};
 use super::options::{DecimalMark, ReadOptions};
 use super::table::Table;
 use crate::error::{Result, bad_input, require};

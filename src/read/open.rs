@@ -4,14 +4,12 @@ use std::path::{Path, PathBuf};
 
 use topoinfer_solvers::Matrix;
 
+use super::content::{Content, content};
 use super::frame::Frame;
 use super::grid::Grid;
 use super::options::ReadOptions;
 use super::recording::Recording;
-use super::{
-    archive, arrays, bytes, container, delimited, json_text, mat4, mat5, network, parquet_table,
-    per_node, repeats, runs, time_step,
-};
+use super::{network, per_node, repeats, runs, time_step};
 use crate::data::Observations;
 use crate::error::{Result, require};
 use crate::warning::Remarks;
@@ -21,12 +19,6 @@ use crate::{Problem, limits, text};
 const SLOW_NODES: usize = 200;
 
 const MOST_NOTES: usize = 20;
-
-pub enum Content {
-    Json(String),
-    /// One grid, or one for each run of a three-dimensional array.
-    Grids(Vec<Grid>),
-}
 
 /// What some paths hold.
 pub enum Opened {
@@ -40,29 +32,6 @@ pub fn folder_of(path: &Path) -> &Path {
     path.parent()
         .filter(|folder| !folder.as_os_str().is_empty())
         .unwrap_or(Path::new("."))
-}
-
-/// The format is told by the content, so that standard input and wrong extensions work too.
-pub fn content(path: &Path, options: &ReadOptions, remarks: &mut Remarks) -> Result<Content> {
-    use container::Format;
-    let bytes = container::without_gzip(bytes::read_bytes(path)?)?;
-    Ok(Content::Grids(match container::format(&bytes)? {
-        Format::Npy => arrays::npy(&bytes)?,
-        Format::Zip => archive::read(&bytes, options, remarks)?,
-        Format::Mat4 => mat4::read(&bytes, options, remarks)?,
-        Format::Mat5 => mat5::read(&bytes, options, remarks)?,
-        Format::Parquet => vec![parquet_table::read(bytes)?],
-        Format::Text => {
-            let text = bytes::decode(bytes, options.encoding.as_deref(), remarks)?;
-            let has_extension = path
-                .extension()
-                .is_some_and(|extension| extension.eq_ignore_ascii_case("json"));
-            if has_extension || text.trim_start().starts_with('{') {
-                return json_text::prepare(text).map(Content::Json);
-            }
-            vec![delimited::read(&text, options)?]
-        }
-    }))
 }
 
 pub fn shown(path: &Path) -> String {

@@ -130,12 +130,7 @@ pub fn scenarios(sources: &[Source], grid: &Map<String, Value>) -> Result<Vec<Sc
         "vary fewer values",
     )?;
     let copied: usize = sources.iter().map(Source::described_size).sum::<usize>() * points.len();
-    limits::check(
-        "bytes in the expanded grid",
-        copied,
-        limits::EXPANDED_GRID,
-        "vary fewer values",
-    )?;
+    check_expanded_size(copied)?;
     let scenario = |source: &Source, point: &Point| {
         let changes: Vec<(&str, &Value)> = point
             .iter()
@@ -172,12 +167,7 @@ pub fn variants(
         .map(|variant| shared + json::size_of(&variant.method))
         .sum::<usize>()
         * points.len();
-    limits::check(
-        "bytes in the expanded grid",
-        copied,
-        limits::EXPANDED_GRID,
-        "vary fewer values",
-    )?;
+    check_expanded_size(copied)?;
     let mut variants: Vec<Variant> = Vec::new();
     let mut labels = std::collections::HashSet::new();
     for (variant, point) in named
@@ -227,4 +217,13 @@ pub fn fitting_method(variants: &[Variant]) -> Method {
         .copied()
         .find(fits)
         .unwrap_or_default()
+}
+
+fn check_expanded_size(bytes: usize) -> Result<()> {
+    limits::check(
+        "bytes in the expanded grid",
+        bytes,
+        limits::EXPANDED_GRID,
+        "vary fewer values",
+    )
 }

@@ -94,7 +94,7 @@ fn joint_on_each_kind_of_input() {
     let lines = table("docs/joint.md", "| Inputs |");
     assert_eq!(lines.len(), study.rows.len());
     for Line { label, cells } in lines {
-        let of = |measure| median(&study, &label, measure);
+        let of = |measure| median(&study, &format!("{label}, joint"), measure);
         assert_within(&label, of(Measure::Nmse).log2(), cells[0][0].log2(), 1.0);
         assert_within(&label, of(Measure::FScore), cells[1][0], 0.03);
         assert_within(&label, of(Measure::DetectionAccuracy), cells[2][0], 0.1);

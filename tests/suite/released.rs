@@ -5,8 +5,12 @@ use topoinfer::{Bench, BenchResult, Comparison, Problem, ReadOptions, Solution, 
 
 use crate::support::*;
 
-fn path(name: &str) -> String {
-    repository(&format!("tests/released/1/{name}"))
+const FIRST: &str = "1";
+/// Still format 1, with the keys and fields of dynamics and experiments.
+const SECOND: &str = "1-second-release";
+
+fn path(release: &str, name: &str) -> String {
+    repository(&format!("tests/released/{release}/{name}"))
 }
 
 /// Whether `now` has all that `then` has; it may have more keys.
@@ -25,70 +29,63 @@ fn holds_all(now: &Value, then: &Value) -> bool {
 
 #[test]
 fn results_open_whole() {
-    type Reopen = fn(&str) -> Value;
-    let files: [(&str, Reopen); 4] = [
-        ("joint.result.json", |text| {
-            json!(Solution::from_json(text).unwrap())
-        }),
-        ("two-stage.result.json", |text| {
-            json!(Solution::from_json(text).unwrap())
-        }),
-        ("study.result.json", |text| {
-            json!(Comparison::from_json(text).unwrap())
-        }),
-        ("bench.result.json", |text| {
-            json!(BenchResult::from_json(text).unwrap())
-        }),
-    ];
-    for (name, reopen) in files {
-        assert!(
-            holds_all(
-                &reopen(&std::fs::read_to_string(path(name)).unwrap()),
-                &read_json(path(name))
-            ),
-            "{name}"
-        );
+    for (release, method) in [(FIRST, "two-stage"), (SECOND, "granger")] {
+        for kind in ["joint", method, "study", "bench"] {
+            let path = path(release, &format!("{kind}.result.json"));
+            let text = std::fs::read_to_string(&path).unwrap();
+            let reopened = match kind {
+                "study" => json!(Comparison::from_json(&text).unwrap()),
+                "bench" => json!(BenchResult::from_json(&text).unwrap()),
+                _ => json!(Solution::from_json(&text).unwrap()),
+            };
+            assert!(holds_all(&reopened, &read_json(&path)), "{path}");
+        }
     }
 }
 
 #[test]
-fn problems_studies_and_benchmarks_still_run() {
-    let options = ReadOptions::default();
-    let problem = Problem::read(&[path("problem.json")], &options).unwrap();
-    assert!(holds_all(
-        &json!(problem.settings()),
-        &read_json(path("problem.json"))["method"]
-    ));
-    assert_close(
-        &problem.solve().unwrap().weights,
-        &matrix(&read_json(path("two-stage.result.json"))["weights"]),
-        1e-5,
-    );
+fn problems_still_give_their_answers() {
+    // The default's answer may improve, but that of the paper's method is fixed.
+    for (release, method, tolerance) in [(FIRST, "two-stage", 1e-5), (SECOND, "joint", 0.05)] {
+        let (file, options) = (path(release, "problem.json"), ReadOptions::default());
+        let problem = Problem::read(&[&file], &options).unwrap();
+        let (file, result) = (
+            read_json(file),
+            path(release, &format!("{method}.result.json")),
+        );
+        assert!(holds_all(&json!(problem.settings()), &file["method"]));
+        let weights = matrix(&read_json(result)["weights"]);
+        assert_close(&problem.solve().unwrap().weights, &weights, tolerance);
+    }
+}
 
-    let labels = |result: Value| {
-        result["rows"]
-            .as_array()
-            .unwrap()
-            .iter()
-            .map(|row| row["label"].clone())
-            .collect::<Vec<_>>()
+#[test]
+fn a_simulated_experiment_opens_whole() {
+    let file = path(SECOND, "simulated.json");
+    let problem = Problem::read(&[&file], &ReadOptions::default()).unwrap();
+    let written = serde_json::from_str(&problem.to_json()).unwrap();
+    assert!(holds_all(&written, &read_json(file)));
+}
+
+#[test]
+fn studies_and_benchmarks_still_run() {
+    let labels = |result: Value| -> Vec<Value> {
+        let rows = result["rows"].as_array().unwrap();
+        rows.iter().map(|row| row["label"].clone()).collect()
     };
-    let study = Study::read(&[path("study.json")], &options)
-        .unwrap()
-        .run(&())
-        .unwrap();
-    assert_eq!(
-        labels(json!(study)),
-        labels(read_json(path("study.result.json")))
-    );
-    let bench = Bench::read(&[path("bench.json")], &options)
-        .unwrap()
-        .run(&())
-        .unwrap();
-    assert_eq!(
-        labels(json!(bench)),
-        labels(read_json(path("bench.result.json")))
-    );
+    for release in [FIRST, SECOND] {
+        let (path, options) = (|name| path(release, name), ReadOptions::default());
+        let study = Study::read(&[path("study.json")], &options).unwrap();
+        assert_eq!(
+            labels(json!(study.run(&()).unwrap())),
+            labels(read_json(path("study.result.json")))
+        );
+        let bench = Bench::read(&[path("bench.json")], &options).unwrap();
+        assert_eq!(
+            labels(json!(bench.run(&()).unwrap())),
+            labels(read_json(path("bench.result.json")))
+        );
+    }
 }
 
 #[test]
@@ -96,7 +93,7 @@ fn a_seed_gives_the_data_that_it_gave() {
     let keys = json!({"nodes": 3, "steps": 10, "runs": 2, "input": "mixed", "onset": {"min": 4, "max": 6}, "seed": 5, "reveal_sigma": true});
     let (now, then) = (
         simulate(keys),
-        Problem::read(&[path("simulated.json")], &ReadOptions::default()).unwrap(),
+        Problem::read(&[path(FIRST, "simulated.json")], &ReadOptions::default()).unwrap(),
     );
     assert_eq!(
         (now.observations(), now.truth(), now.settings()),

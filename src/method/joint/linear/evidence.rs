@@ -156,8 +156,8 @@ impl<T: Real, const WIDTH: usize> Pass<T, WIDTH> {
         self.filter.update(&gain, &mut step, T::splat(1.0));
         for i in 0..WIDTH {
             let weighted = step[i] * gain.precision;
-            for j in 0..i + 1 {
-                self.products[at(i, j)] = self.products[at(i, j)] + weighted * step[j];
+            for (j, &other) in step[..i + 1].iter().enumerate() {
+                self.products[at(i, j)] = self.products[at(i, j)] + weighted * other;
             }
         }
     }
