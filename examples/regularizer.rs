@@ -20,6 +20,8 @@ impl Penalty for ByDistance {
 fn main() -> Result<()> {
     let mut simulation = Simulation::default();
     simulation.network = Network::Ring;
+    // Noisy readings make plain least squares add false links.
+    simulation.sigma = 20.0;
     let problem = simulation.run()?;
 
     let mut plain = Settings::new(Method::Ols);
