@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::path::Path;
 
 use serde_json::json;
-use topoinfer::Solution;
+use topoinfer::{Matrix, Observations, Problem, Solution};
 
 use crate::support::*;
 
@@ -131,4 +131,35 @@ fn an_unstable_first_stage_makes_the_filter_diverge() {
     };
     assert_warns(&run("row-sum"), "filter-diverges", &["simplex"]);
     assert_eq!(warning(&run("simplex"), "filter-diverges"), None);
+}
+
+#[test]
+fn influence_within_a_step_makes_two_way_links_unclear() {
+    let weight = |i: usize, j: usize| match (5 + i - j) % 5 {
+        0 => 0.8,
+        1 | 4 => 0.1,
+        _ => 0.0,
+    };
+    let fine = simulate(json!({
+        "network": Matrix::from_fn(5, 5, weight), "dynamics": "leak", "steps": 12_000,
+        "input": "none", "process_sigma": 5, "sigma": 0.1
+    }));
+    let logged_every = |stride: usize| {
+        let data = fine.observations();
+        let run = Matrix::from_fn(3000, 5, |t, j| data.runs()[0][stride * t][j]);
+        Problem::new(Observations::new(data.nodes().to_vec(), vec![run]).unwrap())
+    };
+    let (fast, slow) = (logged_every(1), logged_every(4));
+    assert_warns(
+        &solve(&slow, json!({})),
+        "unclear-direction",
+        &["↔", "--undirected"],
+    );
+    for solution in [
+        solve(&fast, json!({})),
+        solve(&slow, json!({"undirected": true})),
+    ] {
+        assert!(solution.edges.len() >= 6);
+        assert_eq!(warning(&solution, "unclear-direction"), None);
+    }
 }

@@ -389,4 +389,9 @@ pub mod misfit {
     pub const EXPECTED_MISTAKES: f64 = 0.5;
     /// A network is, when its misfit brings this many such mistakes for each edge.
     pub const MISTAKES_PER_EDGE: f64 = 0.2;
+    /// Errors of linked nodes that correlate by more than this hide the direction of the link. In
+    /// simulated diffusion they stay below it at three steps to a time constant.
+    pub const SHARED_ERRORS: f64 = 0.12;
+    /// The most pairs on which that is measured.
+    pub const SAMPLED_PAIRS: usize = 32;
 }

@@ -2,6 +2,7 @@
 
 mod beliefs;
 mod changes;
+mod direction;
 mod doubts;
 mod drives;
 mod probability;
@@ -70,6 +71,9 @@ pub fn estimate(
             );
             probability::withhold_certainty(&mut drive_probability, |_, _| false, doubt);
         }
+    }
+    if beliefs.approximate && !request.undirected {
+        warnings.extend(direction::warning(fit, round, &probability));
     }
     if !estimator.seeks_changes {
         warnings.extend(changes::prompt(

@@ -1,0 +1,56 @@
+//! Warns where influence is faster than a step, so that its direction hardly shows.
+//!
+//! A shock that crosses a link within one step is in the errors of both nodes at once. Each node
+//! then helps to predict the other, whichever way the link goes.
+
+use topoinfer_solvers::{Matrix, dense};
+
+use crate::method::joint::fit::Fit;
+use crate::method::joint::search::task::Round;
+use crate::method::joint::tuning::misfit::{CHANCE, SAMPLED_PAIRS, SHARED_ERRORS};
+use crate::{Warning, stats, text};
+
+/// The correlation of two rows' errors at the same step.
+fn shared_errors(fit: &Fit, round: &Round<'_>, pair: [usize; 2]) -> f64 {
+    let [a, b] = pair.map(|node| -> Vec<f64> {
+        let row = &fit.rows[node];
+        let parts = (round.task(node, Some(row)).design).smooth(&row.leftovers, &row.hypothesis);
+        parts.into_iter().flat_map(|run| run.innovations).collect()
+    });
+    dense::dot(&a, &b) / (dense::norm(&a) * dense::norm(&b)).max(f64::MIN_POSITIVE)
+}
+
+/// Its median over an even sample of these pairs.
+fn typically_shared(fit: &Fit, round: &Round<'_>, pairs: &[[usize; 2]]) -> Option<f64> {
+    let sample = pairs
+        .iter()
+        .step_by(pairs.len().div_ceil(SAMPLED_PAIRS).max(1));
+    stats::median(sample.map(|&pair| shared_errors(fit, round, pair)))
+}
+
+/// The warning, if pairs that are linked both ways share their errors more than unlinked ones do.
+pub fn warning(fit: &Fit, round: &Round<'_>, probability: &Matrix) -> Option<Warning> {
+    let names = round.engine.names;
+    let with_links = |count: usize| -> Vec<[usize; 2]> {
+        let pairs = (0..names.len()).flat_map(|i| (i + 1..names.len()).map(move |j| [i, j]));
+        let links = |i: usize, j: usize| usize::from(probability[i][j] > 0.5);
+        pairs
+            .filter(|&[i, j]| links(i, j) + links(j, i) == count)
+            .collect()
+    };
+    let two_way = with_links(2);
+    let shared = typically_shared(fit, round, &two_way)?
+        - typically_shared(fit, round, &with_links(0)).unwrap_or(0.0);
+    let samples = stats::median(fit.rows.iter().map(|row| row.samples))?;
+    let listed = two_way
+        .iter()
+        .map(|&[i, j]| format!("{} ↔ {}", names[i], names[j]));
+    (shared > SHARED_ERRORS.max(CHANCE / samples.sqrt())).then(|| {
+        let message = format!(
+            "{}: these nodes move together within one step, so a link one way can pass for both; \
+             sample faster, or give --undirected if links do go both ways",
+            text::list(&listed.collect::<Vec<_>>())
+        );
+        Warning::new("unclear-direction", message)
+    })
+}
