@@ -16,17 +16,17 @@ def beside_the_problems(root, tmp_path, command):
 
 
 def test_the_tutorial_s_commands_print_what_it_shows(root, command):
-    sessions = blocks(root / "docs/tutorial.md", "console")
-    assert len(sessions) >= 4
-    for session in sessions:
-        line, *shown = session.splitlines()
+    transcripts = blocks(root / "docs/tutorial.md", "console")
+    assert len(transcripts) >= 4
+    for transcript in transcripts:
+        line, *shown = transcript.splitlines()
         done = command(*shlex.split(line.removeprefix("$ topoinfer ")))
         assert done.returncode == 0, done.stderr
         printed = " ".join((done.stdout + done.stderr).split())
         for piece in " ".join(" ".join(shown).split()).split("…"):
             assert piece.strip() in printed
         codes = re.compile(r"warning \[(.*?)\]")
-        assert set(codes.findall(done.stderr)) == set(codes.findall(session))
+        assert set(codes.findall(done.stderr)) == set(codes.findall(transcript))
 
 
 @pytest.mark.filterwarnings("ignore::topoinfer.TopoinferWarning")
