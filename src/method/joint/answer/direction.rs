@@ -12,10 +12,10 @@ use crate::{Warning, stats, text};
 
 /// The correlation of two rows' errors at the same step.
 fn shared_errors(fit: &Fit, round: &Round<'_>, pair: [usize; 2]) -> f64 {
-    let [a, b] = pair.map(|node| -> Vec<f64> {
+    let [a, b] = pair.map(|node| {
         let row = &fit.rows[node];
-        let parts = (round.task(node, Some(row)).design).smooth(&row.leftovers, &row.hypothesis);
-        parts.into_iter().flat_map(|run| run.innovations).collect()
+        let task = round.task(node, Some(row));
+        task.design.innovations(&row.leftovers, &row.hypothesis)
     });
     dense::dot(&a, &b) / (dense::norm(&a) * dense::norm(&b)).max(f64::MIN_POSITIVE)
 }

@@ -82,11 +82,7 @@ impl Leverage {
             }
         };
         let pulls: Vec<Leftover> = row.leftovers.iter().enumerate().map(pull).collect();
-        let parts = design.smooth(&pulls, &row.hypothesis);
-        let white: Vec<f64> = parts
-            .into_iter()
-            .flat_map(|part| part.innovations)
-            .collect();
+        let white = design.innovations(&pulls, &row.hypothesis);
         let mean = (dense::dot(&white, &white) / row.samples).max(f64::MIN_POSITIVE);
         let squares: Vec<f64> = white.iter().map(|pull| pull * pull / mean).collect();
         let kurtosis = dense::dot(&squares, &squares) / row.samples;

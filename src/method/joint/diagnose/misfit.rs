@@ -39,8 +39,7 @@ fn by_source(task: &Task<'_>, witnesses: &[Witness], samples: f64) -> f64 {
 
 impl Misfit {
     pub fn new(task: &Task<'_>, row: &RowFit, witnesses: &[Witness]) -> Self {
-        let parts = task.design.smooth(&row.leftovers, &row.hypothesis);
-        let innovations: Vec<f64> = parts.into_iter().flat_map(|run| run.innovations).collect();
+        let innovations = task.design.innovations(&row.leftovers, &row.hypothesis);
         let (samples, squares) = (row.samples, dense::dot(&innovations, &innovations));
         let nearly_exact =
             (row.links()).any(|(_, w)| w.mean.abs() > NEARLY_EXACT * w.variance.sqrt());

@@ -272,6 +272,12 @@ impl<'a> Design<'a> {
         })
     }
 
+    /// The whitened `leftovers` of all runs, one after another.
+    pub fn innovations(&self, leftovers: &[Leftover], hypothesis: &Hypothesis) -> Vec<f64> {
+        let parts = self.smooth(leftovers, hypothesis);
+        parts.into_iter().flat_map(|run| run.innovations).collect()
+    }
+
     /// Each run's input and noise.
     pub fn smooth(&self, leftovers: &[Leftover], hypothesis: &Hypothesis) -> Vec<Smoothed> {
         let smooth_run = |(run, leftover): (usize, &Leftover)| match hypothesis {
