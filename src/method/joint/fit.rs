@@ -19,8 +19,7 @@ use super::search::phase::Phase;
 use super::search::qp::QpFit;
 use super::search::task::{Outcome, Round, Task};
 use super::search::{changes, long_runs, rough, structured};
-use super::tuning::long_runs::{LONG_RUN, SETTLING_PASSES, VERY_LONG_RUN, WINDOW};
-use super::tuning::{PAIR_VARIANCE, RAW_MIX};
+use super::tuning::{RAW_MIX, TUNING};
 use crate::error::Result;
 use crate::formulation::Knowledge;
 use crate::method::engine::Engine;
@@ -196,13 +195,14 @@ impl<'a> Estimator<'a> {
         let longest = runs.iter().map(Run::steps).max().unwrap_or(0);
         let phases: &[Phase] = match family {
             Family::Rough => &[Phase::First, Phase::Narrow],
-            Family::Structured if longest <= LONG_RUN => {
+            Family::Structured if longest <= TUNING.long_runs.long_run => {
                 &[Phase::First, Phase::Wide, Phase::Narrow]
             }
             Family::Structured => {
                 fit.rows = self.on_windows(runs, model)?;
                 self.settle(&mut fit, runs)?;
-                &[Phase::Wide, Phase::Narrow][usize::from(longest > VERY_LONG_RUN)..]
+                &[Phase::Wide, Phase::Narrow]
+                    [usize::from(longest > TUNING.long_runs.very_long_run)..]
             }
         };
         self.begin("joint", phases.len());
@@ -212,7 +212,9 @@ impl<'a> Estimator<'a> {
 
     /// Structured rows on the liveliest window of each run.
     fn on_windows(&self, runs: &[Run<'_>], model: &Model) -> Result<Vec<Arc<RowFit>>> {
-        let window = |run: &Run<'_>| long_runs::liveliest_window(run, 0..run.steps(), WINDOW);
+        let window = |run: &Run<'_>| {
+            long_runs::liveliest_window(run, 0..run.steps(), TUNING.long_runs.window)
+        };
         let windows: Vec<Run<'_>> = runs.iter().map(window).collect();
         let mut fit = self.blank(&windows, model, Family::Structured);
         let phases = [Phase::First, Phase::Wide, Phase::Narrow, Phase::Narrow];
@@ -223,8 +225,8 @@ impl<'a> Estimator<'a> {
 
     /// Carries rows from the windows over to the whole runs.
     fn settle(&self, fit: &mut Fit, runs: &[Run<'_>]) -> Result<()> {
-        self.begin("inputs", 2 * SETTLING_PASSES);
-        for pass in 0..SETTLING_PASSES {
+        self.begin("inputs", 2 * TUNING.long_runs.settling_passes);
+        for pass in 0..TUNING.long_runs.settling_passes {
             let parts = self.revise(fit, |task, row| {
                 if pass == 0 {
                     long_runs::extend(task, row);
@@ -313,7 +315,11 @@ fn mark_rests(fit: &mut Fit, runs: &[Run<'_>]) {
     if 2 * noises.filter(|noise| noise.mix <= RAW_MIX + 1).count() <= fit.rows.len() {
         return;
     }
-    let variance = stats::median(fit.rows.iter().map(|row| row.variance / PAIR_VARIANCE));
+    let variance = stats::median(
+        fit.rows
+            .iter()
+            .map(|row| row.variance / TUNING.pair_variance),
+    );
     for (states, run) in fit.states.iter_mut().zip(runs) {
         states.resting = long_runs::rests(&run.nodes, variance.unwrap_or(0.0).sqrt()).into();
     }

@@ -26,7 +26,7 @@ use model::dynamics::Model;
 use model::kinds::{self, Domain};
 use model::record::Run;
 use prepare::Prepared;
-use tuning::PAIR_VARIANCE;
+use tuning::TUNING;
 
 /// The least noise that is believed, as a share of the widest spread between nodes. Below it, Gram
 /// matrices have no digits left.
@@ -47,7 +47,7 @@ pub fn estimate(context: &mut Context<'_>) -> Result<Estimate> {
     let sigma =
         (context.settings.sigma.get_or_insert(roughness)).clamp(roughness / 5.0, 3.0 * roughness);
     let least_variance = least_variance(&runs);
-    let first_variance = (PAIR_VARIANCE * sigma * sigma).max(least_variance);
+    let first_variance = (TUNING.pair_variance * sigma * sigma).max(least_variance);
     if context.settings.cleaning != Some(false) && first_variance > NOISE_FREE * least_variance {
         sensor_faults::mask(
             &mut runs,

@@ -10,8 +10,7 @@ use crate::method::joint::model::noise::Family;
 use crate::method::joint::model::row::{Cut, Influence};
 use crate::method::joint::search::changes;
 use crate::method::joint::search::task::Round;
-use crate::method::joint::tuning::MAX_TERMS;
-use crate::method::joint::tuning::bagging::*;
+use crate::method::joint::tuning::{BAGS, MAX_TERMS, TUNING};
 use crate::stats;
 
 /// What is believed of one row.
@@ -50,8 +49,9 @@ pub struct Beliefs {
 fn plain_share(fit: &Fit) -> f64 {
     let information = stats::median(fit.rows.iter().map(|row| row.information.max(0.0)));
     let tails = stats::mean(fit.rows.iter().map(|row| f64::from(row.has_heavy_tails())));
-    let information = information.unwrap_or(0.0) + TAILS_INFORMATION * tails.unwrap_or(0.0);
-    PLAIN_SHARE * information / (information + PLAIN_HALF)
+    let information =
+        information.unwrap_or(0.0) + TUNING.bagging.tails_information * tails.unwrap_or(0.0);
+    TUNING.bagging.plain_share * information / (information + TUNING.bagging.plain_half)
 }
 
 impl Beliefs {
@@ -85,7 +85,9 @@ impl Beliefs {
             nodes.retain(|&node| fit.rows[node].best.len() <= MAX_TERMS);
             nodes.retain(|&node| fit.rows[node].samples > 0.0);
             beliefs.bag(estimator, fit, round, &nodes)?;
-            nodes.retain(|&node| fit.rows[node].samples >= BAGS as f64 * PAIRS_IN_A_BLOCK);
+            nodes.retain(|&node| {
+                fit.rows[node].samples >= BAGS as f64 * TUNING.bagging.pairs_in_a_block
+            });
             beliefs.fit_plain_models(estimator, fit, &nodes)?;
         }
         Ok(beliefs)

@@ -9,7 +9,7 @@ use crate::method::joint::linear::shift::Sides;
 use crate::method::joint::model::row::Cut;
 use crate::method::joint::search::changes;
 use crate::method::joint::search::task::Round;
-use crate::method::joint::tuning::changes::{SUSPECTS, WARNING};
+use crate::method::joint::tuning::TUNING;
 use crate::text::{count, excerpt};
 use crate::{Change, Warning};
 
@@ -59,12 +59,12 @@ pub fn prompt(
         witnesses.sort_by(|a, b| b.z.total_cmp(&a.z));
         let suspects: Vec<usize> = witnesses
             .iter()
-            .take(SUSPECTS)
+            .take(TUNING.changes.suspects)
             .map(|w| w.term.source)
             .collect();
         let suspicion = changes::suspicion(&round.task(node, Some(row)), row, &suspects);
         Ok(suspicion
-            .filter(|found| found.log_odds > WARNING)
+            .filter(|found| found.log_odds > TUNING.changes.warning)
             .map(|found| (node, found)))
     })?;
     let strong = || suspicions.iter().flatten();

@@ -7,7 +7,7 @@ use topoinfer_solvers::{Matrix, dense};
 
 use crate::method::joint::fit::Fit;
 use crate::method::joint::search::task::Round;
-use crate::method::joint::tuning::misfit::{CHANCE, SAMPLED_PAIRS, SHARED_ERRORS};
+use crate::method::joint::tuning::TUNING;
 use crate::{Warning, stats, text};
 
 /// The correlation of two rows' errors at the same step.
@@ -24,7 +24,7 @@ fn shared_errors(fit: &Fit, round: &Round<'_>, pair: [usize; 2]) -> f64 {
 fn typically_shared(fit: &Fit, round: &Round<'_>, pairs: &[[usize; 2]]) -> Option<f64> {
     let sample = pairs
         .iter()
-        .step_by(pairs.len().div_ceil(SAMPLED_PAIRS).max(1));
+        .step_by(pairs.len().div_ceil(TUNING.misfit.sampled_pairs).max(1));
     stats::median(sample.map(|&pair| shared_errors(fit, round, pair)))
 }
 
@@ -45,7 +45,12 @@ pub fn warning(fit: &Fit, round: &Round<'_>, probability: &Matrix) -> Option<War
     let listed = two_way
         .iter()
         .map(|&[i, j]| format!("{} ↔ {}", names[i], names[j]));
-    (shared > SHARED_ERRORS.max(CHANCE / samples.sqrt())).then(|| {
+    (shared
+        > TUNING
+            .misfit
+            .shared_errors
+            .max(TUNING.misfit.chance / samples.sqrt()))
+    .then(|| {
         let message = format!(
             "{}: these nodes move together within one step, so a link one way can pass for both; \
              sample faster, or give --undirected if links do go both ways",

@@ -5,7 +5,7 @@ use topoinfer_solvers::Matrix;
 use super::beliefs::Beliefs;
 use crate::method::joint::diagnose::misfit::{self, Misfit};
 use crate::method::joint::fit::Fit;
-use crate::method::joint::tuning::misfit::{EXPECTED_MISTAKES, MISTAKES_PER_EDGE};
+use crate::method::joint::tuning::TUNING;
 use crate::{Warning, stats};
 
 pub struct Doubts<'a> {
@@ -42,7 +42,8 @@ impl Doubts<'_> {
 
     pub fn undecided(&self) -> Option<Warning> {
         let by_noise = |node: usize| self.mistakes(node) - self.mistakes_by_misfit(node);
-        let undecided = (0..self.names.len()).filter(|&node| by_noise(node) > EXPECTED_MISTAKES);
+        let undecided =
+            (0..self.names.len()).filter(|&node| by_noise(node) > TUNING.misfit.expected_mistakes);
         Warning::about("undecided-row", self.names, undecided, |nodes| {
             format!(
                 "the data cannot decide the sources of {nodes}; another run from a different \
@@ -64,7 +65,7 @@ impl Doubts<'_> {
         let tails = found(|row| row.tails, "bursts or outliers");
         let unexplained: Vec<&str> = [by_source, in_time, tails].into_iter().flatten().collect();
 
-        let in_doubt = self.mistakes_per_edge() > MISTAKES_PER_EDGE;
+        let in_doubt = self.mistakes_per_edge() > TUNING.misfit.mistakes_per_edge;
         if unexplained.is_empty() || !(in_doubt || self.pinned && by_source.is_some()) {
             return None;
         }

@@ -12,8 +12,7 @@ use super::beliefs::Beliefs;
 use crate::formulation::Knowledge;
 use crate::method::joint::model::row::Influence;
 use crate::method::joint::prior::reciprocity::{Pair, Reciprocity};
-use crate::method::joint::tuning::bagging::RESIDUAL_DOUBT;
-use crate::method::joint::tuning::misfit::MISTAKES_PER_EDGE;
+use crate::method::joint::tuning::TUNING;
 use crate::stats;
 
 /// What the search can tell from impossible, and from certain.
@@ -35,17 +34,20 @@ fn mean_probabilities(posteriors: &[Vec<Influence>], sources: Range<usize>) -> V
 
 /// A logarithmic opinion pool: the weighted mean of the log odds.
 fn pooled(full: f64, plain: f64, plain_share: f64) -> f64 {
-    let log_odds = |p: f64| ((p + RESIDUAL_DOUBT) / (1.0 - p + RESIDUAL_DOUBT)).ln();
+    let log_odds = |p: f64| {
+        ((p + TUNING.bagging.residual_doubt) / (1.0 - p + TUNING.bagging.residual_doubt)).ln()
+    };
     let pool = (1.0 - plain_share) * log_odds(full) + plain_share * log_odds(plain);
     // The doubt is for comparing the two. Put back, it would add up over the absent edges.
-    (1.0 + 2.0 * RESIDUAL_DOUBT) / (1.0 + (-pool).exp()) - RESIDUAL_DOUBT
+    (1.0 + 2.0 * TUNING.bagging.residual_doubt) / (1.0 + (-pool).exp())
+        - TUNING.bagging.residual_doubt
 }
 
 /// The probabilities, laid out as W, from each row alone.
 fn by_rows(beliefs: &Beliefs) -> Matrix {
     let n = beliefs.rows.len();
     let least_doubt = if beliefs.approximate {
-        RESIDUAL_DOUBT
+        TUNING.bagging.residual_doubt
     } else {
         LEAST_DOUBT
     };
@@ -104,7 +106,7 @@ pub fn probabilities(beliefs: &Beliefs, knowledge: &Knowledge, undirected: bool)
 /// One row a node and one column a drive. The plain model has no say, because under feedback its
 /// white noise mistakes a controller's answer for the cause.
 pub fn of_drives(beliefs: &Beliefs, drives: Range<usize>) -> Matrix {
-    let most = 1.0 - RESIDUAL_DOUBT * f64::from(beliefs.approximate);
+    let most = 1.0 - TUNING.bagging.residual_doubt * f64::from(beliefs.approximate);
     let mut probability = Matrix::zeros(0, drives.len());
     for row in &beliefs.rows {
         probability.push_row(&mean_probabilities(
@@ -124,7 +126,7 @@ pub fn withhold_certainty(
     is_known: impl Fn(usize, usize) -> bool,
     doubt: f64,
 ) {
-    let kept = 1.0 - doubt.clamp(MISTAKES_PER_EDGE, 0.5);
+    let kept = 1.0 - doubt.clamp(TUNING.misfit.mistakes_per_edge, 0.5);
     for i in 0..probability.rows() {
         for (j, p) in probability[i].iter_mut().enumerate() {
             if *p > 0.5 && !is_known(i, j) {

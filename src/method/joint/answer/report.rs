@@ -15,7 +15,7 @@ use crate::method::joint::model::noise::{Family, Hypothesis};
 use crate::method::joint::model::row::{Influence, RowFit};
 use crate::method::joint::search::qp::{self, QpFit};
 use crate::method::joint::search::task::Round;
-use crate::method::joint::tuning::{NOISE_MIXES, WEIGHT_VARIANCE};
+use crate::method::joint::tuning::{NOISE_MIXES, TUNING};
 use crate::solution::{NoiseLevels, RunEstimate, Stage};
 use crate::{Kind, Warning, stats};
 
@@ -90,7 +90,7 @@ impl Findings<'_> {
         let n = self.selected.len();
         let mut errors = Matrix::zeros(n, n);
         for (i, (belief, selected)) in self.beliefs.iter().zip(&self.selected).enumerate() {
-            let mut variances = vec![WEIGHT_VARIANCE; n];
+            let mut variances = vec![TUNING.weight_variance; n];
             (selected.row.influences.iter())
                 .for_each(|edge| variances[edge.source] = edge.variance);
             for (j, &weight) in selected.weights.iter().enumerate() {

@@ -10,8 +10,7 @@ use crate::method::joint::search::distinct::distinct;
 use crate::method::joint::search::qp::{QpFit, Stage};
 use crate::method::joint::search::shortlist::{self, Shortlist};
 use crate::method::joint::search::task::{Quest, Task};
-use crate::method::joint::tuning::MAX_TERMS;
-use crate::method::joint::tuning::search::USUAL;
+use crate::method::joint::tuning::{MAX_TERMS, USUAL};
 
 pub struct Selected {
     pub row: RowFit,

@@ -10,9 +10,7 @@ use crate::method::joint::model::noise::Family;
 use crate::method::joint::model::record::Run;
 use crate::method::joint::model::row::RowFit;
 use crate::method::joint::search::phase::Phase;
-use crate::method::joint::tuning::dynamics::FAMILY_ROWS;
-use crate::method::joint::tuning::rough::*;
-use crate::method::joint::tuning::search::FAULTY_JITTER;
+use crate::method::joint::tuning::{FAULTY_JITTER, SHORTEST_RUN, TUNING};
 use crate::stats;
 
 /// The rows of these nodes after two rounds.
@@ -51,7 +49,9 @@ pub fn jitter<'a>(rows: impl IntoIterator<Item = &'a RowFit>) -> bool {
 fn are_regular(rows: &[RowFit], runs: &[Run<'_>]) -> bool {
     let is_regular = |(input, run): (&Input, &Run<'_>)| {
         let shape = input.shape;
-        let is_fast = shape.frequency.is_none() && shape.steps() < SLOW_INPUT && shape.size() > 1.0;
+        let is_fast = shape.frequency.is_none()
+            && shape.steps() < TUNING.rough.slow_input
+            && shape.size() > 1.0;
         f64::from(input.onset + 1 >= run.steps() || !is_fast)
     };
     let noises = rows.iter().filter_map(|row| row.hypothesis.structured());
@@ -66,20 +66,22 @@ pub fn candidates(
     model: &Model,
 ) -> Result<&'static [Family]> {
     let is_known = |input: &KnownInput| *input != KnownInput::Unknown;
-    let is_short =
-        pilot::pairs(runs) < LEAST_PAIRS || runs.iter().all(|run| run.steps() <= SHORTEST_RUN);
+    let is_short = pilot::pairs(runs) < TUNING.rough.least_pairs
+        || runs.iter().all(|run| run.steps() <= SHORTEST_RUN);
     if is_short || estimator.knowledge.inputs.iter().any(is_known) {
         return Ok(&[Family::Structured]);
     }
-    let nodes = pilot::nodes(runs, model, FAMILY_ROWS);
+    let nodes = pilot::nodes(runs, model, TUNING.dynamics.family_rows);
     estimator.engine.observer.begin("noise", 4 * nodes.len());
     let mut blank = estimator.blank(runs, model, Family::Structured);
     let structured = probe(estimator, &blank, &nodes)?;
     blank.family = Family::Rough;
     let lead = evidence(&probe(estimator, &blank, &nodes)?) - evidence(&structured);
-    Ok(if lead < -SAFE_LEAD {
+    Ok(if lead < -TUNING.rough.safe_lead {
         &[Family::Structured]
-    } else if lead < -ADVANTAGE || (lead < SAFE_LEAD && are_regular(&structured, runs)) {
+    } else if lead < -TUNING.rough.advantage
+        || (lead < TUNING.rough.safe_lead && are_regular(&structured, runs))
+    {
         &[Family::Structured, Family::Rough]
     } else {
         &[Family::Rough]

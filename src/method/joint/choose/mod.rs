@@ -12,9 +12,7 @@ use super::model::kinds::{self, Domain};
 use super::model::noise::Family;
 use super::model::record::Run;
 use super::search::phase::Phase;
-use super::tuning::MAX_TERMS;
-use super::tuning::dynamics::TRIAL_ROWS;
-use super::tuning::rough::TRANSIENT;
+use super::tuning::{MAX_TERMS, TUNING};
 use crate::error::Result;
 use crate::{Kind, stats};
 use stepwise::Stepwise;
@@ -127,7 +125,7 @@ impl Choice {
     fn has_a_transient(&self) -> bool {
         let rows = self.base.rows.iter().enumerate();
         let ratios = rows.map(|(node, row)| self.base.model.spread(node) / row.variance.sqrt());
-        stats::median(ratios) > Some(TRANSIENT)
+        stats::median(ratios) > Some(TUNING.rough.transient)
     }
 
     /// Settles between this structured choice and a rough one, which is made only if need be.
@@ -176,7 +174,7 @@ pub fn best_fit(
             family,
         );
     }
-    let active = &pilot::nodes(record, model, TRIAL_ROWS);
+    let active = &pilot::nodes(record, model, TUNING.dynamics.trial_rows);
     let choose = |family| {
         Choice::new(
             estimator,

@@ -3,7 +3,7 @@
 use crate::method::joint::model::dynamics::Model;
 use crate::method::joint::model::record::Run;
 use crate::method::joint::search::long_runs;
-use crate::method::joint::tuning::dynamics::{PILOT_PAIRS, PILOT_STRETCHES};
+use crate::method::joint::tuning::TUNING;
 use crate::stats;
 
 /// Up to `count` nodes, spread evenly from the smoothest to the roughest, so that neither the units
@@ -31,17 +31,17 @@ pub fn pairs(runs: &[Run<'_>]) -> usize {
 /// A part of a long record on which to choose: lively stretches, spread evenly over it.
 pub fn stretches(runs: &[Run<'_>]) -> Option<Vec<Run<'static>>> {
     let total = pairs(runs);
-    if total <= PILOT_PAIRS {
+    if total <= TUNING.dynamics.pilot_pairs {
         return None;
     }
-    let length = PILOT_PAIRS / PILOT_STRETCHES;
+    let length = TUNING.dynamics.pilot_pairs / TUNING.dynamics.pilot_stretches;
     let (mut stretches, mut passed, mut taken) = (Vec::new(), 0, 0);
     for run in runs {
-        let parts = ((run.steps() - 1) * PILOT_STRETCHES).div_ceil(total);
+        let parts = ((run.steps() - 1) * TUNING.dynamics.pilot_stretches).div_ceil(total);
         for part in 0..parts {
             let steps = part * run.steps() / parts..(part + 1) * run.steps() / parts;
             let size = steps.len();
-            if taken * total <= passed * PILOT_PAIRS {
+            if taken * total <= passed * TUNING.dynamics.pilot_pairs {
                 stretches.push(long_runs::liveliest_window(run, steps, length));
                 taken += size.min(length);
             }

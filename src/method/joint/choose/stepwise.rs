@@ -7,7 +7,7 @@ use crate::method::joint::model::dynamics::Model;
 use crate::method::joint::model::kinds::{self, Domain, Traits};
 use crate::method::joint::model::noise::Family;
 use crate::method::joint::search::phase::Phase;
-use crate::method::joint::tuning::dynamics::*;
+use crate::method::joint::tuning::TUNING;
 use strum::VariantArray;
 
 /// One step of the search over models.
@@ -51,7 +51,7 @@ fn is_thinner(fit: &Fit, other: &Fit, active: &[usize]) -> bool {
             .map(|&node| fit.rows[node].expected_sources())
             .sum()
     };
-    edges(fit) < FEWER_EDGES * edges(other)
+    edges(fit) < TUNING.dynamics.fewer_edges * edges(other)
 }
 
 /// The log odds of a model with `more` kinds against one with `fewer`.
@@ -67,29 +67,31 @@ pub fn log_odds(more: &Fit, fewer: &Fit, active: &[usize]) -> f64 {
         .filter(|&&kind| !fewer.model.has(kind));
     let added: Vec<Traits> = added.map(|&kind| kinds::traits(kind)).collect();
     if added.iter().any(|traits| traits.thins) && !is_thinner(more, fewer, active) {
-        return -UNPROMISING * active.len() as f64;
+        return -TUNING.dynamics.unpromising * active.len() as f64;
     }
     let prices: f64 = added.iter().map(|traits| traits.price).sum();
     let overlaps = added.iter().any(|traits| traits.reads_residuals);
     let most = if overlaps {
-        OVERLAPPING_EVIDENCE
+        TUNING.dynamics.overlapping_evidence
     } else {
         f64::INFINITY
     };
     let of_row = |&node: &usize| {
         let (new, old) = (&more.rows[node], &fewer.rows[node]);
         let information = new.information.max(old.information).max(0.0);
-        let share =
-            (TELLING_PAIRS / old.samples).min(1.0 / (1.0 + information / TELLING_INFORMATION));
+        let share = (TUNING.dynamics.telling_pairs / old.samples)
+            .min(1.0 / (1.0 + information / TUNING.dynamics.telling_information));
         let mut edges = new.expected_sources() - old.expected_sources();
         if edges < 0.0 {
             // Losing edges together with what they explained is no merit.
             edges *= (new.information / information.max(1.0)).max(0.0);
         }
         let evidence = (share * (new.log_evidence - old.log_evidence)).min(most);
-        evidence - (1.0 - share) * (EDGE_PRICE * edges + KIND_PRICE * prices)
+        evidence
+            - (1.0 - share)
+                * (TUNING.dynamics.edge_price * edges + TUNING.dynamics.kind_price * prices)
     };
-    active.iter().map(of_row).sum::<f64>() - LOG_ODDS_AGAINST * prices
+    active.iter().map(of_row).sum::<f64>() - TUNING.dynamics.log_odds_against * prices
 }
 
 pub struct Stepwise<'a> {
@@ -138,7 +140,7 @@ impl Stepwise<'_> {
             let gain = trial
                 .as_ref()
                 .map_or(0.0, |trial| self.gain(change, trial, &reference));
-            open.extend((gain > -HOPELESS).then_some(change));
+            open.extend((gain > -TUNING.dynamics.hopeless).then_some(change));
             if gain > best_gain {
                 (best, best_gain) = (trial, gain);
             }
@@ -159,7 +161,7 @@ impl Stepwise<'_> {
             return Ok(None);
         }
         let promises = |trial: &Fit| {
-            self.gain(change, trial, reference) > -UNPROMISING
+            self.gain(change, trial, reference) > -TUNING.dynamics.unpromising
                 || is_thinner(trial, reference, self.active)
         };
         let model = change.applied_to(&self.fit.model);

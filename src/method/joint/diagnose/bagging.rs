@@ -10,8 +10,7 @@ use crate::method::joint::model::term::{Term, links};
 use crate::method::joint::model::whitening::Whitening;
 use crate::method::joint::search::shortlist::{self, Shortlist};
 use crate::method::joint::search::task::{Quest, Task};
-use crate::method::joint::tuning::bagging::*;
-use crate::method::joint::tuning::search::IN_A_BAG;
+use crate::method::joint::tuning::{BAGS, BLOCKS, IN_A_BAG, LEAST_BLOCKS, TUNING};
 
 /// The Gram matrix of some pairs.
 struct Block {
@@ -112,7 +111,7 @@ fn holds(bag: usize, block: usize, size: usize) -> bool {
 fn overdispersion(row: &RowFit) -> f64 {
     let squares: f64 = row.links().map(|(_, link)| link.mean.powi(2)).sum();
     let sources = row.mass().powi(2) / squares.max(f64::MIN_POSITIVE);
-    let most = MOST_INFORMATION * (sources / USUAL_SOURCES).max(1.0);
+    let most = TUNING.bagging.most_information * (sources / TUNING.bagging.usual_sources).max(1.0);
     1.0 + row.information.max(0.0) / most
 }
 
@@ -146,7 +145,7 @@ pub fn posteriors(task: &Task<'_>, row: &RowFit, witnesses: &[Witness], scatter:
     let grams = whitening.grams(&ends).grams.into_iter();
     let blocks: Vec<Block> = grams.zip(starts).zip(&ends).map(block).collect();
 
-    let share = (1.0 / overdispersion).max(PAIRS_IN_A_BAG / leverage.pairs);
+    let share = (1.0 / overdispersion).max(TUNING.bagging.pairs_in_a_bag / leverage.pairs);
     let size = ((share * BLOCKS as f64).ceil() as usize).clamp(LEAST_BLOCKS, BLOCKS);
     let weight = (BLOCKS as f64 / (size as f64 * overdispersion)).min(1.0);
     let (prior, width) = (task.row_prior(&terms), blocks[0].gram.rows());

@@ -6,7 +6,7 @@ use super::witnesses::Witness;
 use crate::method::joint::model::row::RowFit;
 use crate::method::joint::search::shortlist;
 use crate::method::joint::search::task::Task;
-use crate::method::joint::tuning::misfit::*;
+use crate::method::joint::tuning::{LAGS, SCORES, TUNING};
 use crate::stats;
 
 /// Three statistics, each about standard normal where the model holds.
@@ -22,7 +22,8 @@ pub struct Misfit {
 
 /// The Wilson–Hilferty transform of a χ² value that grows with `samples` where the model fails.
 fn normal_score(chi_squared: f64, degrees: usize, samples: f64) -> f64 {
-    let ratio = 1.0 + (chi_squared / degrees as f64 - 1.0) * (FULL_POWER / samples).min(1.0);
+    let ratio =
+        1.0 + (chi_squared / degrees as f64 - 1.0) * (TUNING.misfit.full_power / samples).min(1.0);
     let variance = 2.0 / (9.0 * degrees as f64);
     (ratio.cbrt() - 1.0 + variance) / variance.sqrt()
 }
@@ -41,8 +42,8 @@ impl Misfit {
     pub fn new(task: &Task<'_>, row: &RowFit, witnesses: &[Witness]) -> Self {
         let innovations = task.design.innovations(&row.leftovers, &row.hypothesis);
         let (samples, squares) = (row.samples, dense::dot(&innovations, &innovations));
-        let nearly_exact =
-            (row.links()).any(|(_, w)| w.mean.abs() > NEARLY_EXACT * w.variance.sqrt());
+        let nearly_exact = (row.links())
+            .any(|(_, w)| w.mean.abs() > TUNING.misfit.nearly_exact * w.variance.sqrt());
         let noiseless = squares < task.round.model.least_variance * samples;
         if samples < 3.0 * LAGS as f64 || nearly_exact || noiseless {
             return Self::default();
@@ -51,7 +52,7 @@ impl Misfit {
         let correlations: f64 = (1..=LAGS).map(|lag| correlation(lag).powi(2)).sum();
         let fourth_powers: f64 = innovations.iter().map(|e| (e * e / squares).powi(2)).sum();
         // The kurtosis of N normal values has the mean 3 and the variance 24/N.
-        let precision = samples.min(FULL_POWER) * 9.0 / 24.0;
+        let precision = samples.min(TUNING.misfit.full_power) * 9.0 / 24.0;
         Self {
             in_time: normal_score(samples * correlations, LAGS, samples),
             by_source: by_source(task, witnesses, samples),
@@ -62,7 +63,8 @@ impl Misfit {
 
 /// Whether the rows as a whole fail a test, beyond what chance gives so many.
 pub fn fail(rows: &[Misfit], test: fn(&Misfit) -> f64) -> bool {
-    let chance = (CHANCE / (rows.len() as f64).sqrt()).max(LEAST_FAILURE);
+    let chance =
+        (TUNING.misfit.chance / (rows.len() as f64).sqrt()).max(TUNING.misfit.least_failure);
     let scores = rows
         .iter()
         .map(|row| test(row).clamp(SCORES.start, SCORES.end));

@@ -19,8 +19,7 @@ use crate::method::joint::model::term::{Term, links};
 use crate::method::joint::model::whitening::Whitening;
 use crate::method::joint::search::shortlist::{self, Shortlist};
 use crate::method::joint::search::task::{Quest, Task};
-use crate::method::joint::tuning::bagging::{BAGS, PLAIN_INFORMATION};
-use crate::method::joint::tuning::search::{IN_A_BAG, PLAUSIBLE, QUICK};
+use crate::method::joint::tuning::{BAGS, IN_A_BAG, QUICK, TUNING};
 
 /// The plain models beside a full one. The first keeps only the shape of the pull. A second, if it
 /// differs, drops only the kinds that reach across time.
@@ -33,7 +32,7 @@ pub fn models(full: &Model) -> Vec<Model> {
     models
 }
 
-/// The posterior in one block, which counts for no more than [`PLAIN_INFORMATION`].
+/// The posterior in one block, which counts for no more than `plain_information`.
 fn in_block(task: &Task<'_>, terms: &[Term], mut gram: Matrix, samples: f64) -> Vec<Influence> {
     let (prior, least) = (task.row_prior(terms), task.round.model.least_variance);
     let search = |gram: &Matrix, scale, effort| {
@@ -48,7 +47,8 @@ fn in_block(task: &Task<'_>, terms: &[Term], mut gram: Matrix, samples: f64) -> 
     let guess = variance(gram[terms.len()][terms.len()]);
     let left = variance(search(&gram, Scale { guess, samples }, QUICK).squares);
     let information = 0.5 * samples * (guess / left).ln();
-    let weight = PLAIN_INFORMATION / information.max(PLAIN_INFORMATION);
+    let weight =
+        TUNING.bagging.plain_information / information.max(TUNING.bagging.plain_information);
     gram.values_mut()
         .iter_mut()
         .for_each(|product| *product *= weight);
@@ -63,7 +63,7 @@ fn in_block(task: &Task<'_>, terms: &[Term], mut gram: Matrix, samples: f64) -> 
 pub fn posteriors(task: &Task<'_>, row: &RowFit) -> Result<Vec<Vec<Influence>>> {
     let white = Hypothesis::Rough(Arc::new(Rough::start(&task.design, 0.0, None)));
     let mut shortlist = Shortlist::new(task);
-    shortlist.extend(row.plausible(PLAUSIBLE).map(|term| {
+    shortlist.extend(row.plausible(TUNING.search.plausible).map(|term| {
         if term.is_drive {
             term
         } else {

@@ -6,7 +6,7 @@ use crate::method::joint::model::row::RowFit;
 use crate::method::joint::model::term::{Term, links};
 use crate::method::joint::model::whitening::Whitening;
 use crate::method::joint::search::task::Task;
-use crate::method::joint::tuning::WEIGHT_VARIANCE;
+use crate::method::joint::tuning::TUNING;
 
 /// A term, and its t statistic if it were added to the row's likeliest set.
 #[derive(Clone, Copy)]
@@ -23,7 +23,11 @@ pub fn witnesses(task: &Task<'_>, row: &RowFit) -> Vec<Witness> {
     let marginal = Whitening::new(&task.design, &row.hypothesis, &links(&terms)).whole();
     let scale = task.design.scale(&row.hypothesis);
     let members: Vec<usize> = (0..row.best.len()).collect();
-    let partial = gram::partial(&marginal.gram, &members, scale.guess / WEIGHT_VARIANCE);
+    let partial = gram::partial(
+        &marginal.gram,
+        &members,
+        scale.guess / TUNING.weight_variance,
+    );
     let deviation = scale.variance(partial.squares).sqrt();
     let witness = |(&term, gain): (&Term, f64)| Witness {
         term,

@@ -7,7 +7,7 @@ use super::input::{Input, Noise, Shape};
 use super::kalman::Filter;
 use super::lanes::{self, LANES, Lanes, LogSum, Real};
 use super::process::Process;
-use crate::method::joint::tuning::VARIANCE_PSEUDO_COUNT;
+use crate::method::joint::tuning::TUNING;
 
 /// The most columns of a [`Run`]: a few sources, an offset and the target.
 pub const MAX_COLUMNS: usize = 10;
@@ -26,13 +26,14 @@ pub struct Scale {
 impl Scale {
     /// The posterior noise variance.
     pub fn variance(self, squares: f64) -> f64 {
-        (VARIANCE_PSEUDO_COUNT * self.guess + squares.max(0.0))
-            / (VARIANCE_PSEUDO_COUNT + self.samples)
+        (TUNING.variance_pseudo_count * self.guess + squares.max(0.0))
+            / (TUNING.variance_pseudo_count + self.samples)
     }
 
     /// Relative to [`Self::log_unit`], which is the same for all fits with one scale.
     pub fn log_likelihood(self, squares: f64) -> f64 {
-        -0.5 * (VARIANCE_PSEUDO_COUNT + self.samples) * (self.variance(squares) / self.guess).ln()
+        -0.5 * (TUNING.variance_pseudo_count + self.samples)
+            * (self.variance(squares) / self.guess).ln()
     }
 
     /// What makes the likelihoods of different scales comparable.
@@ -111,10 +112,10 @@ fn log_evidence<T: Real>(
     // As in `Scale::log_likelihood`.
     let (squares, count) = (
         products[at(columns - 1, columns - 1)],
-        VARIANCE_PSEUDO_COUNT + scale.samples,
+        TUNING.variance_pseudo_count + scale.samples,
     );
     let ratio = squares.at_least(T::splat(0.0)) * T::splat(1.0 / (count * scale.guess))
-        + T::splat(VARIANCE_PSEUDO_COUNT / count);
+        + T::splat(TUNING.variance_pseudo_count / count);
     T::splat(-0.5) * (T::splat(count) * lanes::ln(ratio) + logs.value())
 }
 

@@ -16,7 +16,7 @@ use crate::method::joint::linear::autoregression::zero_at_gap;
 use crate::method::joint::linear::evidence::Scale;
 use crate::method::joint::linear::input::Noise;
 use crate::method::joint::linear::smoother::{self, Smoothed};
-use crate::method::joint::tuning::{JITTERS, NOISE_MIXES, TYPICAL_SQUARES};
+use crate::method::joint::tuning::{JITTERS, NOISE_MIXES, TUNING};
 
 /// The mean square of a term's coefficient, which carries its source's errors into the row.
 #[derive(Clone, Copy)]
@@ -88,7 +88,7 @@ impl<'a> Design<'a> {
     pub fn typical(place: Place<'a>, sources: &[usize], variance: f64) -> Self {
         let share = |&source: &usize| Reliance {
             term: Term::plain(source),
-            square: TYPICAL_SQUARES / place.states[0].nodes as f64,
+            square: TUNING.typical_squares / place.states[0].nodes as f64,
         };
         Self {
             self_weight: 0.5,

@@ -9,7 +9,7 @@ use std::f64::consts::PI;
 use topoinfer_solvers::dense;
 
 use crate::method::joint::linear::lanes::LogSum;
-use crate::method::joint::tuning::rough::{JITTERS, LEANING, OUTLYING, TAILS};
+use crate::method::joint::tuning::TUNING;
 use crate::stats;
 
 pub struct Emphasis {
@@ -82,11 +82,12 @@ impl Errors<'_> {
                 .zip(self.variances(jitter))
                 .map(|(s, v)| s / v)
         };
-        let least = stats::quantile(sizes(), 1.0 - OUTLYING).unwrap_or(0.0);
+        let least = stats::quantile(sizes(), 1.0 - TUNING.rough.outlying).unwrap_or(0.0);
         let largest = sizes()
             .zip(&self.leaning)
             .filter(|(size, _)| *size >= least);
-        stats::mean(largest.map(|(_, &leans)| f64::from(leans))).is_some_and(|s| s > LEANING)
+        stats::mean(largest.map(|(_, &leans)| f64::from(leans)))
+            .is_some_and(|s| s > TUNING.rough.leaning)
     }
 
     /// The likeliest law, where each departure from plain Gaussian errors pays Schwarz's penalty.
@@ -104,11 +105,19 @@ impl Errors<'_> {
             }
             best
         };
-        let mut jittered = JITTERS.iter().map(|&jitter| self.law(jitter, None));
+        let mut jittered = TUNING
+            .rough
+            .jitters
+            .iter()
+            .map(|&jitter| self.law(jitter, None));
         let best = climb(self.law(0.0, None), &mut jittered);
         let robust = climb(
             best,
-            &mut TAILS.iter().map(|&nu| self.law(best.jitter, Some(nu))),
+            &mut TUNING
+                .rough
+                .tails
+                .iter()
+                .map(|&nu| self.law(best.jitter, Some(nu))),
         );
         if robust.tails.is_some() && self.are_events(best.jitter) {
             best

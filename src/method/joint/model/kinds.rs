@@ -5,8 +5,7 @@ use std::sync::Arc;
 use super::common;
 use super::row::RowFit;
 use super::term::{Own, Signal, Term};
-use crate::method::joint::tuning::dynamics::{FAST_ROW, LOCAL_CORRELATION, NODES_OF_A_FACTOR};
-use crate::method::joint::tuning::{DELAY_GRID, LEAD_STEPS};
+use crate::method::joint::tuning::{DELAY_GRID, LEAD_STEPS, TUNING};
 use crate::{Kind, stats};
 
 /// Where a row's weights may lie. A later domain holds the earlier ones.
@@ -128,11 +127,12 @@ pub fn traits(kind: Kind) -> Traits {
 }
 
 fn may_share_a_factor(rows: &[Arc<RowFit>], active: &[usize]) -> bool {
-    active.len() >= NODES_OF_A_FACTOR && common::local_correlation(rows, active) < LOCAL_CORRELATION
+    active.len() >= TUNING.dynamics.nodes_of_a_factor
+        && common::local_correlation(rows, active) < TUNING.dynamics.local_correlation
 }
 
 fn are_fast(rows: &[Arc<RowFit>], active: &[usize]) -> bool {
-    stats::median(active.iter().map(|&node| rows[node].mass())) > Some(FAST_ROW)
+    stats::median(active.iter().map(|&node| rows[node].mass())) > Some(TUNING.dynamics.fast_row)
 }
 
 pub fn delays(term: Term, reach: Reach) -> Vec<Term> {

@@ -10,7 +10,7 @@ use super::rough::Rough;
 use super::row::{Leftover, RowFit};
 use crate::method::joint::linear::autoregression::{Autoregression, Stretch, stretches};
 use crate::method::joint::linear::lanes::LogSum;
-use crate::method::joint::tuning::rough::{BRIDGE_VARIANCE, MOST_LAGS};
+use crate::method::joint::tuning::{MOST_LAGS, TUNING};
 
 /// An autoregression's errors at the pairs that are no gaps.
 struct Prediction {
@@ -30,7 +30,7 @@ fn spread_by(coefficients: &[f64], extra_variance: &[f64], t: usize) -> f64 {
         if extra.is_finite() {
             extra
         } else {
-            BRIDGE_VARIANCE
+            TUNING.rough.bridge_variance
         }
     };
     let earlier = coefficients.iter().zip(extra_variance[..t].iter().rev());

@@ -10,8 +10,7 @@ use std::sync::Arc;
 use topoinfer_solvers::Matrix;
 
 use super::record::Run;
-use crate::method::joint::tuning::AVERAGE_KEEPS;
-use crate::method::joint::tuning::rough::BRIDGED_GAP;
+use crate::method::joint::tuning::{AVERAGE_KEEPS, TUNING};
 use crate::stats;
 
 /// A filled-in value and the variance of its error.
@@ -150,7 +149,7 @@ impl States {
     /// The pairs of `node` that a gap touches which is too long to be bridged by a straight line.
     pub fn breaks(&self, node: usize) -> impl Iterator<Item = Range<usize>> {
         let is_break = |gap: &Range<usize>| {
-            gap.len() > BRIDGED_GAP || gap.start == 0 || gap.end > self.pairs()
+            gap.len() > TUNING.rough.bridged_gap || gap.start == 0 || gap.end > self.pairs()
         };
         let gaps = if self.filled[node].is_empty() {
             Vec::new()

@@ -16,7 +16,7 @@ use crate::method::joint::linear::autoregression::stretches;
 use crate::method::joint::linear::gram::{self, Marginal};
 use crate::method::joint::linear::kalman::Filter;
 use crate::method::joint::linear::process::Process;
-use crate::method::joint::tuning::{self, OFFSET_PRECISION, OWN_VARIANCE, WEIGHT_VARIANCE};
+use crate::method::joint::tuning::TUNING;
 
 /// The pairs that are whitened at once. Their columns then stay in the cache.
 const CHUNK: usize = 256;
@@ -25,8 +25,8 @@ const CHUNK: usize = 256;
 pub fn own_precision(own: Own, variance: f64) -> f64 {
     match own {
         // These coefficients have the units of the data.
-        Own::Offset(_) | Own::Step { .. } | Own::Common(_) => OFFSET_PRECISION,
-        Own::Leak | Own::Velocity | Own::MeanVelocity(_) => variance / OWN_VARIANCE,
+        Own::Offset(_) | Own::Step { .. } | Own::Common(_) => TUNING.offset_precision,
+        Own::Leak | Own::Velocity | Own::MeanVelocity(_) => variance / TUNING.own_variance,
     }
 }
 
@@ -134,9 +134,9 @@ impl<'a> Whitening<'a> {
 
     fn precisions(&self) -> Vec<f64> {
         let variance = self.design.scale(self.hypothesis).guess;
-        let lags = std::iter::repeat_n(variance / tuning::rough::LAG_STEP_VARIANCE, self.lags);
+        let lags = std::iter::repeat_n(variance / TUNING.rough.lag_step_variance, self.lags);
         let own = self.own.iter().map(|&own| own_precision(own, variance));
-        let terms = std::iter::repeat_n(variance / WEIGHT_VARIANCE, self.beside);
+        let terms = std::iter::repeat_n(variance / TUNING.weight_variance, self.beside);
         lags.chain(own).chain(terms).collect()
     }
 

@@ -5,8 +5,7 @@ use crate::method::joint::linear::input::{AMPLITUDES, Input, LENGTHS, Shape};
 use crate::method::joint::model::noise::Structured;
 use crate::method::joint::model::row::{InputVote, RowFit};
 use crate::method::joint::model::states::States;
-use crate::method::joint::tuning::prior::*;
-use crate::method::joint::tuning::{JITTERS, NOISE_MIXES, RAW_MIX};
+use crate::method::joint::tuning::{JITTERS, NOISE_MIXES, RAW_MIX, TUNING};
 
 #[derive(Clone)]
 pub struct InputPrior {
@@ -65,11 +64,11 @@ impl InputPrior {
     pub fn log_onset(&self, run: usize, onset: usize) -> f64 {
         let pairs = self.pairs(run);
         let default = match onset {
-            _ if onset == pairs => NO_INPUT,
-            0 => ALWAYS_ON,
-            _ => (1.0 - NO_INPUT - ALWAYS_ON) / pairs as f64,
+            _ if onset == pairs => TUNING.prior.no_input,
+            0 => TUNING.prior.always_on,
+            _ => (1.0 - TUNING.prior.no_input - TUNING.prior.always_on) / pairs as f64,
         };
-        (self.onsets[run].probability(onset, default, PSEUDO_COUNT)).ln()
+        (self.onsets[run].probability(onset, default, TUNING.prior.pseudo_count)).ln()
     }
 
     /// The onset that most other nodes have in this run.
@@ -103,17 +102,26 @@ impl InputPrior {
             (pairs as f64).min(shape.steps().powi(2)) * shape.size().max(1.0)
         });
         let on_lattice = |votes: &Votes, point: i32| {
-            votes.probability(point as usize, LATTICE_POINT, PSEUDO_COUNT)
+            votes.probability(
+                point as usize,
+                TUNING.prior.lattice_point,
+                TUNING.prior.pseudo_count,
+            )
         };
         let length = on_lattice(&self.lengths[oscillates], shape.length);
         let amplitude = on_lattice(&self.amplitudes, shape.amplitude);
-        let kind = self.oscillating.probability(oscillates, 0.5, PSEUDO_COUNT);
+        let kind = self
+            .oscillating
+            .probability(oscillates, 0.5, TUNING.prior.pseudo_count);
         (kind * length * amplitude / frequencies).ln()
     }
 
     /// The log prior of each break.
     pub fn log_break(&self) -> f64 {
-        (self.breaking.probability(1, BREAK_RATE, BREAK_PSEUDO_COUNT)).ln()
+        (self
+            .breaking
+            .probability(1, TUNING.prior.break_rate, TUNING.prior.break_pseudo_count))
+        .ln()
     }
 
     pub fn log_input(&self, run: usize, input: &Input) -> f64 {
@@ -132,11 +140,22 @@ impl InputPrior {
             } else {
                 (1.0 - share) / (votes.counts.len() - 1) as f64
             };
-            votes.probability(choice, default, PSEUDO_COUNT)
+            votes.probability(choice, default, TUNING.prior.pseudo_count)
         };
-        let faults = probability(&self.jitters, assumed.jitter, 0, NO_JITTER)
-            * probability(&self.offsets, assumed.offset.into(), 0, NO_OFFSET);
-        (probability(&self.mixes, assumed.mix, RAW_MIX, ONLY_SENSOR_NOISE) * faults).ln()
+        let faults = probability(&self.jitters, assumed.jitter, 0, TUNING.prior.no_jitter)
+            * probability(
+                &self.offsets,
+                assumed.offset.into(),
+                0,
+                TUNING.prior.no_offset,
+            );
+        (probability(
+            &self.mixes,
+            assumed.mix,
+            RAW_MIX,
+            TUNING.prior.only_sensor_noise,
+        ) * faults)
+            .ln()
     }
 
     pub fn log_hypothesis(&self, assumed: &Structured) -> f64 {

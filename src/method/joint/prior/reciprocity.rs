@@ -10,7 +10,7 @@
 //! (the p₁ model of Holland and Leinhardt, 1981). Reweighting by the ratio to independence gives
 //! each pair's posterior, and summing over the pairs gives the evidence for r.
 
-use crate::method::joint::tuning::prior::{INDEPENDENT, RECIPROCITIES};
+use crate::method::joint::tuning::TUNING;
 
 /// The probabilities of an edge and of its reverse, from their own rows alone.
 #[derive(Clone, Copy)]
@@ -69,11 +69,16 @@ impl Reciprocity {
 
     /// From the pairs that may have both edges.
     pub fn learn(density: f64, pairs: impl Iterator<Item = Pair>) -> Self {
-        let other = (1.0 - INDEPENDENT) / RECIPROCITIES.len() as f64;
+        let other = (1.0 - TUNING.prior.independent) / TUNING.prior.reciprocities.len() as f64;
         let mut couplings = vec![Coupling([1.0; 3])];
-        couplings.extend(RECIPROCITIES.map(|r| Coupling::new(density, r)));
+        couplings.extend(
+            TUNING
+                .prior
+                .reciprocities
+                .map(|r| Coupling::new(density, r)),
+        );
         let mut logs = vec![other.ln(); couplings.len()];
-        logs[0] = INDEPENDENT.ln();
+        logs[0] = TUNING.prior.independent.ln();
         for pair in pairs {
             for (log, coupling) in logs.iter_mut().zip(&couplings) {
                 *log += coupling.evidence(pair).ln();

@@ -3,8 +3,7 @@
 use std::f64::consts::LN_2;
 
 use crate::method::joint::model::kinds::Domain;
-use crate::method::joint::tuning::WEIGHT_VARIANCE;
-use crate::method::joint::tuning::prior::{DRIVE_SPREAD, EVEN_CONCENTRATION, LOG_FURTHER_TERM};
+use crate::method::joint::tuning::TUNING;
 
 /// One bit for each term of a shortlist.
 pub type Set = u128;
@@ -54,7 +53,7 @@ pub struct Weight {
 /// The prior density of a set's weights.
 #[derive(Default)]
 pub struct Density {
-    /// Relative to the Gaussian of variance [`WEIGHT_VARIANCE`] that the search's ridge stands for.
+    /// Relative to the Gaussian of variance `weight_variance` that the search's ridge stands for.
     pub log_ratio: f64,
     /// The posterior probability that the shares are even.
     pub even: f64,
@@ -97,7 +96,7 @@ impl RowPrior {
         self.log_size[(sources & !self.drives).count_ones() as usize]
             + self.log_drive * f64::from((sources & self.drives).count_ones())
             + log_terms
-            + LOG_FURTHER_TERM * f64::from(set.count_ones() - sources.count_ones())
+            + TUNING.prior.log_further_term * f64::from(set.count_ones() - sources.count_ones())
             + LOG_LACKING * f64::from((self.required & !sources).count_ones())
     }
 
@@ -105,7 +104,7 @@ impl RowPrior {
     pub fn log_step(&self, sources: u64, column: usize) -> f64 {
         let Column { source, log_term } = self.columns[column];
         if sources & source != 0 {
-            return log_term + LOG_FURTHER_TERM;
+            return log_term + TUNING.prior.log_further_term;
         }
         if self.is_drive(column) {
             return log_term + self.log_drive;
@@ -132,11 +131,11 @@ impl RowPrior {
     /// spreads, and so about as large as a row's sum, but far less sure.
     pub fn log_drive_ratio(&self, weight: &Weight) -> f64 {
         let law = LogMass {
-            spread: DRIVE_SPREAD,
+            spread: TUNING.prior.drive_spread,
             ..self.log_mass
         };
         law.log_density(weight.mean, weight.variance) - weight.mean.ln()
-            + weight.mean.powi(2) / (2.0 * WEIGHT_VARIANCE)
+            + weight.mean.powi(2) / (2.0 * TUNING.weight_variance)
     }
 
     /// The density at positive `weights`, with sum m and shares s. These are independent, so the
@@ -154,7 +153,9 @@ impl RowPrior {
 
         // Uncertain shares see a flatter law.
         let blur = weights.iter().map(|weight| weight.variance).sum::<f64>() * size / (mass * mass);
-        let concentration = 1.0 + (EVEN_CONCENTRATION - 1.0) / (1.0 + EVEN_CONCENTRATION * blur);
+        let concentration = 1.0
+            + (TUNING.prior.even_concentration - 1.0)
+                / (1.0 + TUNING.prior.even_concentration * blur);
         let shares: f64 = weights.iter().map(|weight| weight.mean / mass).product();
         let log_uniform = libm::lgamma(size);
         let log_even = libm::lgamma(concentration * size) - size * libm::lgamma(concentration)
@@ -165,7 +166,7 @@ impl RowPrior {
             log_ratio: log_mass - size * mass.ln()
                 + log_uniform
                 + both.ln()
-                + squares / (2.0 * WEIGHT_VARIANCE),
+                + squares / (2.0 * TUNING.weight_variance),
             even: even / both,
         }
     }
@@ -199,7 +200,8 @@ mod tests {
                 variance: 0.0,
                 with_source: 0.0,
             });
-            let log_gaussian = -(means[0].powi(2) + means[1].powi(2)) / (2.0 * WEIGHT_VARIANCE);
+            let log_gaussian =
+                -(means[0].powi(2) + means[1].powi(2)) / (2.0 * TUNING.weight_variance);
             let density = (prior.density(&weights, 0.0).log_ratio + log_gaussian).exp();
             total += density * means[0] * means[1] * step * step;
         }

@@ -6,15 +6,14 @@ use crate::Kind;
 use crate::method::joint::model::dynamics::Model;
 use crate::method::joint::model::row::RowFit;
 use crate::method::joint::model::term::{Signal, Term};
-use crate::method::joint::tuning::MAX_TERMS;
-use crate::method::joint::tuning::prior::*;
+use crate::method::joint::tuning::{MAX_TERMS, TUNING};
 use crate::stats;
 
 #[derive(Clone)]
 pub struct SupportPrior {
     sizes: Votes,
     even: Votes,
-    /// Over the classes of [`DELAY_CLASSES`] and [`LEAD_CLASSES`].
+    /// Over the classes of `delay_classes` and `lead_classes`.
     delays: Votes,
     leads: Votes,
     negative: Votes,
@@ -28,7 +27,7 @@ pub struct Choices<'a> {
     pub free: usize,
 }
 
-/// A term's place in [`DELAY_CLASSES`], and the number of terms that share it.
+/// A term's place in `delay_classes`, and the number of terms that share it.
 struct DelayClass {
     index: usize,
     members: usize,
@@ -42,7 +41,7 @@ impl DelayClass {
             (_, top) => (2 + top.ilog2() as usize, top.div_ceil(2)),
         };
         Self {
-            index: index.min(DELAY_CLASSES.len() - 1),
+            index: index.min(TUNING.prior.delay_classes.len() - 1),
             members,
         }
     }
@@ -59,13 +58,13 @@ fn lead_class(term: Term) -> usize {
 fn log_mass(rows: &[&RowFit]) -> LogMass {
     let linked = rows.iter().filter(|row| row.best_links().next().is_some());
     let masses: Vec<f64> = linked.map(|row| row.mass().ln()).collect();
-    let centre = stats::median(masses.iter().copied()).unwrap_or(LOG_MASS);
+    let centre = stats::median(masses.iter().copied()).unwrap_or(TUNING.prior.log_mass);
     let deviation = stats::median(masses.iter().map(|mass| (mass - centre).abs()));
-    let spread = (1.5 * deviation.unwrap_or(0.0)).max(LEAST_MASS_SPREAD);
+    let spread = (1.5 * deviation.unwrap_or(0.0)).max(TUNING.prior.least_mass_spread);
     let count = masses.len() as f64;
     LogMass {
         centre,
-        spread: ((count * spread * spread + LOG_MASS_VARIANCE) / (count + 1.0)).sqrt(),
+        spread: ((count * spread * spread + TUNING.prior.log_mass_variance) / (count + 1.0)).sqrt(),
     }
 }
 
@@ -74,8 +73,8 @@ impl SupportPrior {
         Self {
             sizes: Votes::new(MAX_TERMS + 1),
             even: Votes::new(2),
-            delays: Votes::new(DELAY_CLASSES.len()),
-            leads: Votes::new(LEAD_CLASSES.len()),
+            delays: Votes::new(TUNING.prior.delay_classes.len()),
+            leads: Votes::new(TUNING.prior.lead_classes.len()),
             negative: Votes::new(2),
             log_mass: log_mass(rows),
         }
@@ -115,19 +114,19 @@ impl SupportPrior {
     /// The log prior of a term among those of its source.
     fn log_term(&self, model: &Model, term: Term) -> f64 {
         let class = |votes: &Votes, defaults: &[f64], index: usize| {
-            votes.probability(index, defaults[index], TERM_PSEUDO_COUNT)
+            votes.probability(index, defaults[index], TUNING.prior.term_pseudo_count)
         };
         if term.is_drive {
             let DelayClass { index, members } = DelayClass::of(term);
-            return (DELAY_CLASSES[index] / members as f64).ln();
+            return (TUNING.prior.delay_classes[index] / members as f64).ln();
         }
         let mut probability = 1.0;
         if model.has(Kind::Delay) {
             let DelayClass { index, members } = DelayClass::of(term);
-            probability *= class(&self.delays, &DELAY_CLASSES, index) / members as f64;
+            probability *= class(&self.delays, &TUNING.prior.delay_classes, index) / members as f64;
         }
         if model.has(Kind::Inertia) {
-            probability *= class(&self.leads, &LEAD_CLASSES, lead_class(term));
+            probability *= class(&self.leads, &TUNING.prior.lead_classes, lead_class(term));
         }
         probability.ln()
     }
@@ -140,9 +139,11 @@ impl SupportPrior {
                 let left = (choices.free + 1).saturating_sub(chosen).max(1);
                 log_sets += (left as f64 / chosen as f64).ln();
             }
-            let probability = self
-                .sizes
-                .probability(size, sources(size), SIZE_PSEUDO_COUNT);
+            let probability = self.sizes.probability(
+                size,
+                TUNING.prior.sources(size),
+                TUNING.prior.size_pseudo_count,
+            );
             probability.ln() - log_sets
         };
         (0..=MAX_TERMS).map(log_size).collect()
@@ -167,11 +168,17 @@ impl SupportPrior {
                 .filter(|&source| model.drives().contains(source)))
             .map(bit)
             .sum(),
-            log_drive: -(ODDS_AGAINST_A_DRIVE + model.drives().len() as f64).ln(),
+            log_drive: -(TUNING.prior.odds_against_a_drive + model.drives().len() as f64).ln(),
             log_size: self.log_sizes(choices),
             log_mass: self.log_mass,
-            even: self.even.probability(1, 0.5, EVEN_PSEUDO_COUNT),
-            negative: self.negative.probability(1, NEGATIVE, TERM_PSEUDO_COUNT),
+            even: self
+                .even
+                .probability(1, 0.5, TUNING.prior.even_pseudo_count),
+            negative: self.negative.probability(
+                1,
+                TUNING.prior.negative,
+                TUNING.prior.term_pseudo_count,
+            ),
         }
     }
 }
@@ -207,7 +214,10 @@ mod tests {
         for size in 1..=6 {
             let sets = (0..64_u128).filter(|set| set.count_ones() as usize == size);
             let total: f64 = sets.map(|set| prior.log_support(set).exp()).sum();
-            assert!((total - sources(size)).abs() < 1e-12, "{size}: {total}");
+            assert!(
+                (total - TUNING.prior.sources(size)).abs() < 1e-12,
+                "{size}: {total}"
+            );
         }
     }
 

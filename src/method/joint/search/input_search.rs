@@ -8,7 +8,7 @@ use crate::method::joint::linear::lanes::LANES;
 use crate::method::joint::linear::peak::peak;
 use crate::method::joint::linear::signal;
 use crate::method::joint::prior::inputs::InputPrior;
-use crate::method::joint::tuning::inputs::*;
+use crate::method::joint::tuning::TUNING;
 
 /// Moves on the lattice, in length and amplitude. The diagonal ones follow ridges on which a longer
 /// and larger input has the slope, or the curvature, that it had before.
@@ -99,7 +99,7 @@ impl InputSearch<'_> {
     pub fn run(&self, current: &Input, thorough: bool) -> Vec<Scored> {
         let pairs = self.run.pairs();
         let absent = Input::new(pairs, current.shape, &[]);
-        let jumps = signal::jumps(self.residuals, CLEAR_JUMP);
+        let jumps = signal::jumps(self.residuals, TUNING.inputs.clear_jump);
         let cuts = match self.known {
             KnownInput::Unknown => self.cuts(current, &jumps),
             KnownInput::From(step) if step < pairs => vec![step],
@@ -123,14 +123,14 @@ impl InputSearch<'_> {
             self.climb(&mut onsets, &[current.shape], &current.breaks);
         }
         let is_new = |&step: &usize| step > smooth.onset && !current.restarts_at(step);
-        if jumps.iter().any(is_new) && jumps.len() * PAIRS_PER_BREAK <= pairs {
+        if jumps.iter().any(is_new) && jumps.len() * TUNING.inputs.pairs_per_break <= pairs {
             let untuned = Shape {
                 frequency: None,
                 ..smooth.shape
             };
             self.climb(&mut onsets, &[self.steady(size), untuned], &jumps);
         }
-        if smooth.onset + SHORTEST_TONE < pairs {
+        if smooth.onset + TUNING.inputs.shortest_tone < pairs {
             self.try_oscillation(&mut onsets, &smooth, current, size);
         }
         self.try_other_breaks(&mut onsets, &jumps);
@@ -170,7 +170,7 @@ impl InputSearch<'_> {
         let mut starts = Vec::from_iter(self.prior.common_shape());
         starts.extend((current.shape.frequency.is_none()).then_some(current.shape));
         if thorough || starts.is_empty() {
-            let lengths = [SHORT_LENGTH, self.run.pairs() as f64 / 2.0];
+            let lengths = [TUNING.inputs.short_length, self.run.pairs() as f64 / 2.0];
             starts.extend(lengths.map(|length| Shape::near(length, size)));
             starts.push(self.steady(size));
         }
@@ -192,13 +192,14 @@ impl InputSearch<'_> {
     /// to fine.
     fn cuts(&self, current: &Input, jumps: &[usize]) -> Vec<usize> {
         let pairs = self.run.pairs();
-        if pairs <= ALL_CUTS {
+        if pairs <= TUNING.inputs.all_cuts {
             return (0..pairs).collect();
         }
-        let grid = (0..pairs).step_by(pairs / (ALL_CUTS / 2));
-        let mut cuts: Vec<usize> = (0..ALL_CUTS / 4).chain(grid).collect();
+        let grid = (0..pairs).step_by(pairs / (TUNING.inputs.all_cuts / 2));
+        let mut cuts: Vec<usize> = (0..TUNING.inputs.all_cuts / 4).chain(grid).collect();
         let doubling = (2..).map(|power| 1 << power);
-        let within_grid = doubling.take_while(|&distance| distance * (ALL_CUTS / 4) < pairs);
+        let within_grid =
+            doubling.take_while(|&distance| distance * (TUNING.inputs.all_cuts / 4) < pairs);
         for distance in (0..4).chain(within_grid) {
             cuts.extend([
                 current.onset.saturating_sub(distance),
@@ -208,7 +209,7 @@ impl InputSearch<'_> {
         cuts.extend(
             jumps
                 .iter()
-                .take(pairs / PAIRS_PER_CUT)
+                .take(pairs / TUNING.inputs.pairs_per_cut)
                 .chain(&current.breaks),
         );
         cuts.push(self.prior.common_onset(self.run_index));
@@ -340,7 +341,7 @@ impl InputSearch<'_> {
             Some(_) => current.clone(),
             None => Input::new(
                 smooth.onset,
-                Shape::near(PURE_TONE * span.sqrt(), size),
+                Shape::near(TUNING.inputs.pure_tone * span.sqrt(), size),
                 &[],
             ),
         };
@@ -364,9 +365,17 @@ impl InputSearch<'_> {
             each.map(|(&frequency, moments)| self.score_by(&tone(frequency), moments))
                 .collect()
         };
-        let frequency = peak(frequency, PHASE_STEP / span, TONE_PARABOLAS, score);
-        let (shape, floor) = (tone(frequency).shape, onsets.best().score - TONE_WINDOW);
-        if frequency * span > LEAST_SWING
+        let frequency = peak(
+            frequency,
+            TUNING.inputs.phase_step / span,
+            TUNING.inputs.tone_parabolas,
+            score,
+        );
+        let (shape, floor) = (
+            tone(frequency).shape,
+            onsets.best().score - TUNING.inputs.tone_window,
+        );
+        if frequency * span > TUNING.inputs.least_swing
             && self.try_shape(
                 onsets,
                 [shape].into_iter().chain(neighbours(shape, 0)),
@@ -382,9 +391,9 @@ impl InputSearch<'_> {
     /// takes its best cut if that pays.
     fn revise_breaks(&self, input: &Input, jumps: &[usize]) -> Input {
         let (pairs, mut cuts) = (self.run.pairs(), self.cuts(input, jumps));
-        if pairs > ALL_CUTS {
-            let faint = signal::jumps(self.residuals, FAINT_JUMP);
-            cuts.extend(faint.into_iter().take(pairs / PAIRS_PER_CUT));
+        if pairs > TUNING.inputs.all_cuts {
+            let faint = signal::jumps(self.residuals, TUNING.inputs.faint_jump);
+            cuts.extend(faint.into_iter().take(pairs / TUNING.inputs.pairs_per_cut));
             cuts.sort_unstable();
             cuts.dedup();
         }

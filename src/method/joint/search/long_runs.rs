@@ -16,7 +16,7 @@ use crate::method::joint::model::design::Design;
 use crate::method::joint::model::noise::{Hypothesis, Structured};
 use crate::method::joint::model::record::Run;
 use crate::method::joint::model::row::{Coefficient, RowFit};
-use crate::method::joint::tuning::long_runs::{CALM, REST_BLOCK};
+use crate::method::joint::tuning::TUNING;
 use crate::stats;
 
 /// The `length` steps within `steps` in which the typical node bends most.
@@ -49,14 +49,21 @@ pub fn rests(run: &Matrix, sigma: f64) -> Vec<bool> {
     let spread_from = |values: &[f64], base: &[f64]| {
         stats::range(values.iter().zip(base).map(|(value, base)| value - base))
     };
-    for (block, resting) in resting.chunks_exact_mut(REST_BLOCK).enumerate() {
-        let steps = || (block * REST_BLOCK..(block + 1) * REST_BLOCK).map(|t| &run[t]);
+    for (block, resting) in resting
+        .chunks_exact_mut(TUNING.long_runs.rest_block)
+        .enumerate()
+    {
+        let steps = || {
+            (block * TUNING.long_runs.rest_block..(block + 1) * TUNING.long_runs.rest_block)
+                .map(|t| &run[t])
+        };
         let means: Vec<f64> = (0..run.cols())
             .map(|j| stats::mean(steps().map(|step| step[j])).unwrap_or(f64::NAN))
             .collect();
-        let calm = steps().all(|step| spread_from(step, &means) <= CALM * sigma);
+        let calm = steps().all(|step| spread_from(step, &means) <= TUNING.long_runs.calm * sigma);
         let comparable = reference.iter().filter(|mean| mean.is_finite()).count() > 1;
-        let tolerance = CALM * sigma * (2.0 / REST_BLOCK as f64).sqrt();
+        let tolerance =
+            TUNING.long_runs.calm * sigma * (2.0 / TUNING.long_runs.rest_block as f64).sqrt();
         if calm && comparable && spread_from(&means, &reference) <= tolerance {
             blocks_at_rest += 1;
         } else {
@@ -66,7 +73,8 @@ pub fn rests(run: &Matrix, sigma: f64) -> Vec<bool> {
     }
     // The steps just before something happens fix its onset.
     let near_action = |t: usize| {
-        resting.get(t + REST_BLOCK) == Some(&false) && t + 2 * REST_BLOCK < resting.len()
+        resting.get(t + TUNING.long_runs.rest_block) == Some(&false)
+            && t + 2 * TUNING.long_runs.rest_block < resting.len()
     };
     (0..resting.len())
         .map(|t| resting[t] && !near_action(t))

@@ -17,8 +17,7 @@ use crate::method::joint::model::states::States;
 use crate::method::joint::model::term::{Regressor, Term, links};
 use crate::method::joint::model::update;
 use crate::method::joint::model::whitening::Whitening;
-use crate::method::joint::tuning::dynamics::*;
-use crate::method::joint::tuning::{MAX_TERMS, WEIGHT_VARIANCE};
+use crate::method::joint::tuning::{MAX_TERMS, TUNING};
 use crate::stats;
 
 /// The rows that the parameters are fitted to.
@@ -38,7 +37,7 @@ fn design<'a>(model: &'a Model, states: &'a [States], node: usize, row: &RowFit)
 
 /// Of least squares on the row's likely terms. Weights far off the simplex count as none.
 fn log_likelihood(design: &Design<'_>, row: &RowFit) -> f64 {
-    let least = MAIN_TERM * row.mass();
+    let least = TUNING.dynamics.main_term * row.mass();
     let main = row.links().filter(|(_, link)| link.mean.abs() > least);
     let terms = main.map(|(term, _)| design.model.nearest(term));
     let variables = links(&distinct(terms, MAX_TERMS));
@@ -46,9 +45,9 @@ fn log_likelihood(design: &Design<'_>, row: &RowFit) -> f64 {
     let whitening = Whitening::new(design, &row.hypothesis, &variables).beside(drives);
     let gram = whitening.whole().gram;
     let (size, scale) = (variables.len(), design.scale(&row.hypothesis));
-    let fit = Marginal::new(&gram, &vec![scale.guess / WEIGHT_VARIANCE; size]);
+    let fit = Marginal::new(&gram, &vec![scale.guess / TUNING.weight_variance; size]);
     let mass: f64 = fit.coefficients(&[]).iter().sum();
-    if design.model.domain() == Domain::Simplex && mass > FAR_OFF_THE_SIMPLEX {
+    if design.model.domain() == Domain::Simplex && mass > TUNING.dynamics.far_off_the_simplex {
         return scale.log_likelihood(gram[size][size]);
     }
     scale.log_likelihood(fit.gram[0][0])
@@ -93,7 +92,10 @@ impl Sample<'_> {
         let typical = typical
             .filter(|&size| size > 0.0)
             .unwrap_or(model.typical_spread());
-        let scored = KNEES.map(|share| (self.with_knee(model, states, share * typical), share));
+        let scored = TUNING
+            .dynamics
+            .knees
+            .map(|share| (self.with_knee(model, states, share * typical), share));
         let best = scored.into_iter().max_by(|a, b| a.0.total_cmp(&b.0));
         typical * best.map_or(1.0, |(_, share)| share)
     }
@@ -103,20 +105,21 @@ impl Sample<'_> {
         if model.has(Kind::Saturation) {
             let score =
                 |log_ratio: f64| self.with_knee(model, states, model.knee * log_ratio.exp());
-            model.knee *= peak(0.0, KNEE_STEP, 1, each(score)).exp();
+            model.knee *= peak(0.0, TUNING.dynamics.knee_step, 1, each(score)).exp();
         }
         if model.has(Kind::Continuous) {
-            let possible = |substep: f64| substep.clamp(0.0, LONGEST_SUBSTEP);
+            let possible = |substep: f64| substep.clamp(0.0, TUNING.dynamics.longest_substep);
             let score = |substep: f64| {
                 let (mut model, mut states) = (model.clone(), states.to_vec());
                 model.substep = possible(substep);
                 update::shift_steps(&model, &mut states, self.rows);
                 self.log_likelihood(&model, &states)
             };
-            let start = model
-                .substep
-                .clamp(SUBSTEP_STEP, LONGEST_SUBSTEP - SUBSTEP_STEP);
-            model.substep = possible(peak(start, SUBSTEP_STEP, 1, each(score)));
+            let start = model.substep.clamp(
+                TUNING.dynamics.substep_step,
+                TUNING.dynamics.longest_substep - TUNING.dynamics.substep_step,
+            );
+            model.substep = possible(peak(start, TUNING.dynamics.substep_step, 1, each(score)));
             update::shift_steps(model, states, self.rows);
         }
     }

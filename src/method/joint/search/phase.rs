@@ -1,7 +1,7 @@
 //! The kinds of round.
 
 use crate::method::joint::model::kinds::Reach;
-use crate::method::joint::tuning::search::{Effort, QUICK, THOROUGH, USUAL};
+use crate::method::joint::tuning::{Effort, QUICK, THOROUGH, USUAL};
 
 /// How a round starts its search, and how far it goes.
 #[derive(Clone, Copy, PartialEq, Eq)]

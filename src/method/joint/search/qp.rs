@@ -16,7 +16,7 @@ use crate::method::joint::model::noise::Hypothesis;
 use crate::method::joint::model::row::Coefficient;
 use crate::method::joint::model::term::{Own, Regressor, Term, links};
 use crate::method::joint::model::whitening::Whitening;
-use crate::method::joint::tuning::search::LASSO;
+use crate::method::joint::tuning::TUNING;
 use crate::settings::Constraint;
 
 /// An interior-point answer has no exact zeros; a weight below this counts as one.
@@ -167,7 +167,7 @@ fn penalise(row: &mut Row, white: &Matrix, variables: &[Regressor]) {
     let columns = variables.iter().zip(dense::column_squares(white));
     for (l1, (variable, squares)) in row.l1.iter_mut().zip(columns) {
         if variable.term().is_some() {
-            *l1 = 2.0 * LASSO * size * squares.sqrt();
+            *l1 = 2.0 * TUNING.search.lasso * size * squares.sqrt();
         }
     }
 }

@@ -10,8 +10,7 @@ use crate::method::joint::model::noise::Structured;
 use crate::method::joint::model::row::Coefficient;
 use crate::method::joint::model::term::Regressor;
 use crate::method::joint::model::whitening::own_precision;
-use crate::method::joint::tuning::search::{LIKELY, RIVAL_WINDOW, RIVALS, UNRELIABLE};
-use crate::method::joint::tuning::{JITTERS, NOISE_MIXES, WEIGHT_VARIANCE};
+use crate::method::joint::tuning::{JITTERS, NOISE_MIXES, TUNING};
 
 /// The most coefficients that are integrated out; any others keep their present values.
 pub const LIKELY_TERMS: usize = MAX_COLUMNS - 2;
@@ -33,13 +32,13 @@ pub struct Ranking<'a> {
 
 fn likely(coefficients: &[Coefficient], most: usize) -> Vec<Regressor> {
     let mut likely: Vec<&Coefficient> = (coefficients.iter())
-        .filter(|coefficient| coefficient.probability > LIKELY)
+        .filter(|coefficient| coefficient.probability > TUNING.search.likely)
         .collect();
     // Certain terms are told apart by weight, not by the rounding of their probabilities.
     let rank = |c: &Coefficient| {
         let by_weight = c.probability.min(0.99) + 1e-3 * c.mean.abs();
         if c.regressor.is_common() {
-            LIKELY
+            TUNING.search.likely
         } else {
             by_weight
         }
@@ -55,7 +54,7 @@ impl<'a> Ranking<'a> {
         coefficients.retain(|coefficient| !coefficient.regressor.is_offset());
         let likely = likely(&coefficients, LIKELY_TERMS + 1 - design.model.components());
         let precision = |regressor: &Regressor| match *regressor {
-            Regressor::Link(_) => design.variance / WEIGHT_VARIANCE,
+            Regressor::Link(_) => design.variance / TUNING.weight_variance,
             Regressor::Own(own) => own_precision(own, design.variance),
         };
         let regression = |offset: bool| {
@@ -116,9 +115,11 @@ impl<'a> Ranking<'a> {
                 || a.shape.frequency.is_some() != b.shape.frequency.is_some()
         };
         let mut rivals: Vec<&Input> = Vec::new();
-        let floor = ranked[0].score - RIVAL_WINDOW;
+        let floor = ranked[0].score - TUNING.search.rival_window;
         for Scored { input, .. } in ranked.iter().take_while(|scored| scored.score >= floor) {
-            if rivals.len() < RIVALS && rivals.iter().all(|rival| differ(rival, input)) {
+            if rivals.len() < TUNING.search.rivals
+                && rivals.iter().all(|rival| differ(rival, input))
+            {
                 rivals.push(input);
             }
         }
@@ -134,7 +135,7 @@ impl<'a> Ranking<'a> {
     fn standard_residuals(&self, run: usize, extra_variance: &[f64]) -> Vec<f64> {
         let residuals = self.task.design.residuals(run, &self.coefficients);
         let standardise = |(residual, &extra): (f64, &f64)| {
-            let reliable = extra < UNRELIABLE;
+            let reliable = extra < TUNING.search.unreliable;
             if reliable {
                 residual / self.scale.guess.sqrt()
             } else {

@@ -11,8 +11,7 @@ use crate::method::joint::model::noise::Hypothesis;
 use crate::method::joint::model::rough::Rough;
 use crate::method::joint::model::row::RowFit;
 use crate::method::joint::model::term::Term;
-use crate::method::joint::tuning::rough::{START_STEPS, STARTS};
-use crate::method::joint::tuning::search::{QUICK, SCANNED};
+use crate::method::joint::tuning::{QUICK, TUNING};
 
 fn step(task: &Task<'_>, hypothesis: &Hypothesis, quest: &Quest<'_>, reweigh: bool) -> RowFit {
     let mut row = task.search(std::slice::from_ref(hypothesis), quest);
@@ -37,7 +36,7 @@ fn sketch(task: &Task<'_>, keep: f64, previous: Option<&RowFit>) -> Result<RowFi
         shortlist.extend(
             task.screen(&start, &shortlist.terms, false)?
                 .terms()
-                .take(SCANNED),
+                .take(TUNING.search.scanned),
         );
     }
     let quest = |seeds| Quest {
@@ -46,7 +45,7 @@ fn sketch(task: &Task<'_>, keep: f64, previous: Option<&RowFit>) -> Result<RowFi
         effort: QUICK,
     };
     let mut row = step(task, &start, &quest(&[]), false);
-    for _ in 1..START_STEPS {
+    for _ in 1..TUNING.rough.start_steps {
         let seeds: &[&[Term]] = &[&row.best];
         row = step(
             task,
@@ -66,9 +65,9 @@ fn sketch(task: &Task<'_>, keep: f64, previous: Option<&RowFit>) -> Result<RowFi
 fn restart(task: &Task<'_>, previous: Option<&RowFit>) -> Result<RowFit> {
     let mut best = match previous {
         Some(row) => follow(task, Phase::RETRIAL, row, None),
-        None => sketch(task, STARTS[0], previous)?,
+        None => sketch(task, TUNING.rough.starts[0], previous)?,
     };
-    for &keep in &STARTS[usize::from(previous.is_none())..] {
+    for &keep in &TUNING.rough.starts[usize::from(previous.is_none())..] {
         let rival = sketch(task, keep, previous)?;
         if rival.log_evidence > best.log_evidence {
             best = rival;

@@ -8,7 +8,7 @@ use crate::method::joint::model::kinds::Domain;
 use crate::method::joint::model::row::RowFit;
 use crate::method::joint::model::term::{Regressor, Term, links};
 use crate::method::joint::model::whitening::Whitening;
-use crate::method::joint::tuning::{LONGEST_DELAY, RUN_PER_DELAY};
+use crate::method::joint::tuning::{LONGEST_DELAY, TUNING};
 
 /// The most promising term of one source.
 pub struct Prospect {
@@ -20,7 +20,7 @@ pub struct Prospect {
 /// The longest delay that a row may have.
 pub fn longest_delay(task: &Task<'_>) -> usize {
     let longest_run = task.round.states.iter().map(|states| states.pairs()).max();
-    (longest_run.unwrap_or(0) / RUN_PER_DELAY).min(LONGEST_DELAY)
+    (longest_run.unwrap_or(0) / TUNING.run_per_delay).min(LONGEST_DELAY)
 }
 
 /// Adds `Σ_t scores[t] · (series[t − d] − centre)` for each delay d, the longest first.

@@ -13,7 +13,7 @@ use crate::method::joint::model::noise::Hypothesis;
 use crate::method::joint::model::row::Coefficient;
 use crate::method::joint::model::term::{Regressor, Term};
 use crate::method::joint::model::whitening::Whitening;
-use crate::method::joint::tuning::search::{JOINING, MOST_JOININGS, WORTH_JOINING};
+use crate::method::joint::tuning::TUNING;
 
 impl Task<'_> {
     /// `hints` are terms whose sources are likely. If the QP is `recorded`, the observer is shown the
@@ -32,7 +32,7 @@ impl Task<'_> {
             sources = self.joined(hypothesis, &[]);
         }
         let mut fit = self.screen_among(hypothesis, &sources, false)?;
-        for _ in 0..MOST_JOININGS {
+        for _ in 0..TUNING.search.most_joinings {
             sources = self.joined(hypothesis, &fit.support);
             let before =
                 std::mem::replace(&mut fit, self.screen_among(hypothesis, &sources, false)?);
@@ -40,7 +40,9 @@ impl Task<'_> {
                 before.solved.verdict.objective,
                 fit.solved.verdict.objective,
             );
-            if (before - after) * self.design.scale(hypothesis).samples <= WORTH_JOINING * after {
+            if (before - after) * self.design.scale(hypothesis).samples
+                <= TUNING.search.worth_joining * after
+            {
                 break;
             }
         }
@@ -75,7 +77,7 @@ impl Task<'_> {
         let kept = support.iter().filter_map(|link| link.regressor.term());
         let kept = distinct(kept.map(|term| term.source), usize::MAX);
         let size = (2 * kept.len())
-            .max(kept.len() + JOINING)
+            .max(kept.len() + TUNING.search.joining)
             .min(self.allowed.len());
         for source in &kept {
             (self.allowed.binary_search(source).into_iter())

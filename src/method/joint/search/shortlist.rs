@@ -8,7 +8,7 @@ use crate::method::joint::model::kinds::Reach;
 use crate::method::joint::model::row::RowFit;
 use crate::method::joint::model::term::Term;
 use crate::method::joint::prior::row::Set;
-use crate::method::joint::tuning::search::{DRIVES, PLAUSIBLE, SCANNED, SHORTLIST};
+use crate::method::joint::tuning::{DRIVES, SHORTLIST, TUNING};
 
 /// Terms in the order of their claim to a place.
 pub struct Shortlist<'a> {
@@ -27,7 +27,7 @@ pub fn is_exhaustive(task: &Task<'_>) -> bool {
 /// A row's likely terms, as the present model has them.
 pub fn favourites(task: &Task<'_>, row: &RowFit) -> Vec<Term> {
     let terms = row
-        .plausible(PLAUSIBLE)
+        .plausible(TUNING.search.plausible)
         .map(|term| task.round.model.nearest(term.steady()));
     distinct(terms, SHORTLIST / 2)
 }
@@ -103,7 +103,7 @@ impl<'a> Shortlist<'a> {
         let scanned = if is_exhaustive(task) {
             SHORTLIST
         } else {
-            SCANNED
+            TUNING.search.scanned
         };
         let term_of = |prospect: &Prospect| prospect.term;
         let promising: Vec<Term> = prospects.iter().take(scanned).map(term_of).collect();

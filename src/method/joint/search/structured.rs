@@ -14,8 +14,7 @@ use crate::method::joint::model::noise::{Hypothesis, Structured};
 use crate::method::joint::model::row::RowFit;
 use crate::method::joint::model::states::States;
 use crate::method::joint::model::term::Term;
-use crate::method::joint::tuning::search::*;
-use crate::method::joint::tuning::{MAX_TERMS, RAW_MIX};
+use crate::method::joint::tuning::{FAULTY_JITTER, MAX_TERMS, RAW_MIX, TUNING};
 
 /// What a round's search over sets starts from.
 #[derive(Default)]
@@ -47,11 +46,12 @@ fn is_unusual(task: &Task<'_>, row: &RowFit) -> bool {
     let (prior, inputs) = (&task.prior, &task.prior.inputs);
     let has_rare_onset = |noise: &Structured| {
         let mut onsets = noise.inputs.iter().enumerate();
-        onsets.any(|(run, input)| inputs.log_onset(run, input.onset) < RARE_ONSET.ln())
+        onsets
+            .any(|(run, input)| inputs.log_onset(run, input.onset) < TUNING.search.rare_onset.ln())
     };
-    row.variance > UNUSUAL_VARIANCE * prior.variance
+    row.variance > TUNING.search.unusual_variance * prior.variance
         || row.hypothesis.has_offset() != inputs.has_offsets()
-        || prior.supports.share_of_size(row.best_sources()) < RARE_SIZE
+        || prior.supports.share_of_size(row.best_sources()) < TUNING.search.rare_size
         || row.hypothesis.structured().is_some_and(has_rare_onset)
 }
 

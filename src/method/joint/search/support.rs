@@ -10,8 +10,7 @@ use crate::method::joint::linear::evidence::Scale;
 use crate::method::joint::linear::truncation::Gaussian;
 use crate::method::joint::model::kinds::Domain;
 use crate::method::joint::prior::row::{Density, RowPrior, Set, Weight, members};
-use crate::method::joint::tuning::search::*;
-use crate::method::joint::tuning::{MAX_TERMS, WEIGHT_VARIANCE};
+use crate::method::joint::tuning::{Effort, MAX_TERMS, TUNING};
 
 /// One set of terms, with its weights integrated out.
 #[derive(Clone)]
@@ -55,7 +54,7 @@ impl<'a> Search<'a> {
             scale,
             prior,
             effort,
-            factor: Factor::new(gram, scale.guess / WEIGHT_VARIANCE),
+            factor: Factor::new(gram, scale.guess / TUNING.weight_variance),
             gaussian: Gaussian::default(),
             visited: FxHashMap::default(),
             grown: FxHashSet::default(),
@@ -169,8 +168,9 @@ impl<'a> Search<'a> {
         let squares = self.factor.factorise(set);
         let log_likelihood = scale.log_likelihood(squares);
         let base = parent.log_evidence - parent.log_feasible - log_likelihood;
-        let density =
-            GENEROUS_DENSITY * f64::from(set.count_ones() + 1) * (-prior.log_mass.centre).exp();
+        let density = TUNING.search.generous_density
+            * f64::from(set.count_ones() + 1)
+            * (-prior.log_mass.centre).exp();
         let child = |(column, Step { pivot, projected }): (usize, Step)| {
             let left = squares - projected * projected;
             let fit = if projected > 0.0 || prior.is_signed(column) {
@@ -208,7 +208,7 @@ impl<'a> Search<'a> {
         let has_room = |child: &Child| {
             let taken = &mut taken[columns[child.column].source.trailing_zeros() as usize];
             *taken += 1;
-            *taken <= CHILDREN_OF_A_SOURCE
+            *taken <= TUNING.search.children_of_a_source
         };
         let children = self.children(parent, floor).into_iter();
         for child in children.filter(has_room).take(width) {
@@ -227,7 +227,8 @@ impl<'a> Search<'a> {
             let Some(&leader) = beam.first() else { break };
             let past_the_best = (found.iter())
                 .all(|found| found.log_evidence < self.best || found.set.count_ones() < size);
-            if past_the_best && found[leader].log_evidence < self.best - SWEEP_WINDOW {
+            if past_the_best && found[leader].log_evidence < self.best - TUNING.search.sweep_window
+            {
                 break;
             }
             let width = match beam.len() {
@@ -243,7 +244,7 @@ impl<'a> Search<'a> {
     /// Adds, drops and swaps terms around the best sets.
     pub fn explore(&mut self) {
         for _ in 0..self.effort.expansions {
-            let floor = self.best - EXPANSION_WINDOW;
+            let floor = self.best - TUNING.search.expansion_window;
             let open = self.found.iter_mut();
             let open = open.filter(|found| !found.expanded && found.log_evidence > floor);
             let Some(next) = open.max_by(|a, b| a.log_evidence.total_cmp(&b.log_evidence)) else {
@@ -254,7 +255,11 @@ impl<'a> Search<'a> {
             for neighbour in members(set).map(|column| set ^ 1 << column).chain([set]) {
                 if self.grown.insert(neighbour) {
                     let parent = self.visit(neighbour);
-                    self.grow(parent, self.effort.neighbours, self.best - WINDOW);
+                    self.grow(
+                        parent,
+                        self.effort.neighbours,
+                        self.best - TUNING.search.window,
+                    );
                 }
             }
         }
@@ -273,7 +278,7 @@ impl<'a> Search<'a> {
 
     /// The sets that matter, best first.
     pub fn finish(mut self) -> Vec<Candidate> {
-        let floor = self.best - KEPT_WINDOW;
+        let floor = self.best - TUNING.search.kept_window;
         (self.found).sort_by(|a, b| b.log_evidence.total_cmp(&a.log_evidence));
         let kept = self
             .found

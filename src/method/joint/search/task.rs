@@ -21,9 +21,7 @@ use crate::method::joint::model::whitening::Whitening;
 use crate::method::joint::prior::Hyperprior;
 use crate::method::joint::prior::row::{RowPrior, Set, members};
 use crate::method::joint::prior::supports::Choices;
-use crate::method::joint::tuning::rough::LOG_LAG;
-use crate::method::joint::tuning::search::{DRIVES, Effort, PASSED_ON};
-use crate::method::joint::tuning::{MAX_TERMS, WEIGHT_VARIANCE};
+use crate::method::joint::tuning::{DRIVES, Effort, MAX_TERMS, TUNING};
 
 /// What all rows of a round work from. No row sees another's result of the same round, so the
 /// order of rows and the number of threads do not matter.
@@ -167,7 +165,7 @@ impl Task<'_> {
     fn log_prior(&self, hypothesis: &Hypothesis) -> f64 {
         match hypothesis {
             Hypothesis::Structured(structured) => self.prior.inputs.log_hypothesis(structured),
-            Hypothesis::Rough(rough) => LOG_LAG * rough.autoregression.order() as f64,
+            Hypothesis::Rough(rough) => TUNING.rough.log_lag * rough.autoregression.order() as f64,
         }
     }
 
@@ -218,7 +216,11 @@ impl Task<'_> {
             empty.push(log_weight + search.without_links());
             let sets = search.finish();
             if k == 0 {
-                seeds = sets.iter().take(PASSED_ON).map(|found| found.set).collect();
+                seeds = sets
+                    .iter()
+                    .take(TUNING.search.passed_on)
+                    .map(|found| found.set)
+                    .collect();
             }
             searched.push(Searched { log_weight, sets });
             marginals.push(marginal);
@@ -301,12 +303,14 @@ impl Task<'_> {
         let squares = dense::dot(&direction, &dense::weigh_rows(&marginal.gram, &direction));
         row.variance = scale.variance(squares);
         let precision = Matrix::from_fn(size, size, |i, j| {
-            marginal.gram[i][j] / row.variance + f64::from(i == j) / WEIGHT_VARIANCE
+            marginal.gram[i][j] / row.variance + f64::from(i == j) / TUNING.weight_variance
         });
         let covariance = dense::inverse_positive(&precision);
         let typical = links.iter().map(|link| link.mean.powi(2)).sum::<f64>() / size as f64;
         for (k, link) in links.iter_mut().enumerate() {
-            link.variance = covariance.as_ref().map_or(WEIGHT_VARIANCE, |c| c[k][k]);
+            link.variance = covariance
+                .as_ref()
+                .map_or(TUNING.weight_variance, |c| c[k][k]);
             let kept = typical / (typical + link.variance);
             let fit = kept * link.mean * link.mean / link.variance;
             let log_odds = 0.5 * (fit + (1.0 - kept).max(1e-300).ln());

@@ -9,13 +9,13 @@ use crate::method::joint::linear::shift::{Shift, Sides};
 use crate::method::joint::model::dynamics::Model;
 use crate::method::joint::model::row::{Cut, RowFit};
 use crate::method::joint::model::term::Span;
-use crate::method::joint::tuning::changes::{DRIFT, LIGHT, MOST_IN_A_ROW, UNCONFIRMED};
+use crate::method::joint::tuning::TUNING;
 use times::Samples;
 use trial::Trial;
 
 /// How far a `weight` may drift without that being a change, where rows sum to about `mass`.
 fn drift(weight: f64, mass: f64) -> f64 {
-    DRIFT * weight.abs().max(LIGHT * mass)
+    TUNING.changes.drift * weight.abs().max(TUNING.changes.light * mass)
 }
 
 /// Gives the task its cuts. Each of the row's is looked for again given the others, and then
@@ -33,7 +33,7 @@ pub fn revise(task: &mut Task<'_>, row: &RowFit) {
         task.set_cuts(task.cuts[1..].to_vec());
         add_one(task);
     }
-    while task.cuts.len() < MOST_IN_A_ROW && add_one(task).is_some() {}
+    while task.cuts.len() < TUNING.changes.most_in_a_row && add_one(task).is_some() {}
 }
 
 /// The weights on the two sides of a cut, in the units of the coefficients.
@@ -73,7 +73,8 @@ pub fn confirmed(task: &Task<'_>, row: &RowFit) -> Vec<Cut> {
         let square =
             (after.size - before.size).powi(2) / (before.variance + after.variance + drift * drift);
         Cut {
-            probability: (cut.probability).min(1.0 / (1.0 + (UNCONFIRMED - 0.5 * square).exp())),
+            probability: (cut.probability)
+                .min(1.0 / (1.0 + (TUNING.changes.unconfirmed - 0.5 * square).exp())),
             ..*cut
         }
     };

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::method::joint::linear::shift::bins;
 use crate::method::joint::model::design::Design;
-use crate::method::joint::tuning::changes::{BETWEEN_RUNS, BINS, LEAST_BIN, LIVELIEST, LIVELY};
+use crate::method::joint::tuning::TUNING;
 use crate::stats;
 
 /// A pair that the row can use.
@@ -75,7 +75,7 @@ impl Samples {
 
     /// The ends of a few bins.
     pub fn coarse(&self) -> Vec<Candidate> {
-        self.candidates((self.len() / BINS).max(LEAST_BIN))
+        self.candidates((self.len() / TUNING.changes.bins).max(TUNING.changes.least_bin))
     }
 
     /// A factor for each sample that keeps a bin from counting for much more than the lively ones.
@@ -84,7 +84,8 @@ impl Samples {
         let ends = places(&self.coarse());
         let mean = |bin: Range<usize>| stats::mean(energies[bin].iter().copied()).unwrap_or(0.0);
         let means: Vec<f64> = bins(&ends, self.len()).map(mean).collect();
-        let most = LIVELIEST * stats::quantile(means.iter().copied(), LIVELY).unwrap_or(0.0);
+        let most = TUNING.changes.liveliest
+            * stats::quantile(means.iter().copied(), TUNING.changes.lively).unwrap_or(0.0);
         let factors = bins(&ends, self.len())
             .zip(means)
             .flat_map(|(bin, mean)| std::iter::repeat_n((most / mean).min(1.0).sqrt(), bin.len()));
@@ -100,7 +101,7 @@ impl Samples {
         let between = if self.run_starts.is_empty() {
             0.0
         } else {
-            BETWEEN_RUNS
+            TUNING.changes.between_runs
         };
         let (mut candidates, mut last) = (Vec::new(), 0);
         let mut starts = self.run_starts.iter().copied().peekable();

@@ -20,8 +20,7 @@ use crate::method::joint::model::term::{Own, Regressor, Span, Term, links};
 use crate::method::joint::model::whitening::Whitening;
 use crate::method::joint::search::distinct::distinct;
 use crate::method::joint::search::task::Task;
-use crate::method::joint::tuning::changes::*;
-use crate::method::joint::tuning::{MAX_TERMS, OFFSET_PRECISION, WEIGHT_VARIANCE};
+use crate::method::joint::tuning::{MAX_TERMS, TUNING};
 use crate::stats;
 
 /// One source between two of its cuts.
@@ -102,7 +101,7 @@ fn plausible_median(candidates: &[Candidate], posterior: &[f64]) -> Option<usize
         passed += share;
         passed >= 0.5
     })?;
-    let least = PLAUSIBLE_TIME * posterior.iter().copied().fold(0.0, f64::max);
+    let least = TUNING.changes.plausible_time * posterior.iter().copied().fold(0.0, f64::max);
     let plausible = (0..posterior.len()).filter(|&k| posterior[k] >= least);
     Some(candidates[plausible.min_by_key(|k| k.abs_diff(median))?].time)
 }
@@ -145,7 +144,7 @@ impl<'a> Trial<'a> {
             &[&base[..], &links(&mains)].concat(),
         );
         let first_main = whitening.lags + whitening.own.len() + base.len();
-        if terms.len() >= MAX_TERMS || samples.len() < first_main + 3 * LEAST_BIN {
+        if terms.len() >= MAX_TERMS || samples.len() < first_main + 3 * TUNING.changes.least_bin {
             return None;
         }
 
@@ -215,7 +214,8 @@ impl<'a> Trial<'a> {
     /// after it, and that must beat both its absence and its presence throughout.
     fn verdict(&self, index: usize, candidates: &[Candidate]) -> Option<Verdict> {
         let (piece, places) = (&self.pieces[index], places(candidates));
-        let spread = (SIZE * self.task.prior.supports.typical_mass()).max(piece.weight);
+        let spread =
+            (TUNING.changes.size * self.task.prior.supports.typical_mass()).max(piece.weight);
         let drift = drift(piece.weight, self.task.prior.supports.typical_mass());
         let positive = !piece.is_present && self.task.round.model.domain() != Domain::Signed;
         let factor = |shift: Shift, overdispersion: f64, bias: f64| {
@@ -223,10 +223,11 @@ impl<'a> Trial<'a> {
             log_factor(shift.size, variance, spread, positive)
         };
         let log_prior = if piece.is_present {
-            LINK_ODDS.ln()
+            TUNING.changes.link_odds.ln()
         } else {
-            let steady = STEADY_ODDS.ln() + factor(self.steady.throughout(&piece.column), 1.0, 0.0);
-            (0.5 * STRANGER_ODDS / self.task.allowed.len() as f64).ln()
+            let steady = TUNING.changes.steady_odds.ln()
+                + factor(self.steady.throughout(&piece.column), 1.0, 0.0);
+            (0.5 * TUNING.changes.stranger_odds / self.task.allowed.len() as f64).ln()
                 - stats::log_sum_exp(&[0.0, steady])
         };
         let shifts = self.steady.shifts(&piece.column, &places);
@@ -285,7 +286,7 @@ impl<'a> Trial<'a> {
         let before = share(sides.before, at.place - self.samples.place(from));
         let after = share(sides.after, self.samples.place(to) - at.place);
         let larger = piece.weight + 0.5 * rise.abs();
-        ATTENUATION * larger * ((before - after) * rise.signum()).max(0.0)
+        TUNING.changes.attenuation * larger * ((before - after) * rise.signum()).max(0.0)
     }
 
     /// The likeliest first.
@@ -359,11 +360,11 @@ impl<'a> Trial<'a> {
     fn sharpen(&self, verdict: &Verdict, candidates: &[Candidate], posterior: &mut [f64]) {
         let mut likeliest: Vec<usize> = (0..posterior.len()).collect();
         likeliest.sort_by(|&a, &b| posterior[b].total_cmp(&posterior[a]));
-        likeliest.truncate(EXACT_TIMES);
+        likeliest.truncate(TUNING.changes.exact_times);
         let part = |&k: &usize| self.part(verdict, candidates[k].time);
         let parts: Vec<Regressor> = likeliest.iter().map(part).collect();
         let gains = parts
-            .chunks(AT_ONCE)
+            .chunks(TUNING.changes.at_once)
             .flat_map(|parts| self.gains(&[], parts));
         let exactly = |(&k, gain): (&usize, f64)| self.log_posterior(verdict, &candidates[k], gain);
         let exact: Vec<f64> = likeliest.iter().zip(gains).map(exactly).collect();
@@ -376,7 +377,9 @@ impl<'a> Trial<'a> {
     /// Whether a change at `time` still shows beside the likeliest switch of an input near it. The
     /// node's answer to such a switch enters every term, and can pass for a stronger pull.
     fn beats_a_switch(&self, verdict: &Verdict, time: usize, shifts_level: bool) -> bool {
-        let times: Vec<usize> = (time.saturating_sub(NEAR).max(1)..=time + NEAR).collect();
+        let times: Vec<usize> = (time.saturating_sub(TUNING.changes.near).max(1)
+            ..=time + TUNING.changes.near)
+            .collect();
         let steps: Vec<Regressor> = times.iter().flat_map(|&time| self.steps_at(time)).collect();
         let gains = self.gains(&[], &steps);
         let likeliest = (0..steps.len()).max_by(|&a, &b| gains[a].abs().total_cmp(&gains[b].abs()));
@@ -407,7 +410,7 @@ impl<'a> Trial<'a> {
     }
 
     fn is_clear(&self, given: &[Regressor], further: Regressor) -> bool {
-        self.gains(given, &[further])[0].abs() > CLEAR * self.steady.variance.sqrt()
+        self.gains(given, &[further])[0].abs() > TUNING.changes.clear * self.steady.variance.sqrt()
     }
 
     /// The term that a change at `time` adds.
@@ -428,7 +431,9 @@ impl<'a> Trial<'a> {
         let variables = [&self.base[..], given, further].concat();
         let whitening = Whitening::new(&self.task.design, &self.row.hypothesis, &variables);
         let members: Vec<usize> = (0..self.base.len() + given.len()).collect();
-        let ridge = OFFSET_PRECISION.min(self.steady.variance / WEIGHT_VARIANCE);
+        let ridge = TUNING
+            .offset_precision
+            .min(self.steady.variance / TUNING.weight_variance);
         gram::partial(&whitening.whole().gram, &members, ridge)
             .gains
             .split_off(members.len())

@@ -1,0 +1,334 @@
+//! The default of every number that can be tuned. Log-evidence is in nats.
+
+use super::group::group;
+
+group! {
+    /// All numbers, with those that several steps share first.
+    Tuning {
+        /// The variance of the Gaussian that keeps weights finite where the data say nothing.
+        weight_variance: f64 = 0.09,
+        /// The prior variance of a leak, and of the share of a velocity that is kept.
+        own_variance: f64 = 0.25,
+        /// The prior precision of a constant that sensor offsets add to every pair, in noise units.
+        offset_precision: f64 = 1e-3,
+        /// The mean sum of squared weights on other nodes, before anything is known.
+        typical_squares: f64 = 0.15,
+        /// How firmly a row's noise variance is tied to its guess, in samples.
+        variance_pseudo_count: f64 = 8.0,
+        /// The variance of a pair's noise in units of σ², for a typical row.
+        pair_variance: f64 = 1.4,
+        /// A run must be this many times as long as a delay.
+        run_per_delay: usize = 5,
+        prior: Prior = Prior::DEFAULT,
+        search: Search = Search::DEFAULT,
+        inputs: Inputs = Inputs::DEFAULT,
+        long_runs: LongRuns = LongRuns::DEFAULT,
+        rough: Rough = Rough::DEFAULT,
+        dynamics: Dynamics = Dynamics::DEFAULT,
+        changes: Changes = Changes::DEFAULT,
+        bagging: Bagging = Bagging::DEFAULT,
+        misfit: Misfit = Misfit::DEFAULT,
+    }
+}
+
+group! {
+    /// What rows assume before they learn from each other, and how many imagined votes back it.
+    Prior {
+        pseudo_count: f64 = 2.0,
+        no_input: f64 = 0.3,
+        always_on: f64 = 0.1,
+        /// Of each length, and of each amplitude.
+        lattice_point: f64 = 0.1,
+        /// Breaks a step.
+        break_rate: f64 = 0.003,
+        break_pseudo_count: f64 = 100.0,
+        no_jitter: f64 = 0.9,
+        no_offset: f64 = 0.8,
+        only_sensor_noise: f64 = 0.45,
+        size_pseudo_count: f64 = 6.0,
+        /// The centre and variance of the logarithm of a row's sum of weights, and its least spread.
+        log_mass: f64 = -1.2,
+        log_mass_variance: f64 = 2.0,
+        least_mass_spread: f64 = 0.2,
+        /// Shares of an "even" row follow a Dirichlet law with this parameter, which has little mass
+        /// near zero. Those of other rows are uniform.
+        even_concentration: f64 = 4.0,
+        even_pseudo_count: f64 = 3.0,
+        /// The average, and then delays of 0, 1, 2, up to 4, up to 8, and so on.
+        delay_classes: [f64; 9] = [0.1, 0.3, 0.15, 0.12, 0.12, 0.09, 0.06, 0.04, 0.02],
+        /// No extrapolation, and then each of `LEAD_STEPS`.
+        lead_classes: [f64; 4] = [0.4, 0.2, 0.2, 0.2],
+        negative: f64 = 0.3,
+        term_pseudo_count: f64 = 10.0,
+        /// The log odds of a further term on a source that has one.
+        log_further_term: f64 = -1.0,
+        /// The odds against each of m drives are m plus this.
+        odds_against_a_drive: f64 = 2.0,
+        /// The spread of the logarithm of a drive's weight.
+        drive_spread: f64 = 1.5,
+        /// The probability that an edge says nothing of its reverse.
+        independent: f64 = 0.5,
+        /// Otherwise, an edge has its reverse with one of these probabilities.
+        reciprocities: [f64; 4] = [0.01, 0.5, 0.85, 0.99],
+    }
+}
+
+group! {
+    /// The search over sets of terms, and over hypotheses.
+    Search {
+        /// Sets this far below the best add nothing to the average.
+        window: f64 = 7.0,
+        /// A set this far below the best is still kept.
+        kept_window: f64 = 21.0,
+        /// Its neighbours are still tried.
+        expansion_window: f64 = 4.2,
+        /// The sweep still grows it.
+        sweep_window: f64 = 3.0,
+        children_of_a_source: usize = 3,
+        /// By how much a guess at a new weight's prior density errs upwards.
+        generous_density: f64 = 3.0,
+        /// The best sets of the first hypothesis that the others start from.
+        passed_on: usize = 8,
+        /// The sources that a scan, or a first QP, adds in a larger network.
+        scanned: usize = 12,
+        /// In a larger network, the least sources that join a screening's working set at a time, how
+        /// often they do, and the fall in its objective, in noise variances, that calls for more.
+        joining: usize = 24,
+        most_joinings: usize = 30,
+        worth_joining: f64 = 12.0,
+        /// The lasso of a screening, in standard deviations of the target.
+        lasso: f64 = 1.0,
+        /// A term above this probability stays on the shortlist.
+        plausible: f64 = 0.02,
+        /// A term above this probability is free while the noise, or a parameter, is searched.
+        likely: f64 = 0.05,
+        /// The most inputs that are kept from one search, and how far below the best they may score.
+        rivals: usize = 3,
+        rival_window: f64 = 10.0,
+        /// A pair with this much further variance gives no hint of an input.
+        unreliable: f64 = 3.0,
+        /// A row starts afresh if its variance is this many times the typical one, or if less than
+        /// these shares of the others have its onset or its number of sources.
+        unusual_variance: f64 = 1.5,
+        rare_onset: f64 = 0.15,
+        rare_size: f64 = 0.1,
+    }
+}
+
+group! {
+    /// The search for a structured input.
+    Inputs {
+        /// In a run up to this long every step is tried as a cut; in a longer one, about as many.
+        all_cuts: usize = 128,
+        /// Jumps of the residual that suggest a break, in robust standard deviations.
+        clear_jump: f64 = 4.0,
+        faint_jump: f64 = 3.0,
+        /// The least pairs for each jump that is taken as a break, and that is tried as a cut.
+        pairs_per_break: usize = 8,
+        pairs_per_cut: usize = 16,
+        /// The shortest length, in steps, that a thorough search starts from.
+        short_length: f64 = 5.0,
+        /// The least pairs, and the least radians, in which a tone is looked for.
+        shortest_tone: usize = 8,
+        least_swing: f64 = 2.0,
+        /// The length that a tone starts from, over the root of its span.
+        pure_tone: f64 = 100.0,
+        /// The first step in a tone's frequency, in radians over its span.
+        phase_step: f64 = 0.2,
+        tone_parabolas: usize = 4,
+        /// How far below the best input a tone may start and still be improved.
+        tone_window: f64 = 30.0,
+    }
+}
+
+group! {
+    /// Structured noise in long runs.
+    LongRuns {
+        /// A run with more steps than this is long.
+        long_run: usize = 120,
+        /// A run with more steps than this shows its faults plainly, and needs no wide round.
+        very_long_run: usize = 30_000,
+        /// The steps of the stretch on which W is first found.
+        window: usize = 80,
+        /// How often rows search their inputs on the whole runs before their weights may move.
+        settling_passes: usize = 2,
+        /// Rests are found in blocks of this many steps, and their first two blocks are kept.
+        rest_block: usize = 16,
+        /// The widest spread of a rest, in standard deviations of its noise.
+        calm: f64 = 10.0,
+    }
+}
+
+group! {
+    /// Rough noise.
+    Rough {
+        /// Fewer pairs than this cannot pay for an autoregression.
+        least_pairs: usize = 120,
+        /// The lead in evidence, for each pair, that settles the family. Within it both are fitted if
+        /// inputs are regular, or if structured noise is ahead by more than the advantage that rough
+        /// noise gets for being the sturdier.
+        safe_lead: f64 = 0.15,
+        advantage: f64 = 0.04,
+        /// An input of this length, in steps, is regular.
+        slow_input: f64 = 30.0,
+        /// A record that comes to rest has a transient if it spreads this many times its noise.
+        transient: f64 = 3.0,
+        /// The variance of one Gauss–Newton step in a coefficient. It damps the step.
+        lag_step_variance: f64 = 0.01,
+        /// The log ratio of that step's spread to the coefficient's own, which the evidence must pay.
+        log_lag: f64 = -1.6,
+        /// A gap of up to this many readings does not cut the history. What a pair in it adds to the
+        /// variance, in units of the noise.
+        bridged_gap: usize = 3,
+        bridge_variance: f64 = 0.7,
+        /// What a start keeps at each step, and the steps that it is followed for.
+        starts: [f64; 2] = [0.85, 0.0],
+        start_steps: usize = 3,
+        /// The variance that the links' mean pull may add, in units of the rest.
+        jitters: [f64; 4] = [0.3, 1.5, 10.0, 100.0],
+        /// The degrees of freedom that Student errors may have.
+        tails: [f64; 2] = [10.0, 4.0],
+        /// Of this share of the errors, the largest, so many must follow the pull to count as events.
+        outlying: f64 = 0.07,
+        leaning: f64 = 0.68,
+    }
+}
+
+group! {
+    /// The choice of the kinds of dynamics, and their parameters.
+    Dynamics {
+        /// The choice is made on at most so many pairs, in so many stretches of a long run.
+        pilot_pairs: usize = 3200,
+        pilot_stretches: usize = 4,
+        /// The most rows on which kinds are tried, and on which the families of noise are compared.
+        trial_rows: usize = 16,
+        family_rows: usize = 5,
+        /// The prior log odds against a kind.
+        log_odds_against: f64 = 6.0,
+        /// The most pairs, and the most information, that a row counts for when kinds are compared.
+        telling_pairs: f64 = 800.0,
+        telling_information: f64 = 100.0,
+        /// A trial stops when it loses this much a row, unless it is down to this share of the edges.
+        unpromising: f64 = 3.0,
+        fewer_edges: f64 = 0.85,
+        /// A kind that loses this much a row is not tried again.
+        hopeless: f64 = 15.0,
+        /// What a row pays for an edge, and for a kind, where its evidence counts little.
+        edge_price: f64 = 4.0,
+        kind_price: f64 = 1.5,
+        /// The most that a row gains from terms that are made of the others' residuals.
+        overlapping_evidence: f64 = 10.0,
+        /// The nodes that it takes to tell a common disturbance from an edge.
+        nodes_of_a_factor: usize = 5,
+        /// The most correlation between nodes that it may leave.
+        local_correlation: f64 = 0.09,
+        /// The knees that are tried, relative to the typical difference along a link.
+        knees: [f64; 6] = [2.0, 1.0, 0.5, 0.2, 0.08, 0.03],
+        /// The share of a row from which a term helps to fit the parameters. Smaller ones may only
+        /// mend a wrong value.
+        main_term: f64 = 0.15,
+        /// The step in the knee's logarithm, and in the substep.
+        knee_step: f64 = 0.3,
+        substep_step: f64 = 0.05,
+        longest_substep: f64 = 0.5,
+        /// The least sum of weights at which second neighbours show within a step.
+        fast_row: f64 = 0.25,
+        /// A sum of weights that noise does not explain.
+        far_off_the_simplex: f64 = 1.3,
+    }
+}
+
+group! {
+    /// Links that change.
+    Changes {
+        /// The prior odds that a link changes, and that some other source of a row comes or goes.
+        link_odds: f64 = 0.02,
+        stranger_odds: f64 = 0.04,
+        /// The prior odds that one such source is there throughout.
+        steady_odds: f64 = 0.1,
+        /// The share of changes that fall between runs, if there are several.
+        between_runs: f64 = 0.5,
+        /// The typical size of a change, as a share of a row's sum of weights.
+        size: f64 = 0.6,
+        /// A drift by this share of a weight is no change. A weight counts for at least the second
+        /// share of a row's sum.
+        drift: f64 = 0.08,
+        light: f64 = 0.3,
+        /// The share of the greatest bias that noisy readings could bring, which they are taken to.
+        attenuation: f64 = 0.5,
+        /// Under rough noise a bin counts for at most so many times the one at this quantile.
+        liveliest: f64 = 2.0,
+        lively: f64 = 0.8,
+        /// The log odds against a change whose two weights are the same in the last fit.
+        unconfirmed: f64 = 3.0,
+        /// The bins in which a change is looked for, and the least pairs in one.
+        bins: usize = 32,
+        least_bin: usize = 8,
+        /// The times that are then tried exactly, and how many of them at once.
+        exact_times: usize = 144,
+        at_once: usize = 36,
+        /// A time is plausible from this share of the likeliest one's probability.
+        plausible_time: f64 = 0.05,
+        /// The standard errors from which a shift of a weight or an offset is clear.
+        clear: f64 = 3.5,
+        /// The pairs within which a switch of an input is a rival to a change.
+        near: usize = 10,
+        most_in_a_row: usize = 8,
+        /// Without `--changes`: the other sources that are tried, and the log odds that get a warning.
+        suspects: usize = 2,
+        warning: f64 = 8.0,
+    }
+}
+
+group! {
+    /// The probabilities of a model that fits only roughly.
+    Bagging {
+        /// The most that a row's links may tell, and the sources up to which that holds.
+        most_information: f64 = 80.0,
+        usual_sources: f64 = 3.0,
+        /// The plain model's largest share, and the information at which it has half of that.
+        plain_share: f64 = 0.6,
+        plain_half: f64 = 200.0,
+        /// What heavy tails count as there. They too show a system that is not as modelled.
+        tails_information: f64 = 100.0,
+        /// The most that a row's links may tell in one of its blocks.
+        plain_information: f64 = 30.0,
+        /// The doubt that a model which is only nearly right always leaves.
+        residual_doubt: f64 = 0.004,
+        /// The telling pairs that a bag must hold, and the pairs in a block of the plain model.
+        pairs_in_a_bag: f64 = 60.0,
+        pairs_in_a_block: f64 = 30.0,
+    }
+}
+
+group! {
+    /// The tests of the residuals, and the warnings.
+    Misfit {
+        /// Beside a weight of this many standard errors, what is left is too small to matter.
+        nearly_exact: f64 = 3000.0,
+        /// The tests gain no power beyond this many samples, or any trifle would fail a long record.
+        full_power: f64 = 3000.0,
+        /// The standard errors by which that mean fails a test, and the least mean that does.
+        chance: f64 = 4.0,
+        least_failure: f64 = 1.4,
+        /// A row is in doubt when this many of its edges are expected to be called wrongly.
+        expected_mistakes: f64 = 0.5,
+        /// A network is, when its misfit brings this many such mistakes for each edge.
+        mistakes_per_edge: f64 = 0.2,
+        /// Errors of linked nodes that correlate by more than this hide the direction of the link. In
+        /// simulated diffusion they stay below it at three steps to a time constant.
+        shared_errors: f64 = 0.12,
+        /// The most pairs on which that is measured.
+        sampled_pairs: usize = 32,
+    }
+}
+
+impl Prior {
+    /// The probability of this many sources. Few are likeliest, but the tail has room for a hub.
+    pub fn sources(&self, count: usize) -> f64 {
+        match count {
+            0 => 0.1,
+            _ => 0.32 / (1.0 + (count as f64 / 3.0).powi(4)),
+        }
+    }
+}

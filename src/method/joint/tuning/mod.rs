@@ -1,0 +1,19 @@
+//! The estimator's budgets and prior settings.
+//!
+//! They were chosen on simulations. A number that only guards arithmetic stays where it is used.
+//! Under the feature `tuning`, `benches/ablation.rs` varies them without a rebuild.
+
+mod defaults;
+mod grids;
+mod group;
+#[cfg(feature = "tuning")]
+mod overrides;
+
+use defaults::Tuning;
+pub use grids::*;
+
+#[cfg(not(feature = "tuning"))]
+pub const TUNING: Tuning = Tuning::DEFAULT;
+#[cfg(feature = "tuning")]
+pub static TUNING: std::sync::LazyLock<Tuning> =
+    std::sync::LazyLock::new(overrides::from_environment);
