@@ -1,6 +1,6 @@
 //! Prints how often the joint estimator's edges are true, and how often its errors cover the truth.
 
-use topoinfer::{InputKind, Kind, Result, Simulation};
+use topoinfer::{InputKind, Kind, Network, Result, Simulation};
 
 const DRAWS: u64 = 100;
 const INPUTS: [InputKind; 5] = [
@@ -21,6 +21,8 @@ const KINDS: [Kind; 8] = [
     Kind::Common,
     Kind::Continuous,
 ];
+const SPARSE_DRAWS: u64 = 20;
+const OWN_COURSES: [&[Kind]; 3] = [&[], &[Kind::Leak], &[Kind::Leak, Kind::Cycle]];
 const BIN_EDGES: [f64; 7] = [0.0, 0.1, 0.3, 0.5, 0.7, 0.9, 1.0];
 
 /// One ordered pair of nodes in one simulation.
@@ -85,6 +87,19 @@ fn main() -> Result<()> {
     }
     println!("\nRough inputs, and each kind of dynamics\n");
     print_table(&rough);
+
+    let mut sparse = Vec::new();
+    for (k, kinds) in (1..).zip(OWN_COURSES) {
+        for draw in 0..SPARSE_DRAWS {
+            let mut simulation = Simulation::default();
+            (simulation.input, simulation.seed) = (InputKind::Rough, 10_000 * k + draw);
+            (simulation.dynamics, simulation.steps) = (kinds.to_vec(), 300);
+            simulation.network = [Network::None, Network::Sparse][draw as usize % 2].clone();
+            sparse.extend(pairs(&simulation)?);
+        }
+    }
+    println!("\nNo network, or a sparse one\n");
+    print_table(&sparse);
     Ok(())
 }
 

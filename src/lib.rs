@@ -76,7 +76,9 @@ pub use settings::{
     OnsetScope, Regularizer, Rho, Schedule, Settings, StageSettings,
 };
 pub use simulate::{InputKind, Network, OnsetPlan, Simulation};
-pub use solution::{Edge, NoiseLevels, PathPoint, RunEstimate, Solution, Stage};
+pub use solution::{
+    Cycle, Edge, Explanation, NoiseLevels, PathPoint, RunEstimate, SharedInput, Solution, Stage,
+};
 pub use study::{
     Bench, BenchResult, BenchRow, Comparison, ComparisonRow, Difference, Failure, Measure,
     Measurement, Study, Summary, Task, Trial,

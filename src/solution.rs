@@ -7,6 +7,9 @@ use topoinfer_solvers::{Certificate, Matrix};
 use crate::error::require;
 use crate::{Change, Kind, Metrics, Problem, Result, Settings, TimeStep, Warning, json};
 
+/// An edge that is less probable than this is doubtful.
+pub const SURE: f64 = 0.9;
+
 /// An estimated network, and how it was found.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
@@ -43,6 +46,15 @@ pub struct Solution {
     /// The links that change, in the order of time.
     #[serde(default)]
     pub changes: Vec<Change>,
+    /// The cycles that act on the nodes or lie on their readings, the strongest first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub cycles: Vec<Cycle>,
+    /// The unknown inputs that nodes share, the strongest first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub shared_inputs: Vec<SharedInput>,
+    /// The models that the probabilities are averaged over. The first gives `dynamics` and W.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub explanations: Vec<Explanation>,
     /// The method's ranking of the pairs, laid out as W; higher is likelier.
     pub edge_score: Matrix,
     /// The probability of each edge, laid out as W, where the method has one.
@@ -90,6 +102,9 @@ impl Solution {
             edge.rate = Some(edge.weight / step.length);
             edge.delay_time = edge.delay.map(|delay| delay * step.length);
         }
+        for cycle in &mut self.cycles {
+            cycle.period_time = Some(cycle.period * step.length);
+        }
         self.time_step = Some(step);
     }
 }
@@ -122,6 +137,45 @@ pub struct Edge {
     /// The component of the target that a logged input drives, if nodes have components.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub component: Option<String>,
+    /// Only where the data show a link but not its direction: the probability of an edge either
+    /// way. The edge is then the likelier of the two, and its own probability may be below 0.5.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub link_probability: Option<f64>,
+}
+
+/// Something that repeats, such as the day.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Cycle {
+    /// In steps.
+    pub period: f64,
+    /// In units of time, if the data have times.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub period_time: Option<f64>,
+    /// The multiples of its frequency that were found; 1 is the cycle itself.
+    pub harmonics: Vec<usize>,
+}
+
+/// An unknown input that reaches several nodes. Several are fixed only up to a mixture.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct SharedInput {
+    /// What one unit of it adds to each node in a step.
+    pub gains: Vec<f64>,
+    /// Its course in each entry of [`Solution::runs`], with T values. Its typical size is 1.
+    pub runs: Vec<Vec<f64>>,
+}
+
+/// One of the models that fit the data.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Explanation {
+    /// Its kinds of dynamics.
+    pub dynamics: Vec<Kind>,
+    /// The number of its edges that are likelier than not.
+    pub edges: usize,
+    /// Its weight in the average.
+    pub weight: f64,
 }
 
 /// Standard deviations, in the data's units.

@@ -1,5 +1,7 @@
 //! From a problem to a solution.
 
+use std::collections::HashMap;
+
 use topoinfer_solvers::Matrix;
 
 use crate::data::clean::Cleaned;
@@ -100,7 +102,9 @@ pub(crate) fn estimate(
         ));
     }
     let edges = report_edges(&estimate, &knowledge, data.nodes(), &mut settings);
-    if edges.is_empty() {
+    // A method with probabilities can find that there is no network, which is no reason for doubt.
+    let expected = (estimate.edge_probability.as_ref()).map(|all| all.values().iter().sum::<f64>());
+    if edges.is_empty() && expected.is_none_or(|edges| edges > 1.0) {
         let message = "no pair of nodes qualifies as an edge; see edge_score in the JSON result \
                        for the nearest, or record a run that starts further from consensus";
         warnings.push(Warning::new("no-edges", message));
@@ -124,6 +128,9 @@ pub(crate) fn estimate(
         edges,
         exogenous_edges: estimate.exogenous_edges,
         changes: estimate.changes,
+        cycles: estimate.cycles,
+        shared_inputs: estimate.shared_inputs,
+        explanations: estimate.explanations,
         edge_score: estimate.edge_score,
         edge_probability: estimate.edge_probability,
         noise: estimate.noise,
@@ -196,7 +203,12 @@ fn report_edges(
                 .get_or_insert_with(|| default_threshold(&estimate.edge_score)),
         ),
     };
-    let reported = pairs.filter(|&(i, j)| evidence[i][j] > cut_off || knowledge.requires(i, j));
+    let unoriented: HashMap<_, _> = (estimate.unoriented.iter())
+        .map(|link| ((link.target, link.source), link.probability))
+        .collect();
+    let reported = pairs.filter(|&(i, j)| {
+        evidence[i][j] > cut_off || knowledge.requires(i, j) || unoriented.contains_key(&(i, j))
+    });
     let edge = |(i, j): (usize, usize)| Edge {
         source: names[j].clone(),
         target: names[i].clone(),
@@ -213,6 +225,7 @@ fn report_edges(
         rate: None,
         delay_time: None,
         component: None,
+        link_probability: unoriented.get(&(i, j)).copied(),
         std_error: estimate.std_errors.as_ref().map(|errors| errors[i][j]),
     };
     reported.map(edge).collect()

@@ -66,6 +66,7 @@ impl Solution {
             "method": it.method, "nodes": it.nodes, "components": it.components,
             "exogenous": it.exogenous, "dynamics": it.dynamics, "findings": it.findings,
             "time_step": it.time_step, "noise": it.noise, "metrics": it.metrics, "notes": it.notes,
+            "cycles": it.cycles, "explanations": it.explanations,
         });
         fields.to_string()
     }
@@ -80,6 +81,10 @@ impl Solution {
 
     fn changes(&self) -> PyResult<String> {
         to_json(&self.0.changes)
+    }
+
+    fn shared_inputs(&self) -> PyResult<String> {
+        to_json(&self.0.shared_inputs)
     }
 
     fn stages(&self) -> PyResult<String> {

@@ -36,6 +36,7 @@ class Edge(Record):
     rate: float | None
     delay_time: float | None
     component: str | None
+    link_probability: float | None
 
 
 class Change(Record):

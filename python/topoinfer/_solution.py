@@ -36,6 +36,10 @@ class Solution(Saved):
         """The kinds of dynamics in use; none for the paper's model."""
         self.findings: str | None = fields.findings
         """The dynamics and the noise in words."""
+        self.cycles: list[Record] = fields.cycles
+        """The cycles that were found, each with its ``period`` and ``harmonics``."""
+        self.explanations: list[Record] = fields.explanations
+        """The models that the probabilities are averaged over."""
         self.method: Record = fields.method
         """Every setting as finally used."""
         self.time_step: Record | None = fields.time_step
@@ -78,6 +82,14 @@ class Solution(Saved):
     def changes(self) -> list[Change]:
         """The links that change, in the order of time."""
         return [Change(change) for change in parse(self._native.changes())]
+
+    @cached_property
+    def shared_inputs(self) -> list[Record]:
+        """The unknown inputs that nodes share, with ``gains`` and their course in ``runs``."""
+        return [
+            Record(gains=np.array(it.gains), runs=[np.array(run) for run in it.runs])
+            for it in parse(self._native.shared_inputs())
+        ]
 
     @cached_property
     def runs(self) -> list[Record]:

@@ -18,7 +18,8 @@ pub struct MethodArgs {
     #[arg(long)]
     method: Option<Method>,
     /// What joint adds to the paper's model: auto, consensus (nothing), or a list of delay,
-    /// inertia, leak, signed, saturation, phase, common and continuous [default: auto]
+    /// inertia, leak, signed, saturation, phase, common, continuous, nonlinear, trend, cycle and
+    /// instant [default: auto]
     #[arg(long, value_name = "KINDS", value_parser = setting::<Dynamics>)]
     dynamics: Option<Dynamics>,
     /// Every edge has its reverse

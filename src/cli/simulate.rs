@@ -37,7 +37,7 @@ pub struct SimulateArgs {
     /// The number of runs, each with its own start and inputs
     #[arg(long, default_value_t = Simulation::default().runs)]
     runs: usize,
-    /// random, ring, star, small-world, or a file with the matrix W (targets as rows)
+    /// random, ring, star, small-world, sparse, none, or a file with the matrix W (targets as rows)
     #[arg(long, default_value = "random")]
     network: String,
     /// How the system departs from the paper's model, comma-separated
@@ -46,6 +46,9 @@ pub struct SimulateArgs {
     /// Under delay, each edge is late by 0 to this many steps
     #[arg(long, value_name = "STEPS", default_value_t = Simulation::default().max_delay)]
     max_delay: usize,
+    /// Under common, the number of disturbances
+    #[arg(long, value_name = "COUNT", default_value_t = 1)]
+    shared_inputs: usize,
     /// The shape of the inputs
     #[arg(long, value_enum, default_value_t = Simulation::default().input)]
     input: InputKind,
@@ -107,6 +110,7 @@ impl SimulateArgs {
             network: self.network()?,
             dynamics: self.dynamics,
             max_delay: self.max_delay,
+            shared_inputs: self.shared_inputs,
             input: self.input,
             onset: self.onset,
             driven: self.driven,

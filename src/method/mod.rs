@@ -23,7 +23,7 @@ use crate::formulation::{AnyRegularizer, AnySchedule, Formulation, Knowledge, Re
 use crate::observer::Silent;
 use crate::settings::{Constraint, Kind, Method, Regularizer, Rho, Schedule, Settings};
 use crate::solution::{NoiseLevels, RunEstimate, Stage};
-use crate::{Change, Edge, Observer, Warning};
+use crate::{Change, Cycle, Edge, Explanation, Observer, SharedInput, Warning};
 use engine::Engine;
 pub use granger::false_discovery;
 
@@ -45,6 +45,18 @@ pub struct Estimate {
     pub noise: Option<NoiseLevels>,
     pub runs: Vec<RunEstimate>,
     pub stages: Vec<Stage>,
+    pub unoriented: Vec<Unoriented>,
+    pub cycles: Vec<Cycle>,
+    pub shared_inputs: Vec<SharedInput>,
+    pub explanations: Vec<Explanation>,
+}
+
+/// A link whose direction the data leave open. It is reported in the likelier one.
+pub struct Unoriented {
+    pub target: usize,
+    pub source: usize,
+    /// Of an edge in either direction.
+    pub probability: f64,
 }
 
 impl Estimate {

@@ -29,6 +29,13 @@ pub fn fields(solution: &Solution) -> Vec<Field> {
     if delayed && timed {
         fields.push(field("delay_time", |edge| edge.delay_time.or(Some(0.0))));
     }
+    if solution
+        .edges
+        .iter()
+        .any(|edge| edge.link_probability.is_some())
+    {
+        fields.push(field("link_probability", |edge| edge.link_probability));
+    }
     fields
 }
 

@@ -193,6 +193,9 @@ fn dot_attributes(solution: &Solution, edge: &Edge, fields: &[Field]) -> Vec<Str
     if is_doubtful(edge) {
         attributes.push("style=dashed".into());
     }
+    if edge.link_probability.is_some() {
+        attributes.push("dir=none".into());
+    }
     if edge.weight < 0.0 {
         attributes.push("arrowhead=tee, color=\"#cc79a7\"".into());
     }

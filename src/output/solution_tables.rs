@@ -8,8 +8,7 @@ use crate::data::Observations;
 use crate::text::{self, count, excerpt, short_number, significant};
 use crate::{Change, Edge, Method, Metrics, Solution, TimeStep};
 
-/// An edge that is less probable than this is marked as doubtful.
-pub const SURE: f64 = 0.9;
+pub use crate::solution::SURE;
 
 /// Onsets are listed for this many runs.
 const RUNS_SHOWN: usize = 5;
@@ -72,8 +71,7 @@ pub fn edge_heading(solution: &Solution) -> String {
 }
 
 pub fn is_doubtful(edge: &Edge) -> bool {
-    edge.probability
-        .is_some_and(|probability| probability < SURE)
+    (edge.link_probability.or(edge.probability)).is_some_and(|probability| probability < SURE)
 }
 
 /// The heading of the edges from logged inputs, if there are such inputs.
@@ -168,18 +166,38 @@ pub fn edges(solution: &Solution, edges: &[Edge]) -> Table {
     let step = solution.time_step.as_ref();
     let cell = |value: Option<f64>, show: fn(f64) -> String| value.map(show).unwrap_or_default();
     let row = |edge: &Edge| {
+        let arrow = if edge.link_probability.is_some() {
+            '—'
+        } else {
+            '→'
+        };
+        let remarks = [
+            (is_doubtful(edge), "doubtful"),
+            (edge.link_probability.is_some(), "either way"),
+        ];
+        let remarks: Vec<&str> = remarks
+            .iter()
+            .filter(|remark| remark.0)
+            .map(|remark| remark.1)
+            .collect();
         let delay = delayed.then(|| edge.delay.unwrap_or(0.0));
         let delay_time = (delayed && step.is_some()).then(|| edge.delay_time.unwrap_or(0.0));
         vec![
-            format!("{} → {}", excerpt(&edge.source), excerpt(&edge.target)),
+            format!(
+                "{} {arrow} {}",
+                excerpt(&edge.source),
+                excerpt(&edge.target)
+            ),
             edge.component.as_deref().map(excerpt).unwrap_or_default(),
             significant(edge.weight, 3),
             cell(edge.std_error, |error| significant(error, 2)),
             cell(edge.rate, |rate| significant(rate, 3)),
             cell(delay, short_number),
             cell(delay_time, short_number),
-            cell(edge.probability, |probability| format!("{probability:.2}")),
-            if is_doubtful(edge) { "doubtful" } else { "" }.into(),
+            cell(edge.link_probability.or(edge.probability), |probability| {
+                format!("{probability:.2}")
+            }),
+            remarks.join(", "),
         ]
     };
     let unit = step.map_or("", TimeStep::unit_name);
@@ -195,6 +213,34 @@ pub fn edges(solution: &Solution, edges: &[Edge]) -> Table {
         "",
     ];
     Table::new(&header, edges.iter().map(row))
+}
+
+/// The heading of the gains, if nodes share unknown inputs.
+pub fn shared_heading(solution: &Solution) -> Option<String> {
+    let inputs = count(solution.shared_inputs.len(), "unknown input");
+    (!solution.shared_inputs.is_empty()).then(|| {
+        format!("{inputs} that nodes share (what a typical value adds to a node in a step)")
+    })
+}
+
+/// The gains of the first so many nodes.
+pub fn gains(solution: &Solution, nodes: usize) -> Table {
+    let inputs = (1..=solution.shared_inputs.len()).map(|k| format!("input {k}"));
+    let row = |(node, name): (usize, &String)| {
+        let gains = solution
+            .shared_inputs
+            .iter()
+            .filter_map(|input| input.gains.get(node));
+        [excerpt(name)]
+            .into_iter()
+            .chain(gains.map(|&gain| significant(gain, 2)))
+            .collect()
+    };
+    let header: Vec<String> = ["node".into()].into_iter().chain(inputs).collect();
+    Table::new(
+        &header,
+        solution.nodes.iter().enumerate().take(nodes).map(row),
+    )
 }
 
 pub fn weights(solution: &Solution) -> Table {

@@ -10,6 +10,7 @@ use crate::data::Observations;
 use crate::{BenchResult, Change, Comparison, Edge, Problem, Solution, text};
 
 const EDGES_SHOWN: usize = 200;
+const GAINS_SHOWN: usize = 30;
 /// A matrix of more nodes does not fit on a screen.
 const MATRIX_NODES: usize = 12;
 
@@ -96,6 +97,12 @@ pub fn solution(out: &mut dyn Write, solution: &Solution, data: &Observations) -
         &solution.changes,
         changes,
     )?;
+    if let Some(heading) = tables::shared_heading(solution) {
+        writeln!(out, "\n{heading}\n{}", tables::gains(solution, GAINS_SHOWN))?;
+        if solution.nodes.len() > GAINS_SHOWN {
+            writeln!(out, "  the JSON result has all nodes")?;
+        }
+    }
     if solution.nodes.len() <= MATRIX_NODES {
         writeln!(
             out,

@@ -41,6 +41,14 @@ pub enum Kind {
     Common,
     /// The nodes interact between the samples, and weights are rates per step
     Continuous,
+    /// Each node has non-linear dynamics of its own; rows then leak too
+    Nonlinear,
+    /// Each node has a slow trend of its own
+    Trend,
+    /// Cycles act on the nodes or lie on their readings, with a size and phase for each node
+    Cycle,
+    /// A source may act at once, by its value at the end of the step
+    Instant,
 }
 
 impl Kind {
@@ -80,6 +88,12 @@ impl Dynamics {
         require!(
             !(has(Kind::Saturation) && has(Kind::Phase)),
             "dynamics: saturation and phase are two shapes of the same pull; keep one"
+        );
+        let shapes = [Kind::Saturation, Kind::Phase, Kind::Continuous];
+        require!(
+            !(has(Kind::Instant) && shapes.into_iter().any(has)),
+            "dynamics: instant links are linear and take no time, so they go with neither \
+             saturation, phase nor continuous; keep one"
         );
         Ok(())
     }

@@ -6,6 +6,7 @@ use rand_distr::StandardNormal;
 use topoinfer_solvers::Matrix;
 
 use super::actuators::{self, Actuator};
+use super::courses::Courses;
 use super::motion::Motion;
 use super::sensors::{self, Sensors};
 use super::streams::{Purpose, stream};
@@ -21,6 +22,8 @@ use crate::{Change, Kind, Link, limits};
 const COMMON_SIZE: f64 = 5.0;
 /// Its time constant, in steps.
 const COMMON_TIME_CONSTANT: f64 = 1.5;
+/// A node's gain on each disturbance after the first. Both signs keep them apart.
+const FURTHER_EXPOSURE: std::ops::Range<f64> = -1.5..1.5;
 /// A node's place in a formation lies within this of the centre, in each component.
 const LARGEST_SLOT: f64 = 30.0;
 const COMPONENTS: [&str; limits::COMPONENTS] = ["x", "y", "z", "a", "b", "c", "d", "e"];
@@ -32,6 +35,7 @@ pub struct Experiment<'a> {
     system: System,
     sensors: Sensors,
     actuators: Vec<Actuator>,
+    courses: Courses<'a>,
 }
 
 impl<'a> Experiment<'a> {
@@ -48,6 +52,7 @@ impl<'a> Experiment<'a> {
             simulation,
             network_seed,
             system,
+            courses: Courses::draw(simulation, network_seed),
             sensors: Sensors::draw(simulation, &mut stream(network_seed, Purpose::Sensors, 0)),
             actuators: actuators::draw(
                 simulation,
@@ -69,8 +74,10 @@ impl<'a> Experiment<'a> {
         let mut levels = vec![vec![Vec::new(); self.actuators.len()]; self.simulation.runs];
         for track in 0..self.simulation.runs * components {
             let (track_onsets, track_inputs) = input::draw(self.simulation, track);
-            let pushes = self.pushes(&track_inputs, track);
+            let mut pushes = self.pushes(&track_inputs, track);
+            self.courses.add_to_pushes(&mut pushes, track);
             let mut states = self.noisy_states(pushes, track, &mut levels[track / components]);
+            self.courses.add_to_readings(&mut states, track);
             sensors::add_outliers(
                 &mut states,
                 outliers,
@@ -133,15 +140,24 @@ impl<'a> Experiment<'a> {
             return inputs.clone();
         }
         let mut rng = stream(self.simulation.seed, Purpose::Common, track);
-        let common = rough::series(
-            inputs.rows(),
-            &[COMMON_TIME_CONSTANT],
-            COMMON_SIZE,
-            &mut rng,
-        );
-        Matrix::from_fn(inputs.rows(), inputs.cols(), |t, i| {
-            inputs[t][i] + self.system.nodes[i].exposure * common[t][0]
-        })
+        let mut exposures = stream(self.network_seed, Purpose::Exposures, 0);
+        let mut pushes = inputs.clone();
+        for input in 0..self.simulation.shared_inputs {
+            let common = rough::series(
+                inputs.rows(),
+                &[COMMON_TIME_CONSTANT],
+                COMMON_SIZE,
+                &mut rng,
+            );
+            for (i, node) in self.system.nodes.iter().enumerate() {
+                let gain = match input {
+                    0 => node.exposure,
+                    _ => exposures.random_range(FURTHER_EXPOSURE),
+                };
+                (0..inputs.rows()).for_each(|t| pushes[t][i] += gain * common[t][0]);
+            }
+        }
+        pushes
     }
 
     /// The states with the observation noise on them. The actuators of this component note their

@@ -2,6 +2,7 @@
 
 mod actuators;
 mod changes;
+mod courses;
 mod experiment;
 mod input;
 mod motion;
@@ -46,6 +47,8 @@ pub struct Simulation {
     pub dynamics: Vec<Kind>,
     /// Under `delay`, each edge is late by 0 to this many steps.
     pub max_delay: usize,
+    /// Under `common`, the number of disturbances.
+    pub shared_inputs: usize,
     /// The shape of the inputs.
     pub input: InputKind,
     /// When the inputs start.
@@ -79,6 +82,7 @@ impl Default for Simulation {
             network: Network::Random,
             dynamics: Vec::new(),
             max_delay: 5,
+            shared_inputs: 1,
             input: InputKind::Cosine,
             onset: OnsetPlan::Step(7),
             driven: 1.0,
@@ -185,9 +189,23 @@ impl Simulation {
              and leak"
         );
         require!(
+            !(self.has(Kind::Phase) && self.has(Kind::Nonlinear)),
+            "dynamics: an angle has no level for a node to hold; keep one of phase and nonlinear"
+        );
+        require!(
             !(self.reveal_sigma && self.has(Kind::Leak)),
             "reveal_sigma: under leak each sensor has its own unit, and so its own sigma; leave \
              reveal_sigma out"
+        );
+        require!(
+            !(self.has(Kind::Instant) && self.has(Kind::Inertia)),
+            "dynamics: a node with inertia cannot follow at once; keep one of instant and inertia"
+        );
+        require!(
+            (1..=self.node_count()).contains(&self.shared_inputs),
+            "shared_inputs is {}; give 1 to {}, the number of nodes",
+            self.shared_inputs,
+            self.node_count()
         );
         require!(
             (1..=limits::SIMULATED_DELAY).contains(&self.max_delay),

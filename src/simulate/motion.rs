@@ -12,6 +12,8 @@
 //! v[t+1] = m v[t] + pull[t] + κ (pull[t] − pull[t−1]) + f[t],    x[t+1] = x[t] + v[t+1]
 //! ```
 //!
+//! Under `instant` a link without delay pulls towards `x_j[t+1]`, so a step is a linear system.
+//!
 //! Under `continuous` these are Euler steps of a differential equation, and are cut short.
 
 use std::collections::VecDeque;
@@ -35,6 +37,7 @@ pub struct Motion<'a> {
     /// The states at each substep, newest first, as far back as a delay reaches.
     history: VecDeque<Vec<f64>>,
     depth: usize,
+    is_instant: bool,
     /// For each node, under `inertia`.
     bodies: Option<Vec<Body>>,
 }
@@ -61,6 +64,7 @@ impl<'a> Motion<'a> {
             bodies: simulation
                 .has(Kind::Inertia)
                 .then(|| vec![Body::default(); start.len()]),
+            is_instant: simulation.has(Kind::Instant),
             history: [start].into(),
         }
     }
@@ -72,9 +76,12 @@ impl<'a> Motion<'a> {
     /// Takes one step, during which the inputs and the process noise are constant.
     pub fn advance(&mut self, inputs: &[f64], noise: &[f64]) {
         for _ in 0..self.substeps {
-            let next = (0..inputs.len())
+            let mut next: Vec<f64> = (0..inputs.len())
                 .map(|i| self.next_state(i, inputs[i], noise[i]))
                 .collect();
+            if self.is_instant {
+                self.system.pass_on(self.time, &self.history[0], &mut next);
+            }
             self.history.push_front(next);
             self.history.truncate(self.depth);
         }

@@ -1,4 +1,5 @@
-//! Networks that meet the paper's Assumption 1: row-stochastic, with a simple eigenvalue 1.
+//! Row-stochastic networks. All but `sparse` and `none` meet the paper's Assumption 1, that the
+//! eigenvalue 1 is simple.
 
 use std::collections::BTreeSet;
 
@@ -15,7 +16,8 @@ use crate::settings::one_of;
 /// The probability that a small-world edge to a second neighbour is moved to a random source.
 const REWIRING: f64 = 0.2;
 
-/// The network of a simulation. Drawn ones are strongly connected, with self weights in 0.3…0.7.
+/// The network of a simulation. A node with sources has a self weight in 0.3…0.7, and drawn
+/// networks are strongly connected unless their name says otherwise.
 #[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
@@ -28,6 +30,10 @@ pub enum Network {
     Star,
     /// A ring with second neighbours, some of them moved at random.
     SmallWorld,
+    /// No edge at all: W is the identity.
+    None,
+    /// One node in three follows one other, and the rest follow nobody.
+    Sparse,
     /// This W, with targets as rows.
     #[serde(untagged)]
     Given(Matrix),
@@ -37,9 +43,11 @@ impl<'de> Deserialize<'de> for Network {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
         one_of(
             deserializer,
-            "random, ring, star, small-world, or a square matrix",
+            "random, ring, star, small-world, sparse, none, or a square matrix",
             |value| match value.as_str() {
                 Some("random") => Some(Self::Random),
+                Some("sparse") => Some(Self::Sparse),
+                Some("none") => Some(Self::None),
                 Some("ring") => Some(Self::Ring),
                 Some("star") => Some(Self::Star),
                 Some("small-world") => Some(Self::SmallWorld),
@@ -89,7 +97,8 @@ impl Network {
         let mut order: Vec<usize> = (0..n).collect();
         match self {
             Self::Given(weights) => return weights.clone(),
-            Self::Random => order.shuffle(rng),
+            Self::None => return Matrix::identity(n),
+            Self::Random | Self::Sparse => order.shuffle(rng),
             _ => {}
         }
         let mut weights = Matrix::zeros(n, n);
@@ -105,7 +114,11 @@ impl Network {
                     sources
                         .extend((!rng.random_bool(REWIRING) && n > 2).then_some((i + n - 2) % n));
                 }
-                Self::Ring | Self::Given(_) => {}
+                Self::Sparse if k % 3 != 1 => {
+                    weights[i][i] = 1.0;
+                    continue;
+                }
+                Self::Ring | Self::Sparse | Self::None | Self::Given(_) => {}
             }
             while sources.len() < degree.min(n - 1) {
                 sources.extend(Some(rng.random_range(0..n as u32) as usize).filter(|&j| j != i));

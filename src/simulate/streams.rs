@@ -21,6 +21,9 @@ pub enum Purpose {
     Actuators = 11,
     Commands = 12,
     Changes = 13,
+    Courses = 14,
+    CyclePhase = 15,
+    Exposures = 16,
 }
 
 pub fn stream(seed: u64, purpose: Purpose, run: usize) -> ChaCha8Rng {

@@ -40,6 +40,13 @@ const FREQUENCY: Range<f64> = 0.1..1.5;
 const EXPOSURE: Range<f64> = 0.2..1.8;
 /// The `s` of `saturation`, near the usual difference between two nodes under rough inputs.
 const SATURATION_WIDTH: f64 = 8.0;
+/// Under `nonlinear` a node adds `SELF_DRIVE · (cos(x / SELF_DRIVE_WIDTH) − BALANCE)`, which bends
+/// within the range that rough inputs give it, and is about zero on average there.
+const BALANCE: f64 = 0.8;
+const SELF_DRIVE: f64 = 12.0;
+const SELF_DRIVE_WIDTH: f64 = 20.0;
+/// Enough for all digits where self weights are 0.3 or more.
+const INSTANT_ITERATIONS: usize = 100;
 /// One link in this many is negative under `signed`.
 const LINKS_PER_NEGATIVE: usize = 3;
 
@@ -101,7 +108,8 @@ impl Node {
             momentum: draw(Kind::Inertia, MOMENTUM),
             frequency: draw(Kind::Phase, FREQUENCY) / RADIANS_PER_UNIT,
             exposure: draw(Kind::Common, EXPOSURE),
-            leak: draw(Kind::Leak, LEAK),
+            leak: rng.random_range(LEAK)
+                * f64::from(simulation.has(Kind::Leak) || simulation.has(Kind::Nonlinear)),
         }
     }
 }
@@ -111,6 +119,8 @@ pub struct System {
     pub nodes: Vec<Node>,
     pub rows: Vec<Vec<Term>>,
     shape: Shape,
+    /// The most by which a node drives itself on; zero unless it is non-linear.
+    self_drive: f64,
 }
 
 impl System {
@@ -125,6 +135,7 @@ impl System {
                 .map(|_| Node::draw(simulation, &mut node_rng))
                 .collect(),
             rows: weights.iter_rows().enumerate().map(terms).collect(),
+            self_drive: SELF_DRIVE * f64::from(simulation.has(Kind::Nonlinear)),
             shape: if simulation.has(Kind::Phase) {
                 Shape::Sine
             } else if simulation.has(Kind::Saturation) {
@@ -200,10 +211,29 @@ impl System {
             }
             Shape::Sine => own + libm::sin((source - own) * RADIANS_PER_UNIT) / RADIANS_PER_UNIT,
         };
-        self.rows[i]
-            .iter()
+        let terms = self.rows[i].iter();
+        let aim: f64 = terms
             .map(|term| term.weight_at(time) * felt(past(term.delay, term.source)))
-            .sum()
+            .sum();
+        aim + self.self_drive * (libm::cos(own / SELF_DRIVE_WIDTH) - BALANCE)
+    }
+
+    /// Adds to `next` what the links pass on of their sources' changes since `now`. The sizes of a
+    /// row's weights on others sum to less than 1, so Jacobi's iteration converges.
+    pub fn pass_on(&self, time: usize, now: &[f64], next: &mut [f64]) {
+        let explicit = next.to_vec();
+        for _ in 0..INSTANT_ITERATIONS {
+            let changes: Vec<f64> = next.iter().zip(now).map(|(next, now)| next - now).collect();
+            for (i, row) in self.rows.iter().enumerate() {
+                let prompt = row
+                    .iter()
+                    .filter(|term| term.source != i && term.delay == 0);
+                next[i] = explicit[i]
+                    + prompt
+                        .map(|term| term.weight_at(time) * changes[term.source])
+                        .sum::<f64>();
+            }
+        }
     }
 
     pub fn longest_delay(&self) -> usize {

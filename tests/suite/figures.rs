@@ -103,7 +103,7 @@ fn joint_on_each_kind_of_input() {
 
 #[test]
 fn three_methods_on_each_kind_of_dynamics() {
-    let study = study("dynamics", 1, &[]);
+    let study = study("dynamics", 3, &[]);
     let lines = table("docs/studies.md", "| Dynamics |");
     for (column, variant) in ["joint", "Granger", "Algorithm 1 on the simplex"]
         .iter()

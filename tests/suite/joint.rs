@@ -283,9 +283,10 @@ fn degenerate_data_give_an_answer_or_say_why_not() {
     );
 
     let dense = Matrix::from_fn(26, 26, |i, j| if i == j { 0.5 } else { 0.02 });
-    let solution = joint(&simulate(
-        json!({"network": dense, "runs": 40, "steps": 6, "input": "none", "sigma": 0.1}),
-    ));
+    let problem =
+        simulate(json!({"network": dense, "runs": 40, "steps": 6, "input": "none", "sigma": 0.1}));
+    // The mean of these nodes never changes, so the pull towards it would also pass for a leak.
+    let solution = solve(&problem, json!({"dynamics": "consensus"}));
     assert!(nmse(&solution) < 0.02 && f_score(&solution) > 0.99);
 }
 

@@ -8,6 +8,8 @@ use crate::support::*;
 const FIRST: &str = "1";
 /// Still format 1, with the keys and fields of dynamics and experiments.
 const SECOND: &str = "1-second-release";
+/// With cycles, shared inputs, explanations and links without a direction.
+const THIRD: &str = "1-third-release";
 
 fn path(release: &str, name: &str) -> String {
     repository(&format!("tests/released/{release}/{name}"))
@@ -41,6 +43,29 @@ fn results_open_whole() {
             assert!(holds_all(&reopened, &read_json(&path)), "{path}");
         }
     }
+}
+
+#[test]
+fn results_with_rival_explanations_open_whole() {
+    for name in [
+        "joint.result.json",
+        "cycle.result.json",
+        "undirected-link.result.json",
+    ] {
+        let text = std::fs::read_to_string(path(THIRD, name)).unwrap();
+        assert!(
+            holds_all(
+                &json!(Solution::from_json(&text).unwrap()),
+                &read_json(path(THIRD, name))
+            ),
+            "{name}"
+        );
+    }
+    let problem = Problem::read(&[path(THIRD, "problem.json")], &ReadOptions::default()).unwrap();
+    assert!(holds_all(
+        &json!(problem.settings()),
+        &read_json(path(THIRD, "problem.json"))["method"]
+    ));
 }
 
 #[test]

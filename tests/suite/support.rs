@@ -1,6 +1,9 @@
 use std::path::{Path, PathBuf};
 
 use assert_cmd::Command;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use rand_distr::StandardNormal;
 use serde_json::Value;
 use topoinfer::{
     Comparison, ComparisonRow, Matrix, Measure, Observations, Problem, ReadOptions, Settings,
@@ -24,6 +27,39 @@ pub fn simulate(keys: Value) -> Problem {
         .unwrap()
         .run()
         .unwrap()
+}
+
+/// One run of `next(step, states, shock)`, where `shock` draws a standard normal number.
+pub fn iterate(
+    seed: u64,
+    [steps, nodes]: [usize; 2],
+    mut next: impl FnMut(usize, &[f64], &mut dyn FnMut() -> f64) -> Vec<f64>,
+) -> Matrix {
+    let mut rng = ChaCha8Rng::seed_from_u64(seed);
+    let mut shock = || rng.sample::<f64, _>(StandardNormal);
+    let (mut run, mut states) = (Matrix::zeros(0, nodes), vec![0.0; nodes]);
+    for t in 0..steps {
+        states = next(t, &states, &mut shock);
+        run.push_row(&states);
+    }
+    run
+}
+
+/// Runs whose nodes are n1, n2, …
+pub fn problem_of(runs: Vec<Matrix>) -> Problem {
+    let names = (1..=runs[0].cols()).map(|k| format!("n{k}")).collect();
+    Problem::new(Observations::new(names, runs).unwrap())
+}
+
+/// Such as `n1>n2`, in order.
+pub fn edge_names(solution: &Solution) -> Vec<String> {
+    let mut names: Vec<String> = solution
+        .edges
+        .iter()
+        .map(|edge| format!("{}>{}", edge.source, edge.target))
+        .collect();
+    names.sort();
+    names
 }
 
 pub fn try_solve(problem: &Problem, keys: Value) -> topoinfer::Result<Solution> {

@@ -151,12 +151,13 @@ fn influence_within_a_step_makes_two_way_links_unclear() {
     };
     let (fast, slow) = (logged_every(1), logged_every(4));
     assert_warns(
-        &solve(&slow, json!({})),
+        &solve(&slow, json!({"dynamics": "leak"})),
         "unclear-direction",
         &["↔", "--undirected"],
     );
     for solution in [
         solve(&fast, json!({})),
+        solve(&slow, json!({})),
         solve(&slow, json!({"undirected": true})),
     ] {
         assert!(solution.edges.len() >= 6);

@@ -63,22 +63,22 @@ pub fn estimate(context: &mut Context<'_>) -> Result<Estimate> {
         extent: extent(&runs),
         all_nodes: (0..context.data.nodes().len()).collect(),
         seeks_changes: context.settings.changes == Some(true),
+        undirected: context.settings.undirected == Some(true),
     };
 
     let model = Model::consensus(&runs, context.turn, least_variance);
-    let fit = choose::best_fit(&estimator, &runs, &model, &freedom)?;
+    let fits = choose::plausible_fits(&estimator, &runs, model, &freedom)?;
 
-    let on_simplex = fit.model.domain() == Domain::Simplex;
+    let on_simplex = fits[0].fit.model.domain() == Domain::Simplex;
     context.settings.constraint = on_simplex.then_some(Constraint::Simplex);
     let request = Request {
-        undirected: context.settings.undirected == Some(true),
         min_probability: *context.settings.min_probability.get_or_insert(0.5),
         pinned: freedom.pinned.is_some(),
         sigma,
         data: context.data,
         scales: &scales,
     };
-    answer::estimate(&estimator, fit, &request, &mut context.warnings)
+    answer::estimate(&estimator, fits, &request, &mut context.warnings)
 }
 
 /// Refuses kinds and bounds that cannot hold together.

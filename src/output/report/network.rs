@@ -289,6 +289,12 @@ fn caption(arrows: &[Arrow<'_>]) -> String {
     if arrows.iter().any(|arrow| is_doubtful(arrow.edge)) {
         caption += &format!(" Dashed orange edges are doubtful (probability below {SURE}).");
     }
+    if arrows
+        .iter()
+        .any(|arrow| arrow.edge.link_probability.is_some())
+    {
+        caption += " A line without a head is a link whose direction the data leave open.";
+    }
     if arrows.iter().any(|arrow| arrow.weight < 0.0) {
         caption += " An edge that ends in a bar has a negative weight.";
     }
@@ -343,6 +349,7 @@ fn draw_arrow(area: &Area<'_>, arrow: &Arrow<'_>, curve: &[Position], width: f64
     let ink = arrow.ink();
     let (tip, head) = (curve[PIECES], 12.0 + 2.4 * width);
     let is_negative = arrow.weight < 0.0;
+    let has_head = arrow.edge.link_probability.is_none();
     let shaft = curve
         .iter()
         .rposition(|&point| distance(point, tip) >= head)
@@ -357,7 +364,13 @@ fn draw_arrow(area: &Area<'_>, arrow: &Arrow<'_>, curve: &[Position], width: f64
     let line: Vec<(i32, i32)> = curve[..=shaft]
         .iter()
         .copied()
-        .chain([if is_negative { bar } else { base }])
+        .chain([if !has_head {
+            tip
+        } else if is_negative {
+            bar
+        } else {
+            base
+        }])
         .map(pixel)
         .collect();
     let style = ink.stroke_width(width.round().max(1.0) as u32);
@@ -366,6 +379,9 @@ fn draw_arrow(area: &Area<'_>, arrow: &Arrow<'_>, curve: &[Position], width: f64
             .rchunks(3)
             .try_for_each(|dash| area.draw(&PathElement::new(dash, style)))?,
         false => area.draw(&PathElement::new(line, style))?,
+    }
+    if !has_head {
+        return Ok(());
     }
     if is_negative {
         // The usual sign of inhibition, which also shows where the colour says "doubtful".

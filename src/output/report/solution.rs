@@ -4,7 +4,7 @@ use super::curves::{Curves, Point};
 use super::network::{self, View};
 use super::{Report, heat_map, series, timeline};
 use crate::output::solution_tables as tables;
-use crate::{Observations, PathPoint, Problem, Result, Solution};
+use crate::{Matrix, Observations, PathPoint, Problem, Result, Solution};
 
 const RUNS_SHOWN: usize = 3;
 const EDGES_LISTED: usize = 1000;
@@ -57,6 +57,7 @@ pub fn solution(solution: &Solution, problem: &Problem) -> Result<Report> {
             &edges[..edges.len().min(EDGES_LISTED)],
         ));
     }
+    add_shared_inputs(&mut page, solution)?;
     add_changes(&mut page, solution, data)?;
     add_runs(&mut page, solution, data)?;
     if let Some(onsets) = tables::onsets(solution) {
@@ -73,6 +74,31 @@ pub fn solution(solution: &Solution, problem: &Problem) -> Result<Report> {
             .map(|stage| (&stage.name, &stage.rho_path)),
     )?;
     Ok(page)
+}
+
+fn add_shared_inputs(page: &mut Report, solution: &Solution) -> Result<()> {
+    let (inputs, Some(heading)) = (&solution.shared_inputs, tables::shared_heading(solution))
+    else {
+        return Ok(());
+    };
+    page.heading(&heading);
+    let names: Vec<String> = (1..=inputs.len()).map(|k| format!("input {k}")).collect();
+    for (run, first) in inputs[0].runs.iter().enumerate().take(RUNS_SHOWN) {
+        let value = |t: usize, k: usize| inputs[k].runs.get(run)?.get(t).copied();
+        let courses = Matrix::from_fn(first.len(), inputs.len(), |t, k| {
+            value(t, k).unwrap_or(f64::NAN)
+        });
+        page.figure(
+            &format!("shared-inputs-{}", run + 1),
+            &format!(
+                "The shared inputs in run {}.",
+                tables::run_name(solution, run)
+            ),
+            series::draw(&courses, "shared input", &names, None)?,
+        );
+    }
+    page.table(&tables::gains(solution, EDGES_LISTED));
+    Ok(())
 }
 
 fn add_changes(page: &mut Report, solution: &Solution, data: &Observations) -> Result<()> {

@@ -1,5 +1,7 @@
 //! Tests the fit, and resamples the rows where the model is only nearly right.
 
+use std::sync::Arc;
+
 use crate::error::Result;
 use crate::method::joint::diagnose::bagging::Bagged;
 use crate::method::joint::diagnose::misfit::{self, Misfit};
@@ -7,8 +9,10 @@ use crate::method::joint::diagnose::witnesses::{self, Witness};
 use crate::method::joint::diagnose::{bagging, plain};
 use crate::method::joint::fit::{Estimator, Fit};
 use crate::method::joint::model::noise::Family;
-use crate::method::joint::model::row::{Cut, Influence};
+use crate::method::joint::model::row::{Cut, Influence, RowFit};
+use crate::method::joint::prior::network::{RowEvidence, Sparsity};
 use crate::method::joint::search::changes;
+use crate::method::joint::search::orientation::Turn;
 use crate::method::joint::search::task::Round;
 use crate::method::joint::tuning::{BAGS, MAX_TERMS, TUNING};
 use crate::stats;
@@ -41,17 +45,32 @@ pub struct Beliefs {
     pub rows: Vec<RowBelief>,
     /// Whether the model is only nearly right. An autoregression never claims more.
     pub approximate: bool,
+    /// For each row, the share of its probabilities that the prior on whole networks leaves.
+    pub kept: Vec<f64>,
+    pub turns: Vec<Turn>,
     /// The plain models' share in the pool.
     pub plain_share: f64,
 }
 
 /// The more the links tell, the more of what is left is the model's error and not noise.
 fn plain_share(fit: &Fit) -> f64 {
-    let information = stats::median(fit.rows.iter().map(|row| row.information.max(0.0)));
-    let tails = stats::mean(fit.rows.iter().map(|row| f64::from(row.has_heavy_tails())));
     let information =
-        information.unwrap_or(0.0) + TUNING.bagging.tails_information * tails.unwrap_or(0.0);
+        stats::median(fit.rows.iter().map(|row| row.information.max(0.0))).unwrap_or(0.0);
     TUNING.bagging.plain_share * information / (information + TUNING.bagging.plain_half)
+}
+
+/// Each row was fitted with a prior of its own for having no source. The prior on whole networks
+/// takes its place, where that leaves a source less likely.
+fn kept_shares(fit: &Fit) -> Vec<f64> {
+    let evidence = |row: &Arc<RowFit>| RowEvidence {
+        alone: 0.0,
+        linked: row.log_bayes_factor,
+    };
+    let network = Sparsity::new(&fit.rows.iter().map(evidence).collect::<Vec<_>>(), |_| 0.0);
+    let kept = |(row, linked): (&Arc<RowFit>, f64)| {
+        (linked / -(-row.information).exp_m1().min(-1e-9)).min(1.0)
+    };
+    fit.rows.iter().zip(network.linked).map(kept).collect()
 }
 
 impl Beliefs {
@@ -75,9 +94,11 @@ impl Beliefs {
         // A node without pairs, such as a held one, is a source made of straight lines.
         let is_guessed = fit.rows.iter().any(|row| row.samples == 0.0);
         let mut beliefs = Self {
+            kept: kept_shares(fit),
+            plain_share: plain_share(fit),
+            turns: fit.turns.to_vec(),
             rows,
             approximate: fit.family == Family::Rough || is_guessed || misfit::is_general(&misfits),
-            plain_share: plain_share(fit),
         };
         if beliefs.approximate {
             // A row with more terms than the search takes has no posterior over sets to resample.
@@ -85,10 +106,12 @@ impl Beliefs {
             nodes.retain(|&node| fit.rows[node].best.len() <= MAX_TERMS);
             nodes.retain(|&node| fit.rows[node].samples > 0.0);
             beliefs.bag(estimator, fit, round, &nodes)?;
-            nodes.retain(|&node| {
-                fit.rows[node].samples >= BAGS as f64 * TUNING.bagging.pairs_in_a_block
-            });
-            beliefs.fit_plain_models(estimator, fit, &nodes)?;
+            if misfit::is_gross(&misfits) {
+                nodes.retain(|&node| {
+                    fit.rows[node].samples >= BAGS as f64 * TUNING.bagging.pairs_in_a_block
+                });
+                beliefs.fit_plain_models(estimator, fit, &nodes)?;
+            }
         }
         Ok(beliefs)
     }
@@ -102,6 +125,7 @@ impl Beliefs {
     ) -> Result<()> {
         estimator.begin("bags", 1);
         let scatter = stats::mean(self.rows.iter().filter_map(|row| row.scatter)).unwrap_or(0.0);
+
         let bags = estimator.for_each(nodes, |node| {
             let (row, witnesses) = (&fit.rows[node], &self.rows[node].witnesses);
             Ok(bagging::posteriors(

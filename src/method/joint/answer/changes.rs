@@ -39,7 +39,10 @@ impl Findings<'_> {
             before: gain * before.size,
             after: gain * after.size,
             // A change is never surer than its link.
-            probability: Some(cut.probability.min(self.probability[node][cut.source])),
+            probability: Some(
+                cut.probability
+                    .min(self.verdict.probability[node][cut.source]),
+            ),
             step_error: Some(cut.time_error),
         }
     }

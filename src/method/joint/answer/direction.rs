@@ -1,10 +1,13 @@
-//! Warns where influence is faster than a step, so that its direction hardly shows.
+//! Links whose direction hardly shows, because their influence is faster than a step.
 //!
 //! A shock that crosses a link within one step is in the errors of both nodes at once. Each node
 //! then helps to predict the other, whichever way the link goes.
 
 use topoinfer_solvers::{Matrix, dense};
 
+use super::Verdict;
+use super::probability::Probabilities;
+use crate::method::Unoriented;
 use crate::method::joint::fit::Fit;
 use crate::method::joint::search::task::Round;
 use crate::method::joint::tuning::TUNING;
@@ -28,8 +31,47 @@ fn typically_shared(fit: &Fit, round: &Round<'_>, pairs: &[[usize; 2]]) -> Optio
     stats::median(sample.map(|&pair| shared_errors(fit, round, pair)))
 }
 
-/// The warning, if pairs that are linked both ways share their errors more than unlinked ones do.
-pub fn warning(fit: &Fit, round: &Round<'_>, probability: &Matrix) -> Option<Warning> {
+/// The links that are clearly likelier than either of their edges, each in its likelier direction.
+pub fn unoriented(probabilities: &Probabilities, least: f64) -> Vec<Unoriented> {
+    let Probabilities { edges, links } = probabilities;
+    let pairs = (0..edges.rows()).flat_map(|i| (0..i).map(move |j| [i, j]));
+    let link = |[i, j]: [usize; 2]| {
+        let [target, source] = if edges[i][j] >= edges[j][i] {
+            [i, j]
+        } else {
+            [j, i]
+        };
+        let probability = links[target][source];
+        let is_unoriented = probability
+            > least.max(edges[target][source] + TUNING.misfit.unoriented)
+            && edges[source][target] <= least;
+        is_unoriented.then_some(Unoriented {
+            target,
+            source,
+            probability,
+        })
+    };
+    pairs.filter_map(link).collect()
+}
+
+pub fn warning(fit: &Fit, round: &Round<'_>, verdict: &Verdict) -> Option<Warning> {
+    let names = round.engine.names;
+    let named = |link: &Unoriented| format!("{} — {}", names[link.source], names[link.target]);
+    let listed: Vec<String> = verdict.unoriented.iter().map(named).collect();
+    if listed.is_empty() {
+        return unmodelled(fit, round, &verdict.probability).filter(|_| !fit.model.couples_rows());
+    }
+    let message = format!(
+        "{}: the data show these links but not which way they point; sample faster, push one of \
+         the nodes, or give --undirected if links go both ways",
+        text::list(&listed)
+    );
+    Some(Warning::new("unclear-direction", message))
+}
+
+/// For a model without links within the step: the warning, if pairs that are linked both ways share
+/// their errors more than unlinked ones do.
+fn unmodelled(fit: &Fit, round: &Round<'_>, probability: &Matrix) -> Option<Warning> {
     let names = round.engine.names;
     let with_links = |count: usize| -> Vec<[usize; 2]> {
         let pairs = (0..names.len()).flat_map(|i| (i + 1..names.len()).map(move |j| [i, j]));

@@ -5,7 +5,9 @@ use topoinfer_solvers::Matrix;
 use super::beliefs::Beliefs;
 use crate::method::joint::diagnose::misfit::{self, Misfit};
 use crate::method::joint::fit::Fit;
+use crate::method::joint::model::noise::Family;
 use crate::method::joint::tuning::TUNING;
+use crate::solution::SURE;
 use crate::{Warning, stats};
 
 pub struct Doubts<'a> {
@@ -40,14 +42,23 @@ impl Doubts<'_> {
         mistakes / self.probability.values().iter().sum::<f64>().max(1.0)
     }
 
+    /// A row that has a sure edge needs no warning: its other edges are marked as doubtful.
     pub fn undecided(&self) -> Option<Warning> {
         let by_noise = |node: usize| self.mistakes(node) - self.mistakes_by_misfit(node);
-        let undecided =
-            (0..self.names.len()).filter(|&node| by_noise(node) > TUNING.misfit.expected_mistakes);
+        let is_undecided = |&node: &usize| {
+            by_noise(node) > TUNING.misfit.expected_mistakes
+                && self.probability[node].iter().all(|&p| p < SURE)
+        };
+        let remedy = match self.fit.family {
+            Family::Structured => {
+                "another run from a different start, a longer quiet period before the inputs,"
+            }
+            Family::Rough => "a longer record, a push on those nodes' neighbours,",
+        };
+        let undecided = (0..self.names.len()).filter(is_undecided);
         Warning::about("undecided-row", self.names, undecided, |nodes| {
             format!(
-                "the data cannot decide the sources of {nodes}; another run from a different \
-                 start, a longer quiet period before the inputs, or --candidates would help"
+                "the data cannot decide the sources of {nodes}; {remedy} or --candidates would help"
             )
         })
     }
@@ -65,7 +76,8 @@ impl Doubts<'_> {
         let tails = found(|row| row.tails, "bursts or outliers");
         let unexplained: Vec<&str> = [by_source, in_time, tails].into_iter().flatten().collect();
 
-        let in_doubt = self.mistakes_per_edge() > TUNING.misfit.mistakes_per_edge;
+        let in_doubt = self.mistakes_per_edge() > TUNING.misfit.mistakes_per_edge
+            || misfit::is_gross(&misfits);
         if unexplained.is_empty() || !(in_doubt || self.pinned && by_source.is_some()) {
             return None;
         }

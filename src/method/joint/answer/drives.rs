@@ -32,11 +32,12 @@ impl Findings<'_> {
             source: data.exogenous()[origin.series - nodes].clone(),
             target: data.nodes()[node].clone(),
             weight: drive.weight / scale,
-            probability: Some(self.drive_probability[node][drive.source - nodes]),
+            probability: Some(self.verdict.drive_probability[node][drive.source - nodes]),
             std_error: Some(square.max(drive.variance).sqrt() / scale),
             delay: Some(rounded_delay(drive)).filter(|&delay| delay > 0.0),
             rate: None,
             delay_time: None,
+            link_probability: None,
             component: data.components().get(component).cloned(),
         }
     }

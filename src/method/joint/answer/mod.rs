@@ -1,6 +1,8 @@
-//! From the fit to the answer: probabilities, warnings, and W on the reported edges.
+//! From the plausible fits to the answer: probabilities, warnings, and W on the reported edges.
 
+mod average;
 mod beliefs;
+mod causes;
 mod changes;
 mod direction;
 mod doubts;
@@ -9,12 +11,16 @@ mod probability;
 mod report;
 mod selection;
 
-use super::fit::{Estimator, Fit};
-use super::search::phase::Phase;
+use topoinfer_solvers::Matrix;
+
+use super::choose::Plausible;
+use super::fit::Estimator;
+use super::search::task::Round;
 use crate::Warning;
 use crate::data::Observations;
 use crate::error::Result;
-use crate::method::Estimate;
+use crate::method::{Estimate, Unoriented};
+use average::Average;
 use beliefs::Beliefs;
 use doubts::Doubts;
 use report::Findings;
@@ -24,7 +30,6 @@ pub struct Request<'a> {
     pub data: &'a Observations,
     /// What each component was multiplied by.
     pub scales: &'a [f64],
-    pub undirected: bool,
     /// An edge is reported above this probability.
     pub min_probability: f64,
     /// Whether the kinds of dynamics were given.
@@ -33,47 +38,75 @@ pub struct Request<'a> {
     pub sigma: f64,
 }
 
+/// What is reported.
+pub struct Verdict {
+    /// Laid out as W.
+    pub probability: Matrix,
+    /// One row a node and one column a drive.
+    pub drive_probability: Matrix,
+    pub unoriented: Vec<Unoriented>,
+}
+
+impl Verdict {
+    /// The sources of a node.
+    fn sources(&self, node: usize, round: &Round<'_>, least: f64) -> Vec<usize> {
+        let is_unoriented = |j: usize| {
+            self.unoriented
+                .iter()
+                .any(|link| [link.target, link.source] == [node, j])
+        };
+        let is_edge = |j: usize| {
+            self.probability[node][j] > least
+                || round.knowledge.requires(node, j)
+                || is_unoriented(j)
+        };
+        (0..self.probability.rows())
+            .filter(|&j| j != node && is_edge(j))
+            .collect()
+    }
+}
+
+/// `fits` has the best model first, which gives the weights.
 pub fn estimate(
     estimator: &Estimator<'_>,
-    mut fit: Fit,
+    mut fits: Vec<Plausible>,
     request: &Request<'_>,
     warnings: &mut Vec<Warning>,
 ) -> Result<Estimate> {
     let (all_nodes, knowledge) = (&estimator.all_nodes, estimator.knowledge);
-    if estimator.seeks_changes {
-        // Noise that was fitted to a steady row hides part of a change, and blurs its time.
-        estimator.begin("changes", 2);
-        estimator.run(&mut fit, &[Phase::Wide, Phase::Narrow])?;
-    }
-    estimator.begin("joint", 1);
-    let screenings = estimator.advance(&mut fit, Phase::Last, all_nodes)?;
+    let Plausible { mut fit, weight } = fits.remove(0);
+    let screenings = average::last_round(estimator, &mut fit)?;
     let (fit, round) = (&fit, &estimator.round_of(&fit, all_nodes));
 
     let beliefs = Beliefs::new(estimator, fit, round)?;
-    let mut probability = probability::probabilities(&beliefs, knowledge, request.undirected);
-    let mut drive_probability = probability::of_drives(&beliefs, fit.model.drives());
+    let mut average = Average::new(all_nodes.len());
+    average.add(estimator, fit, &beliefs, weight);
+    fits.into_iter()
+        .try_for_each(|rival| average.add_rival(estimator, rival))?;
+    let rival = average.warning();
+    let mut verdict = Verdict {
+        unoriented: direction::unoriented(&average.probabilities, request.min_probability),
+        probability: average.probabilities.edges,
+        drive_probability: probability::of_drives(&beliefs, fit.model.drives()),
+    };
+
     let doubts = Doubts {
         fit,
         names: estimator.engine.names,
         beliefs: &beliefs,
-        probability: &probability,
+        probability: &verdict.probability,
         pinned: request.pinned,
     };
     match doubts.misfit() {
-        None => warnings.extend(doubts.undecided()),
+        None => warnings.extend(rival.or_else(|| doubts.undecided())),
         Some(warning) => {
             let doubt = doubts.mistakes_per_edge();
-            warnings.push(warning);
-            probability::withhold_certainty(
-                &mut probability,
-                |i, j| knowledge.requires(i, j),
-                doubt,
-            );
-            probability::withhold_certainty(&mut drive_probability, |_, _| false, doubt);
+            warnings.extend([warning].into_iter().chain(rival));
+            probability::withhold_certainty(&mut verdict, knowledge, doubt);
         }
     }
-    if beliefs.approximate && !request.undirected {
-        warnings.extend(direction::warning(fit, round, &probability));
+    if beliefs.approximate && !estimator.undirected {
+        warnings.extend(direction::warning(fit, round, &verdict));
     }
     if !estimator.seeks_changes {
         warnings.extend(changes::prompt(
@@ -85,33 +118,35 @@ pub fn estimate(
         )?);
     }
 
+    let shared = causes::shared_inputs(estimator, fit, round, request, warnings)?;
     estimator.begin("selection", 1);
     let selected = estimator.for_each(all_nodes, |node| {
-        let is_edge = |j: usize| {
-            probability[node][j] > request.min_probability || knowledge.requires(node, j)
-        };
-        let reported = all_nodes
-            .iter()
-            .copied()
-            .filter(|&j| j != node && is_edge(j));
         let row = &fit.rows[node];
         let mut task = round.task(node, Some(row));
-        let is_drive = |&drive: &usize| {
-            drive_probability[node][drive - all_nodes.len()] > request.min_probability
-        };
-        task.drives.retain(is_drive);
-        selection::select(task, row, reported.collect(), &screenings[node])
+        let drives = &verdict.drive_probability[node];
+        (task.drives).retain(|&drive| drives[drive - all_nodes.len()] > request.min_probability);
+        selection::select(
+            task,
+            row,
+            verdict.sources(node, round, request.min_probability),
+            &screenings[node],
+        )
     })?;
-
     let findings = Findings {
         fit,
         round,
         beliefs: beliefs.rows,
-        probability,
-        drive_probability,
+        verdict,
         screenings,
         selected,
         request,
     };
-    Ok(findings.estimate(warnings))
+    let mut estimate = findings.estimate(warnings);
+    estimate.stages.splice(1..1, shared.stage);
+    Ok(Estimate {
+        shared_inputs: shared.inputs,
+        cycles: causes::cycles(fit),
+        explanations: average.explanations,
+        ..estimate
+    })
 }

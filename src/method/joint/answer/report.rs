@@ -2,9 +2,9 @@
 
 use topoinfer_solvers::Matrix;
 
-use super::Request;
 use super::beliefs::{RowBelief, mean_square_error};
 use super::selection::Selected;
+use super::{Request, Verdict};
 use crate::method::Estimate;
 use crate::method::engine::Tally;
 use crate::method::joint::fit::Fit;
@@ -27,9 +27,7 @@ pub struct Findings<'a> {
     pub fit: &'a Fit,
     pub round: &'a Round<'a>,
     pub beliefs: Vec<RowBelief>,
-    pub probability: Matrix,
-    /// One row a node and one column a drive.
-    pub drive_probability: Matrix,
+    pub verdict: Verdict,
     pub screenings: Vec<QpFit>,
     pub selected: Vec<Selected>,
     pub request: &'a Request<'a>,
@@ -53,7 +51,9 @@ impl Findings<'_> {
                 stage(qp::Stage::Screening, self.screenings.iter(), warnings),
                 stage(qp::Stage::Selection, selections, warnings),
             ],
-            edge_probability: Some(self.probability),
+            edge_probability: Some(self.verdict.probability),
+            unoriented: self.verdict.unoriented,
+            ..Estimate::default()
         }
     }
 
@@ -81,7 +81,7 @@ impl Findings<'_> {
         }
         Matrix::from_fn(n, n, |i, j| {
             let rank = 1.0 - 1.0 / (1.0 + statistics[i][j] / 10.0);
-            (1.0 - TIE_BREAK) * self.probability[i][j] + TIE_BREAK * rank
+            (1.0 - TIE_BREAK) * self.verdict.probability[i][j] + TIE_BREAK * rank
         })
     }
 
@@ -94,7 +94,7 @@ impl Findings<'_> {
             (selected.row.influences.iter())
                 .for_each(|edge| variances[edge.source] = edge.variance);
             for (j, &weight) in selected.weights.iter().enumerate() {
-                if j == i || (weight == 0.0 && self.probability[i][j] < 0.5) {
+                if j == i || (weight == 0.0 && self.verdict.probability[i][j] < 0.5) {
                     continue;
                 }
                 // A link that changes differs from bag to bag for that reason.
@@ -125,9 +125,15 @@ impl Findings<'_> {
         for (i, Selected { row, .. }) in self.selected.iter().enumerate() {
             let design = Design::new(self.round.place(i), &row.coefficients, row.variance);
             let parts = design.smooth(&row.leftovers, &row.hypothesis);
-            for ((inputs, part), leftover) in inputs.iter_mut().zip(parts).zip(&row.leftovers) {
+            for (run, ((inputs, part), leftover)) in
+                inputs.iter_mut().zip(parts).zip(&row.leftovers).enumerate()
+            {
+                let timed = design.fitted(
+                    run,
+                    row.coefficients.iter().filter(|it| it.regressor.is_timed()),
+                );
                 for (t, input) in part.input.into_iter().enumerate() {
-                    inputs[t][i] = input + leftover.common.get(t).unwrap_or(&0.0);
+                    inputs[t][i] = input + timed[t] + leftover.shared.get(t).unwrap_or(&0.0);
                 }
             }
         }

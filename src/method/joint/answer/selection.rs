@@ -7,7 +7,7 @@ use crate::method::joint::model::kinds::{Domain, Reach};
 use crate::method::joint::model::row::RowFit;
 use crate::method::joint::model::term::{Span, Term};
 use crate::method::joint::search::distinct::distinct;
-use crate::method::joint::search::qp::{QpFit, Stage};
+use crate::method::joint::search::qp::{Qp, QpFit, Stage};
 use crate::method::joint::search::shortlist::{self, Shortlist};
 use crate::method::joint::search::task::{Quest, Task};
 use crate::method::joint::tuning::{MAX_TERMS, USUAL};
@@ -94,6 +94,7 @@ pub fn select(
     let needed = screening.terms().map(|term| term.source).filter(|_| capped);
     task.required = distinct(reported.into_iter().chain(needed), usize::MAX);
     task.allowed.clone_from(&task.required);
+    task.temperature = 1.0;
 
     let searchable = task.required.len() <= MAX_TERMS;
     let mut row = if searchable {
@@ -105,9 +106,11 @@ pub fn select(
     // An average over sets does not know of bounds, and the QP does.
     let by_qp = knowledge.limits_row(node) || !searchable;
     let terms = variables(&task, &row, by_qp);
-    let qp = task
-        .qp(Stage::Selection, true)
-        .solve(&row.hypothesis, &terms)?;
+    let qp = Qp {
+        to_weights: row.to_weights,
+        ..task.qp(Stage::Selection, true)
+    };
+    let qp = qp.solve(&row.hypothesis, &terms)?;
     let mut weights = vec![0.0; qp.weights.len()];
     if by_qp {
         task.adopt(&mut row, &qp);

@@ -1,8 +1,10 @@
-//! Narrows the families of noise down, on a few rows under the paper's dynamics.
+//! Narrows the families of noise down, and says when structured noise may win.
 
 use super::pilot;
 use crate::error::Result;
 use crate::formulation::KnownInput;
+use crate::method::joint::diagnose::misfit::{self, Misfit};
+use crate::method::joint::diagnose::witnesses::witnesses;
 use crate::method::joint::fit::{Estimator, Fit};
 use crate::method::joint::linear::input::Input;
 use crate::method::joint::model::dynamics::Model;
@@ -25,7 +27,8 @@ fn probe(estimator: &Estimator<'_>, blank: &Fit, nodes: &[usize]) -> Result<Vec<
         rows = estimator.for_each(nodes, |node| {
             let previous = nodes.iter().zip(&rows).find(|(other, _)| **other == node);
             let previous = previous.map(|(_, row)| row);
-            let task = round.task(node, previous);
+            let mut task = round.task(node, previous);
+            task.temperature = 1.0;
             Ok(blank.family.fit(&task, phase, previous)?.row)
         })?;
     }
@@ -33,12 +36,12 @@ fn probe(estimator: &Estimator<'_>, blank: &Fit, nodes: &[usize]) -> Result<Vec<
 }
 
 /// The mean log-evidence of a pair.
-pub fn evidence<'a>(rows: impl IntoIterator<Item = &'a RowFit>) -> f64 {
+fn evidence<'a>(rows: impl IntoIterator<Item = &'a RowFit>) -> f64 {
     stats::mean(rows.into_iter().map(|row| row.log_evidence / row.samples)).unwrap_or(0.0)
 }
 
 /// Whether most rows need links that fluctuate widely, which structured noise covers only roughly.
-pub fn jitter<'a>(rows: impl IntoIterator<Item = &'a RowFit>) -> bool {
+fn jitter<'a>(rows: impl IntoIterator<Item = &'a RowFit>) -> bool {
     let noises = rows
         .into_iter()
         .filter_map(|row| row.hypothesis.structured());
@@ -66,8 +69,15 @@ pub fn candidates(
     model: &Model,
 ) -> Result<&'static [Family]> {
     let is_known = |input: &KnownInput| *input != KnownInput::Unknown;
-    let is_short = pilot::pairs(runs) < TUNING.rough.least_pairs
-        || runs.iter().all(|run| run.steps() <= SHORTEST_RUN);
+    // Without a transient, what structured noise would smooth away as sensor noise is the signal.
+    let ratios =
+        (0..runs[0].nodes.cols()).map(|node| model.spread(node) / estimator.first_variance.sqrt());
+    let least_pairs = match stats::median(ratios) > Some(TUNING.rough.transient) {
+        true => TUNING.rough.least_pairs,
+        false => TUNING.rough.least_pairs_at_rest,
+    };
+    let is_short =
+        pilot::pairs(runs) < least_pairs || runs.iter().all(|run| run.steps() <= SHORTEST_RUN);
     if is_short || estimator.knowledge.inputs.iter().any(is_known) {
         return Ok(&[Family::Structured]);
     }
@@ -86,4 +96,28 @@ pub fn candidates(
     } else {
         &[Family::Rough]
     })
+}
+
+/// Whether structured noise fits these rows exactly: with no faults, with white residuals, and
+/// under the paper's dynamics or without any link. Rough noise is the sturdier where it does not.
+pub fn is_exact(estimator: &Estimator<'_>, fit: &Fit, active: &[usize]) -> Result<bool> {
+    let rows = || active.iter().map(|&node| &*fit.rows[node]);
+    let offsets = rows().filter(|row| row.hypothesis.has_offset()).count();
+    let is_papers = fit.model.kinds().is_empty() && 2 * offsets < active.len();
+    if !(is_papers || rows().all(|row| row.best_sources() == 0)) || jitter(rows()) {
+        return Ok(false);
+    }
+    let round = estimator.round_of(fit, active);
+    let misfits = estimator.for_each(active, |node| {
+        let (row, task) = (&fit.rows[node], round.task(node, Some(&fit.rows[node])));
+        Ok(Misfit::new(&task, row, &witnesses(&task, row)))
+    })?;
+    Ok(!misfit::is_general(&misfits))
+}
+
+/// Whether the nodes move far more than their noise.
+pub fn has_a_transient(fit: &Fit) -> bool {
+    let rows = fit.rows.iter().enumerate();
+    let ratios = rows.map(|(node, row)| fit.model.spread(node) / row.variance.sqrt());
+    stats::median(ratios) > Some(TUNING.rough.transient)
 }

@@ -1,21 +1,32 @@
 //! The choices that are made once for the whole network: the family of noise, and the kinds.
+//!
+//! The search starts from both ends: from the paper's consensus, and from nodes that each follow
+//! their own course. It climbs by one score, and returns the models that stay plausible.
 
+mod average;
+mod complete;
+mod cycles;
 mod family;
+mod overlap;
 mod pilot;
+mod score;
+mod starts;
+mod step;
 mod stepwise;
 
-use super::diagnose::misfit::{self, Misfit};
-use super::diagnose::witnesses::witnesses;
-use super::fit::{Estimator, Fit};
+use strum::VariantArray;
+
+use super::fit::{Estimator, Fit, Start};
 use super::model::dynamics::Model;
 use super::model::kinds::{self, Domain};
 use super::model::noise::Family;
 use super::model::record::Run;
-use super::search::phase::Phase;
-use super::tuning::{MAX_TERMS, TUNING};
+use super::tuning::TUNING;
+use crate::Kind;
 use crate::error::Result;
-use crate::{Kind, stats};
-use stepwise::Stepwise;
+use average::{Rival, Share};
+use score::Judge;
+use starts::Found;
 
 /// What the user leaves open.
 pub struct Freedom<'a> {
@@ -25,183 +36,186 @@ pub struct Freedom<'a> {
     pub domain: Domain,
 }
 
-/// Searches the noise and the terms again, once the kinds are settled.
-fn consolidate(estimator: &Estimator<'_>, mut fit: Fit) -> Result<Fit> {
-    estimator.begin("joint", 2);
-    estimator.run(&mut fit, &[Phase::Wide, Phase::Narrow])?;
-    Ok(fit)
-}
-
-/// Brings all rows of `base` to `model`. Kinds that read the residuals come last.
-fn adopt(estimator: &Estimator<'_>, base: &Fit, model: &Model) -> Result<Fit> {
-    estimator.begin("dynamics", 3);
-    let switch = |fit: &Fit, model| estimator.switch(fit, model, &estimator.all_nodes, |_| true);
-    let wanted = || model.kinds().iter().copied();
-    let first = wanted().filter(|&kind| !kinds::traits(kind).reads_residuals);
-    let mut fit = switch(base, model.with_kinds(first))?;
-    if fit.model.kinds() != model.kinds() {
-        fit = switch(&fit, fit.model.with_kinds(wanted()))?;
-    }
-    consolidate(estimator, fit)
-}
-
-fn fit_under(
-    estimator: &Estimator<'_>,
-    runs: &[Run<'_>],
-    model: &Model,
-    family: Family,
-) -> Result<Fit> {
-    let base = estimator.consensus(runs, model, family)?;
-    if model.kinds().is_empty() {
-        Ok(base)
-    } else {
-        adopt(estimator, &base, model)
-    }
-}
-
-/// The outcome of choosing within one family of noise.
-struct Choice {
-    /// Under the paper's dynamics.
-    base: Fit,
-    /// Only its active rows need be under its model.
-    chosen: Fit,
-}
-
-impl Choice {
-    fn new(
-        estimator: &Estimator<'_>,
-        base: Fit,
-        freedom: &Freedom<'_>,
-        active: &[usize],
-    ) -> Result<Self> {
-        // A row that has outgrown the search has no evidence to compare.
-        let dense = active
-            .iter()
-            .filter(|&&node| base.rows[node].best.len() > MAX_TERMS);
-        let chosen = match freedom.pinned {
-            None if 2 * dense.count() > active.len() => base.clone(),
-            Some([]) => base.clone(),
-            Some(kinds) => {
-                let model = base.model.with_kinds(kinds.iter().copied());
-                estimator.switch(&base, model, active, |_| true)?
-            }
-            None => {
-                let fit = base.clone();
-                Stepwise {
-                    estimator,
-                    active,
-                    fit,
-                }
-                .run(freedom.domain)?
-            }
-        };
-        Ok(Self { base, chosen })
-    }
-
-    fn evidence(&self, active: &[usize]) -> f64 {
-        family::evidence(active.iter().map(|&node| &*self.chosen.rows[node]))
-    }
-
-    /// Whether the rows are as the paper has them: no kinds, no faults, and white residuals.
-    fn is_exact(&self, estimator: &Estimator<'_>, active: &[usize]) -> Result<bool> {
-        let rows = || self.chosen.rows.iter().map(|row| &**row);
-        let offsets = rows().filter(|row| row.hypothesis.has_offset()).count();
-        if !self.chosen.model.kinds().is_empty()
-            || 2 * offsets >= rows().len()
-            || family::jitter(rows())
-        {
-            return Ok(false);
+impl Freedom<'_> {
+    /// The kinds that a model may have.
+    fn kinds(&self, model: &Model) -> Vec<Kind> {
+        if let Some(pinned) = self.pinned {
+            return model.with_kinds(pinned.iter().copied()).kinds().to_vec();
         }
-        let round = estimator.round_of(&self.chosen, active);
-        let misfits = estimator.for_each(active, |node| {
-            let row = &self.chosen.rows[node];
-            let task = round.task(node, Some(row));
-            Ok(Misfit::new(&task, row, &witnesses(&task, row)))
-        })?;
-        Ok(!misfit::is_general(&misfits))
+        let is_open = |&kind: &Kind| {
+            kinds::traits(kind).domain <= self.domain
+                && !TUNING.dynamics.disabled.contains(&Some(kind))
+                && model.pairs >= TUNING.dynamics.least_pairs
+                && (kind != Kind::Cycle || !model.clock.lines.is_empty())
+        };
+        Kind::VARIANTS.iter().copied().filter(is_open).collect()
+    }
+}
+
+/// A fit of all rows up to its last round, and its weight in the average.
+pub struct Plausible {
+    pub fit: Fit,
+    pub weight: f64,
+}
+
+/// The search on one record.
+struct Choice<'a> {
+    estimator: &'a Estimator<'a>,
+    freedom: &'a Freedom<'a>,
+    /// The nodes on which models are compared.
+    active: &'a [usize],
+    record: &'a [Run<'a>],
+    /// With no kinds.
+    model: &'a Model,
+}
+
+impl Choice<'_> {
+    /// What `fit` gains on `other`, for each row.
+    fn gain(&self, fit: &Fit, other: &Fit) -> Result<f64> {
+        Judge::between(self.estimator, self.active, [fit, other]).gain(fit, other)
     }
 
-    /// Whether the nodes move far more than their noise.
-    fn has_a_transient(&self) -> bool {
-        let rows = self.base.rows.iter().enumerate();
-        let ratios = rows.map(|(node, row)| self.base.model.spread(node) / row.variance.sqrt());
-        stats::median(ratios) > Some(TUNING.rough.transient)
+    /// The weights of the `fits` that matter, by the rows of these nodes.
+    fn shares(&self, fits: &[Fit], nodes: &[usize]) -> Result<Vec<Share>> {
+        let first = &fits[0];
+        if fits.len() == 1 {
+            return Ok(vec![Share {
+                model: 0,
+                weight: 1.0,
+            }]);
+        }
+        let judge = Judge::new(self.estimator, nodes, first);
+        let standing = judge.score(first)?;
+        let rival = |fit: &Fit| {
+            let (mut score, standing) = if fit.model.couples_rows() == first.model.couples_rows()
+                && fit.start == first.start
+            {
+                (judge.score(fit)?, standing.clone())
+            } else {
+                let judge = Judge::between(self.estimator, nodes, [fit, first]);
+                (judge.score(fit)?, judge.score(first)?)
+            };
+            if first.model.adds_links_to(&fit.model) {
+                score.nest_in(&standing);
+            }
+            Ok(Rival::new(&score, &standing))
+        };
+        Ok(average::shares(
+            &fits.iter().map(rival).collect::<Result<Vec<_>>>()?,
+        ))
     }
 
-    /// Settles between this structured choice and a rough one, which is made only if need be.
-    fn or_rough(
-        self,
-        estimator: &Estimator<'_>,
-        active: &[usize],
-        rough: impl Fn() -> Result<Self>,
-    ) -> Result<Self> {
-        // Rests are left out, so such a fit's evidence compares with no other. Either a transient
+    /// The best fits in the better family of noise. Rough ones are made only if need be.
+    fn search_families(&self) -> Result<Found> {
+        let families = family::candidates(self.estimator, self.record, self.model)?;
+        let first = self.search(families[0])?;
+        if families.len() == 1 {
+            return Ok(first);
+        }
+        // Rests are left out, so such a fit's score compares with no other. Either a transient
         // shows the links, or what passed for sensor noise is the signal.
-        if self
-            .base
+        if first
+            .consensus
             .states
             .iter()
             .any(|run| run.resting.contains(&true))
         {
-            return if self.has_a_transient() {
-                Ok(self)
+            return if family::has_a_transient(&first.consensus) {
+                Ok(first)
             } else {
-                rough()
+                self.search(Family::Rough)
             };
         }
-        let rough = rough()?;
-        let wins =
-            self.evidence(active) >= rough.evidence(active) && self.is_exact(estimator, active)?;
-        Ok(if wins { self } else { rough })
+        let rough = self.search(Family::Rough)?;
+        let wins = |fit: &Fit| -> Result<bool> {
+            Ok(self.gain(fit, &rough.fits[0])? >= 0.0
+                && family::is_exact(self.estimator, fit, self.active)?)
+        };
+        if wins(&first.fits[0])? {
+            return Ok(first);
+        }
+        // The climb may have left a start that was exact, for kinds that gain a trifle.
+        let closed = first
+            .unlinked
+            .clone()
+            .filter(|_| self.freedom.pinned.is_none());
+        let fits: Vec<Fit> = [first.consensus.clone()]
+            .into_iter()
+            .chain(closed)
+            .collect();
+        if self.freedom.pinned.is_none_or(<[Kind]>::is_empty) {
+            for fit in &fits {
+                if wins(fit)? {
+                    return Ok(Found { fits, ..first });
+                }
+            }
+        }
+        Ok(rough)
+    }
+
+    /// Structured noise stood still during the trials, so only the completed fits compare fairly.
+    fn weigh_again(&self, plausible: Vec<Plausible>, consensus: Fit) -> Result<Vec<Plausible>> {
+        let mut fits: Vec<Fit> = plausible.into_iter().map(|it| it.fit).collect();
+        if !fits
+            .iter()
+            .any(|fit| fit.start == Start::Consensus && fit.model.kinds().is_empty())
+        {
+            fits.push(consensus);
+        }
+        let shares = self.shares(&fits, &self.estimator.all_nodes)?;
+        let plausible = |share: &Share| Plausible {
+            fit: fits[share.model].clone(),
+            weight: share.weight,
+        };
+        Ok(shares.iter().map(plausible).collect())
     }
 }
 
-/// The fit, up to its last round, under the model that the evidence prefers.
-pub fn best_fit(
+/// The models that the score prefers, the best first.
+pub fn plausible_fits(
     estimator: &Estimator<'_>,
     runs: &[Run<'_>],
-    model: &Model,
+    model: Model,
     freedom: &Freedom<'_>,
-) -> Result<Fit> {
+) -> Result<Vec<Plausible>> {
     let stretches = pilot::stretches(runs);
     let record = stretches.as_deref().unwrap_or(runs);
-    let families = family::candidates(estimator, record, model)?;
-    if let (Some(kinds), &[family]) = (freedom.pinned, families) {
-        return fit_under(
-            estimator,
-            runs,
-            &model.with_kinds(kinds.iter().copied()),
-            family,
-        );
-    }
-    let active = &pilot::nodes(record, model, TUNING.dynamics.trial_rows);
-    let choose = |family| {
-        Choice::new(
-            estimator,
-            estimator.consensus(record, model, family)?,
-            freedom,
-            active,
-        )
+    let active = &pilot::nodes(record, &model, TUNING.dynamics.trial_rows);
+    let lines = match freedom.pinned {
+        Some(kinds) if !kinds.contains(&Kind::Cycle) => Vec::new(),
+        _ => cycles::lines(runs, &model, active),
     };
-    let mut best = choose(families[0])?;
-    if families.len() > 1 {
-        best = best.or_rough(estimator, active, || choose(Family::Rough))?;
-    }
+    let model = &model.with_lines(lines);
+    let choice = Choice {
+        estimator,
+        freedom,
+        active,
+        record,
+        model,
+    };
+    let found = choice.search_families()?;
 
-    let Choice { base, chosen } = best;
-    if stretches.is_some() {
-        return fit_under(estimator, runs, &chosen.model, base.family);
-    }
-    if chosen.model.kinds().is_empty() {
-        return Ok(base);
-    }
-    let chosen = if active.len() < estimator.all_nodes.len() {
-        adopt(estimator, &base, &chosen.model)?
-    } else {
-        consolidate(estimator, chosen)?
+    let complete = |share: &Share| {
+        let chosen = &found.fits[share.model];
+        let fit = match stretches {
+            Some(_) => complete::on_whole_runs(estimator, runs, chosen)?,
+            None => complete::on_all_rows(estimator, &found, chosen, active)?,
+        };
+        Ok(Plausible {
+            fit,
+            weight: share.weight,
+        })
     };
-    // Structured noise stood still during the trials, so only now is the comparison fair.
-    let is_settled = freedom.pinned.is_some() || base.family == Family::Rough;
-    let holds = is_settled || stepwise::log_odds(&chosen, &base, &estimator.all_nodes) > 0.0;
-    Ok(if holds { chosen } else { base })
+    let plausible = choice
+        .shares(&found.fits, active)?
+        .iter()
+        .map(complete)
+        .collect::<Result<_>>()?;
+    match found.consensus.family == Family::Structured
+        && freedom.pinned.is_none()
+        && stretches.is_none()
+    {
+        true => choice.weigh_again(plausible, found.consensus),
+        false => Ok(plausible),
+    }
 }

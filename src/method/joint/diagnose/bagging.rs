@@ -77,7 +77,7 @@ impl Leverage {
                 residuals: pairs
                     .map(|(pull, &r)| if r.is_nan() { r } else { pull })
                     .collect(),
-                common: Vec::new(),
+                shared: Vec::new(),
             }
         };
         let pulls: Vec<Leftover> = row.leftovers.iter().enumerate().map(pull).collect();
@@ -104,17 +104,6 @@ fn holds(bag: usize, block: usize, size: usize) -> bool {
     (place + BLOCKS - start) % BLOCKS < size
 }
 
-/// By how much a row's likelihood overstates what its record tells, if the model is only nearly
-/// right. An error of the model grows with what the links explain, while noise does not:
-/// `λ = 1 + information/K`, so that a record never counts for more than K nats. A row of many even
-/// sources gets more.
-fn overdispersion(row: &RowFit) -> f64 {
-    let squares: f64 = row.links().map(|(_, link)| link.mean.powi(2)).sum();
-    let sources = row.mass().powi(2) / squares.max(f64::MIN_POSITIVE);
-    let most = TUNING.bagging.most_information * (sources / TUNING.bagging.usual_sources).max(1.0);
-    1.0 + row.information.max(0.0) / most
-}
-
 /// A row's posteriors on parts of its evidence.
 pub struct Bagged {
     pub bags: Vec<Vec<Influence>>,
@@ -127,7 +116,10 @@ pub struct Bagged {
 /// of the information, where λ is at least the `scatter` of the terms that the rows lack. As far as
 /// its blocks are more than that share, its likelihood is tempered.
 pub fn posteriors(task: &Task<'_>, row: &RowFit, witnesses: &[Witness], scatter: f64) -> Bagged {
-    let (overdispersion, leverage) = (overdispersion(row).max(scatter), Leverage::new(task, row));
+    let (overdispersion, leverage) = (
+        task.round.temperature(row).max(scatter),
+        Leverage::new(task, row),
+    );
     let terms = contenders(task, row, witnesses);
     let whitening = Whitening::new(&task.design, &row.hypothesis, &links(&terms));
     let usable: Vec<bool> = task.design.usable().collect();
@@ -165,7 +157,13 @@ pub fn posteriors(task: &Task<'_>, row: &RowFit, witnesses: &[Witness], scatter:
             ..task.design.scale(&row.hypothesis)
         };
         let gram = whitening.marginal(&gram).gram;
-        task.search_gram(&gram, scale, &prior, &quest).influences
+        let influences = task
+            .search_gram(&gram, scale, &prior, &quest)
+            .influences
+            .into_iter();
+        influences
+            .map(|edge| edge.scaled(row.to_weights))
+            .collect::<Vec<_>>()
     };
     let in_bag = |bag: usize| posterior(&|block| holds(bag, block, size), weight);
     let of_drives = || posterior(&|_| true, 1.0 / overdispersion.sqrt().max(scatter));

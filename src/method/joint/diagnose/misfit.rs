@@ -79,3 +79,12 @@ pub fn is_general(rows: &[Misfit]) -> bool {
     fail(rows, |row| row.by_source)
         || (fail(rows, |row| row.in_time) && fail(rows, |row| row.tails))
 }
+
+/// Whether they do so by far, as no trifle in a long record does.
+pub fn is_gross(rows: &[Misfit]) -> bool {
+    let gross = TUNING.misfit.gross_failure;
+    let fails = |test: fn(&Misfit) -> f64| {
+        stats::mean(rows.iter().map(|row| test(row).min(3.0 * gross))) > Some(gross)
+    };
+    fails(|row| row.by_source) || (fails(|row| row.in_time) && fails(|row| row.tails))
+}

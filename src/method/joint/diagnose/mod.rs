@@ -2,5 +2,6 @@
 
 pub mod bagging;
 pub mod misfit;
+
 pub mod plain;
 pub mod witnesses;

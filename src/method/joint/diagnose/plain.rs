@@ -1,7 +1,8 @@
 //! The plain model: the paper's terms with white noise, on each of a few blocks of the record.
 //!
 //! Whitening hands the decision to the fastest motion, where a model of a real system errs most.
-//! The plain model listens to the slow motion instead. It errs too, but in other ways.
+//! The plain model listens to the slow motion instead. It errs too, but in other ways. So it has
+//! a say where the residuals reject the best model outright, and only there.
 
 use std::sync::Arc;
 
@@ -21,12 +22,22 @@ use crate::method::joint::search::shortlist::{self, Shortlist};
 use crate::method::joint::search::task::{Quest, Task};
 use crate::method::joint::tuning::{BAGS, IN_A_BAG, QUICK, TUNING};
 
-/// The plain models beside a full one. The first keeps only the shape of the pull. A second, if it
-/// differs, drops only the kinds that reach across time.
+/// The plain models beside a full one. The first keeps only the shape of the pull and the shared
+/// inputs. A second, if it differs, drops only the kinds that reach across time.
 pub fn models(full: &Model) -> Vec<Model> {
     let keeping = |kinds: &[Kind]| full.with_kinds(kinds.iter().copied().filter(|&k| full.has(k)));
-    let shapes = [Kind::Saturation, Kind::Phase];
-    let timeless = [&shapes[..], &[Kind::Leak, Kind::Signed, Kind::Common]].concat();
+    let shapes = [Kind::Saturation, Kind::Phase, Kind::Common];
+    let timeless = [
+        &shapes[..],
+        &[
+            Kind::Leak,
+            Kind::Signed,
+            Kind::Nonlinear,
+            Kind::Trend,
+            Kind::Cycle,
+        ],
+    ]
+    .concat();
     let mut models = vec![keeping(&shapes), keeping(&timeless)];
     models.dedup_by(|a, b| a.kinds() == b.kinds());
     models

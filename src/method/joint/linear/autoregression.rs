@@ -194,6 +194,12 @@ impl Autoregression {
         Self { predictors }
     }
 
+    /// The same with all pairs counting alike.
+    pub fn unweighted(runs: &[Vec<f64>], most: usize) -> Self {
+        let weights: Vec<Vec<f64>> = runs.iter().map(|run| vec![1.0; run.len()]).collect();
+        Self::fit(runs, &weights, most)
+    }
+
     pub fn order(&self) -> usize {
         self.predictors.len() - 1
     }
@@ -208,6 +214,18 @@ impl Autoregression {
         let stretches = stretches(series, 0, self.order());
         let mut errors = vec![0.0; series.len()];
         self.filter(series, &mut errors, &stretches);
+        errors
+    }
+
+    /// The same, scaled to the variance of those that have a full history.
+    pub fn standard_errors(&self, series: &[f64]) -> Vec<f64> {
+        let mut errors = self.errors(series);
+        for Stretch { pairs, history } in stretches(series, 0, self.order()) {
+            let deviation = self.predictor(history).variance.sqrt();
+            errors[pairs]
+                .iter_mut()
+                .for_each(|error| *error /= deviation);
+        }
         errors
     }
 

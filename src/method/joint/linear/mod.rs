@@ -1,6 +1,7 @@
 //! Filters and Gaussian algebra on columns of numbers. Nothing here knows of nodes.
 
 pub mod autoregression;
+
 pub mod evidence;
 pub mod factor;
 pub mod gram;
@@ -12,4 +13,7 @@ pub mod process;
 pub mod shift;
 pub mod signal;
 pub mod smoother;
+pub mod spectrum;
+pub mod spikes;
+pub mod square;
 pub mod truncation;

@@ -15,7 +15,7 @@ use std::sync::Arc;
 
 use topoinfer_solvers::{Matrix, dense};
 
-use super::row::{RowFit, outflow};
+use super::row::RowFit;
 
 /// The terms of g that are summed. The series converges for eigenvalues up to 2π.
 const TERMS: usize = 8;
@@ -39,13 +39,15 @@ fn coefficients(h: f64) -> [f64; TERMS] {
 
 /// `g(L) Δx` for predicted `increments` with one row a node. Late links add to no state within the
 /// step.
-pub fn step_shift(rows: &[Arc<RowFit>], increments: &Matrix, substep: f64) -> Matrix {
+pub fn step_shift(rows: &[Arc<RowFit>], increments: &Matrix, substep: f64, theta: f64) -> Matrix {
     let mut shift = Matrix::zeros(increments.rows(), increments.cols());
-    for coefficient in coefficients(substep).into_iter().rev() {
+    let mut coefficients = coefficients(substep);
+    coefficients[0] -= theta;
+    for coefficient in coefficients.into_iter().rev() {
         let mut next = Matrix::zeros(increments.rows(), increments.cols());
         for (node, row) in rows.iter().enumerate() {
-            let rate = outflow(&row.coefficients);
-            let slowing = FASTEST / row.mass().max(rate.abs()).max(FASTEST);
+            let rate = 1.0 - row.self_weight();
+            let slowing = FASTEST / (row.to_weights * row.mass()).max(rate.abs()).max(FASTEST);
             let prompt = row.influences.iter().filter(|edge| edge.delay < 0.5);
             let terms: Vec<(f64, &[f64])> = prompt
                 .map(|edge| (slowing * edge.weight, &shift[edge.source]))

@@ -11,6 +11,7 @@ use super::regressors::Regressors;
 use super::row::{Coefficient, Leftover, outflow};
 use super::states::States;
 use super::term::{Own, Regressor, Term};
+use super::within::{Coupling, Entry};
 use crate::Kind;
 use crate::method::joint::linear::autoregression::zero_at_gap;
 use crate::method::joint::linear::evidence::Scale;
@@ -116,6 +117,51 @@ impl<'a> Design<'a> {
         }
     }
 
+    pub fn within(&self, term: Term) -> f64 {
+        self.regressors(0).within(term)
+    }
+
+    /// The row of `I − J` that these terms give, with these coefficients.
+    pub fn coupling(&self, terms: impl Iterator<Item = (Term, f64)>) -> Coupling {
+        let entry = |(term, mean): (Term, f64)| Entry {
+            source: term.source,
+            size: mean * self.within(term),
+        };
+        Coupling::new(terms.map(entry), |source| {
+            self.regressors(0).response(source)
+        })
+    }
+
+    /// The row's coupling, and what turns its coefficients into entries of W.
+    ///
+    /// In continuous time the node's own share of the step is on the left of its equation:
+    /// `(1 + θ Σw) Δx = Σ w (…)`. So the rates are `w = b/(1 − θ Σb)`.
+    pub fn conversion(&self, coefficients: &[Coefficient]) -> (Coupling, f64) {
+        let terms = coefficients
+            .iter()
+            .filter_map(|link| Some((link.regressor.term()?, link.mean)));
+        let coupling = self.coupling(terms);
+        let left = 1.0 - self.model.theta() * coupling.factor * outflow(coefficients);
+        let to_weights = coupling.factor / left.max(TUNING.dynamics.least_explicit_share);
+        (coupling, to_weights)
+    }
+
+    /// The log-likelihood that the terms on shared inputs bring.
+    pub fn shared_information(&self, leftovers: &[Leftover], hypothesis: &Hypothesis) -> f64 {
+        if !self.model.has(Kind::Common) {
+            return 0.0;
+        }
+        let without = |leftover: &Leftover| Leftover {
+            residuals: leftover.disturbance(),
+            shared: Vec::new(),
+        };
+        let without: Vec<Leftover> = leftovers.iter().map(without).collect();
+        let size = |leftovers| {
+            dense::norm(&self.innovations(leftovers, hypothesis)).max(f64::MIN_POSITIVE)
+        };
+        self.scale(hypothesis).samples * (size(&without) / size(leftovers)).ln().max(0.0)
+    }
+
     /// Writes a regressor, or else the target, at the pairs from `start` on.
     pub fn fill(&self, run: usize, column: Option<Regressor>, start: usize, values: &mut [f64]) {
         match column {
@@ -176,7 +222,7 @@ impl<'a> Design<'a> {
         variance
     }
 
-    /// The sum of the links' squared pulls at each pair of a run.
+    /// The sum of the links' squared pulls at each pair of a run, as far as the past gives them.
     pub fn pulls(&self, run: usize, coefficients: &[Coefficient]) -> Vec<f64> {
         self.pulls_of(run, &reliance(coefficients))
     }
@@ -186,6 +232,7 @@ impl<'a> Design<'a> {
         let (mut pulls, mut values) = (vec![0.0; pairs], vec![0.0; pairs]);
         for &Reliance { term, square } in reliance.iter().filter(|on| !on.term.is_drive) {
             self.fill(run, Some(Regressor::Link(term)), 0, &mut values);
+            self.regressors(run).keep_past(term, &mut values);
             for (pull, value) in pulls.iter_mut().zip(&values) {
                 *pull += square * value * value;
             }
@@ -246,15 +293,15 @@ impl<'a> Design<'a> {
     }
 
     pub fn leftovers(&self, coefficients: &[Coefficient]) -> Vec<Leftover> {
-        let is_common = |c: &&Coefficient| c.regressor.is_common();
+        let is_shared = |c: &&Coefficient| c.regressor.is_shared();
         let leftover = |(run, states): (usize, &States)| {
             let mut residuals = self.residuals(run, coefficients);
             (states.breaks(self.node)).for_each(|pairs| residuals[pairs].fill(f64::NAN));
-            let common = (self.model.has(Kind::Common))
-                .then(|| self.fitted(run, coefficients.iter().filter(is_common)));
+            let shared = (self.model.has(Kind::Common))
+                .then(|| self.fitted(run, coefficients.iter().filter(is_shared)));
             Leftover {
                 residuals,
-                common: common.unwrap_or_default(),
+                shared: shared.unwrap_or_default(),
             }
         };
         self.states.iter().enumerate().map(leftover).collect()

@@ -4,52 +4,14 @@ use std::f64::consts::TAU;
 use std::ops::Range;
 use std::sync::Arc;
 
-use topoinfer_solvers::Matrix;
-
+use super::clock::{Clock, Line};
 use super::kinds::{self, Domain, Reach, Traits};
+use super::powers::Powers;
 use super::record::Run;
-use super::term::{Own, Signal, Span, Term};
-use crate::{Kind, stats};
-
-/// The usual levels and spreads of the nodes and, after them, of the logged inputs.
-struct Sensors {
-    /// One row a component.
-    centres: Matrix,
-    spreads: Vec<f64>,
-    typical_spread: f64,
-    nodes: usize,
-}
-
-impl Sensors {
-    fn new(runs: &[Run<'_>]) -> Self {
-        let (nodes, inputs) = (runs[0].nodes.cols(), runs[0].inputs.cols());
-        let components = 1 + runs.iter().map(|run| run.component).max().unwrap_or(0);
-        let centres = Matrix::from_fn(components, nodes + inputs, |component, k| {
-            let own = runs.iter().filter(|run| run.component == component);
-            stats::mean(own.flat_map(|run| run.series(k))).unwrap_or(0.0)
-        });
-        let spread = |k: usize| {
-            let squares = runs.iter().flat_map(|run| {
-                let centre = centres[run.component][k];
-                run.series(k).map(move |value| (value - centre).powi(2))
-            });
-            let spread = stats::mean(squares).unwrap_or(0.0).sqrt();
-            (spread > 1e-12 * centres[0][k].abs()).then_some(spread)
-        };
-        let spreads: Vec<Option<f64>> = (0..nodes + inputs).map(spread).collect();
-        let typical_spread = stats::median(spreads[..nodes].iter().flatten().copied());
-        let typical_spread = typical_spread.unwrap_or(1.0);
-        Self {
-            centres,
-            spreads: spreads
-                .iter()
-                .map(|s| s.unwrap_or(typical_spread))
-                .collect(),
-            typical_spread,
-            nodes,
-        }
-    }
-}
+use super::sensors::Sensors;
+use super::term::{Course, Own, Signal, Span, Term};
+use crate::Kind;
+use crate::method::joint::tuning::TUNING;
 
 /// What a source reads.
 #[derive(Clone, Copy)]
@@ -76,13 +38,20 @@ pub struct Model {
     pub knee: f64,
     /// The share of a step that one update of the nodes takes; zero if time is truly continuous.
     pub substep: f64,
+    /// θ: in continuous time, the share of its source's measured change that a link feels.
+    implicitness: f64,
     /// One full turn, where states are angles.
     pub turn: f64,
     /// The least noise variance that is believed.
     pub least_variance: f64,
+    /// Whether rows may have links. One whose weights the user has bounded always may.
+    pub linked: bool,
+    pub clock: Arc<Clock>,
+    /// The number of inputs that `common` brings.
+    rank: usize,
     sensors: Arc<Sensors>,
     /// Over all recorded runs.
-    pairs: usize,
+    pub pairs: usize,
 }
 
 impl Model {
@@ -94,8 +63,12 @@ impl Model {
             bits: 0,
             knee: sensors.typical_spread,
             substep: 0.0,
+            implicitness: 0.0,
             turn: turn.unwrap_or(TAU),
             least_variance,
+            linked: true,
+            rank: 1,
+            clock: Clock::new(runs).into(),
             sensors: sensors.into(),
             pairs: runs.last().map_or(0, |run| run.start + run.steps() - 1),
         }
@@ -108,10 +81,66 @@ impl Model {
         kinds.sort_unstable();
         kinds.dedup();
         Self {
+            implicitness: self.implicitness * f64::from(kinds.contains(&Kind::Continuous)),
             bits: kinds.iter().map(|&kind| 1 << kind as u32).sum(),
             kinds,
             ..self.clone()
         }
+    }
+
+    /// The same model, in which `cycle` brings these lines.
+    pub fn with_lines(mut self, lines: Vec<Line>) -> Self {
+        Arc::make_mut(&mut self.clock).lines = lines;
+        self
+    }
+
+    pub fn with_implicitness(self, implicitness: f64) -> Self {
+        Self {
+            implicitness,
+            ..self
+        }
+    }
+
+    /// The implicitness in force. A bent pull would make the Jacobian depend on the state.
+    pub fn theta(&self) -> f64 {
+        let is_linear = !self.has(Kind::Saturation) && !self.has(Kind::Phase);
+        self.implicitness * f64::from(self.has(Kind::Continuous) && is_linear)
+    }
+
+    /// Whether any source may act within the step.
+    pub fn couples_rows(&self) -> bool {
+        self.has(Kind::Instant) || self.theta() > 0.0
+    }
+
+    pub fn shared_inputs(&self) -> usize {
+        self.rank * usize::from(self.has(Kind::Common))
+    }
+
+    pub fn with_shared_inputs(&self, count: usize) -> Self {
+        let others = self
+            .kinds
+            .iter()
+            .copied()
+            .filter(|&kind| kind != Kind::Common);
+        Self {
+            rank: count.max(1),
+            ..self.with_kinds(others.chain((count > 0).then_some(Kind::Common)))
+        }
+    }
+
+    /// Whether the two have the same terms.
+    pub fn is_like(&self, other: &Self) -> bool {
+        self.kinds == other.kinds
+            && self.theta() == other.theta()
+            && self.shared_inputs() == other.shared_inputs()
+    }
+
+    /// Whether `other` has no links, and each of its rows is one that this model allows too.
+    pub fn adds_links_to(&self, other: &Self) -> bool {
+        self.linked
+            && !other.linked
+            && other.kinds.iter().all(|&kind| self.has(kind))
+            && (other.shared_inputs() == 0 || other.shared_inputs() == self.shared_inputs())
     }
 
     pub fn kinds(&self) -> &[Kind] {
@@ -135,9 +164,33 @@ impl Model {
     pub fn own_terms(&self, offset: bool) -> Vec<Own> {
         let offset = offset || !self.drives().is_empty() || self.traits().any(|kind| kind.offset);
         let offsets = (0..self.components()).filter(|_| offset).map(Own::Offset);
+        let shared = (0..self.shared_inputs()).flat_map(|input| {
+            (0..TUNING.shared.input_lags).map(move |lag| Own::Shared { input, lag })
+        });
+        let timed = (0..self.components()).flat_map(|component| {
+            (self.courses()).map(move |course| Own::Timed { component, course })
+        });
         offsets
             .chain(self.traits().flat_map(|traits| traits.own).copied())
+            .chain(shared)
+            .chain(timed)
             .collect()
+    }
+
+    fn courses(&self) -> impl Iterator<Item = Course> {
+        let degrees = TUNING.dynamics.trend_degree * usize::from(self.has(Kind::Trend));
+        let lines = self.clock.lines.len() * usize::from(self.has(Kind::Cycle));
+        let waves = (0..lines).flat_map(|line| [Course::Sine(line), Course::Cosine(line)]);
+        (1..=degrees).map(Course::Trend).chain(waves)
+    }
+
+    /// What an own term that has no unit is multiplied by, so that one prior suits all nodes.
+    pub fn unit(&self, node: usize) -> f64 {
+        self.sensors.units[node]
+    }
+
+    pub fn powers(&self, node: usize) -> &Powers {
+        &self.sensors.powers[node]
     }
 
     /// A shift of each offset.
@@ -187,6 +240,7 @@ impl Model {
         let signal = match term.signal {
             Signal::Average if !self.has(Kind::Delay) => Signal::State,
             Signal::Lead(_) if !self.has(Kind::Inertia) => Signal::State,
+            Signal::Next if !self.has(Kind::Instant) => Signal::State,
             signal => signal,
         };
         let delay = if term.is_drive || self.has(Kind::Delay) {

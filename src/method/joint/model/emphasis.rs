@@ -19,6 +19,8 @@ pub struct Emphasis {
     pub tails: Option<f64>,
     /// What makes the weighted Gaussian likelihood equal to the true one at the fitted errors.
     pub log_determinant: f64,
+    /// Whether the large errors are events on the links.
+    pub has_events: bool,
 }
 
 /// Each series is over the pairs that are no gaps.
@@ -29,6 +31,8 @@ pub struct Errors<'a> {
     /// Whether the error has the sign of the links' pull.
     pub leaning: Vec<bool>,
     pub least_variance: f64,
+    /// Whether the tails are heavy, if that is settled.
+    pub has_tails: Option<bool>,
 }
 
 /// One law of the errors, with its scale at the maximum of the likelihood.
@@ -119,12 +123,26 @@ impl Errors<'_> {
                 .iter()
                 .map(|&nu| self.law(best.jitter, Some(nu))),
         );
-        if robust.tails.is_some() && self.are_events(best.jitter) {
-            best
-        } else {
+        let has_tails = || !self.are_events(best.jitter);
+        if robust.tails.is_some() && self.has_tails.unwrap_or_else(has_tails) {
             robust
+        } else {
+            best
         }
     }
+}
+
+/// What the mean log-likelihood of these errors gains under the best law, over the Gaussian.
+pub fn gain_of_tails(errors: &[f64]) -> f64 {
+    let squares: Vec<f64> = errors.iter().map(|error| error * error).collect();
+    let errors = Errors {
+        pulls: vec![1.0; squares.len()],
+        leaning: Vec::new(),
+        squares: &squares,
+        least_variance: f64::MIN_POSITIVE,
+        has_tails: None,
+    };
+    0.5 * (errors.law(0.0, None).deviance - errors.best_law().deviance) / squares.len() as f64
 }
 
 fn student_weight(square: f64, degrees: f64, variance: f64) -> f64 {
@@ -162,6 +180,7 @@ impl Emphasis {
             weights: vec![1.0; pairs],
             tails: None,
             log_determinant: 0.0,
+            has_events: false,
         }
     }
 
@@ -183,6 +202,7 @@ impl Emphasis {
             weights,
             tails: law.tails,
             log_determinant: law.deviance - gaussian,
+            has_events: law.tails.is_none() && law.jitter > 0.0 && errors.are_events(law.jitter),
         }
     }
 }
@@ -209,6 +229,7 @@ mod tests {
                 pulls: pulls.clone(),
                 leaning: (0..pulls.len()).map(|t| t % 4 < 2).collect(),
                 least_variance: 0.0,
+                has_tails: None,
             };
             let found = errors.best_law();
             assert_eq!((found.jitter, found.tails), (jitter, tails));

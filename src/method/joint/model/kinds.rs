@@ -1,12 +1,8 @@
 //! What each kind of dynamics adds to a row. The searches work from this table.
 
-use std::sync::Arc;
-
-use super::common;
-use super::row::RowFit;
 use super::term::{Own, Signal, Term};
+use crate::Kind;
 use crate::method::joint::tuning::{DELAY_GRID, LEAD_STEPS, TUNING};
-use crate::{Kind, stats};
 
 /// Where a row's weights may lie. A later domain holds the earlier ones.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -38,17 +34,12 @@ pub struct Traits {
     pub excludes: &'static [Kind],
     /// Whether its own terms can trade places with the noise, so that a search must start afresh.
     pub restarts: bool,
-    /// Whether its terms are made of the other rows' residuals at the same step. The rows'
-    /// likelihoods then overlap, and their sum overstates the evidence.
-    pub reads_residuals: bool,
-    /// Whether it is worth a trial, given all rows and the nodes that are tried.
-    pub is_plausible: fn(&[Arc<RowFit>], &[usize]) -> bool,
-    /// Whether its whole purpose is fewer edges, so that it must bring those.
-    pub thins: bool,
     /// What it must earn, relative to other kinds.
     pub price: f64,
     /// The rounds that it takes to settle. More are needed where rows feed each other's columns.
     pub rounds: usize,
+    /// Whether it is part of a node's own course, which needs no neighbour.
+    pub needs_no_link: bool,
 }
 
 const PLAIN: Traits = Traits {
@@ -59,11 +50,16 @@ const PLAIN: Traits = Traits {
     implies: None,
     excludes: &[],
     restarts: false,
-    reads_residuals: false,
-    is_plausible: |_, _| true,
-    thins: false,
     price: 1.0,
     rounds: 2,
+    needs_no_link: false,
+};
+
+const OWN_COURSE: Traits = Traits {
+    offset: true,
+    rounds: 1,
+    needs_no_link: true,
+    ..PLAIN
 };
 
 pub fn traits(kind: Kind) -> Traits {
@@ -88,13 +84,13 @@ pub fn traits(kind: Kind) -> Traits {
             offset: true,
             domain: Domain::NonNegative,
             restarts: true,
+            needs_no_link: true,
             ..PLAIN
         },
         Kind::Signed => Traits {
             domain: Domain::Signed,
             implies: Some(Kind::Leak),
-            // Weights of opposite sign can mimic a derivative, or cancel a disturbance.
-            price: 3.0,
+            price: TUNING.dynamics.price_of_signed,
             restarts: true,
             ..PLAIN
         },
@@ -108,31 +104,31 @@ pub fn traits(kind: Kind) -> Traits {
             excludes: &[Kind::Saturation],
             ..PLAIN
         },
-        Kind::Common => Traits {
-            own: &[Own::Common(0), Own::Common(1), Own::Common(2)],
-            reads_residuals: true,
-            is_plausible: may_share_a_factor,
-            rounds: 5,
-            ..PLAIN
-        },
+        Kind::Common => Traits { rounds: 3, ..PLAIN },
         Kind::Continuous => Traits {
             domain: Domain::NonNegative,
-            is_plausible: are_fast,
-            thins: true,
-            price: 0.5,
-            rounds: 6,
+            price: TUNING.dynamics.price_of_continuous,
+            rounds: 4,
             ..PLAIN
         },
+        Kind::Nonlinear => Traits {
+            own: &[Own::Power(0), Own::Power(1), Own::Power(2), Own::Power(3)],
+            domain: Domain::NonNegative,
+            implies: Some(Kind::Leak),
+            excludes: &[Kind::Phase],
+            ..OWN_COURSE
+        },
+        Kind::Instant => Traits {
+            variants: Some(at_once),
+            domain: Domain::NonNegative,
+            excludes: &[Kind::Saturation, Kind::Phase, Kind::Continuous],
+            price: TUNING.dynamics.price_of_instant,
+            restarts: true,
+            rounds: 3,
+            ..PLAIN
+        },
+        Kind::Trend | Kind::Cycle => OWN_COURSE,
     }
-}
-
-fn may_share_a_factor(rows: &[Arc<RowFit>], active: &[usize]) -> bool {
-    active.len() >= TUNING.dynamics.nodes_of_a_factor
-        && common::local_correlation(rows, active) < TUNING.dynamics.local_correlation
-}
-
-fn are_fast(rows: &[Arc<RowFit>], active: &[usize]) -> bool {
-    stats::median(active.iter().map(|&node| rows[node].mass())) > Some(TUNING.dynamics.fast_row)
 }
 
 pub fn delays(term: Term, reach: Reach) -> Vec<Term> {
@@ -147,6 +143,14 @@ pub fn delays(term: Term, reach: Reach) -> Vec<Term> {
         });
     }
     variants
+}
+
+fn at_once(term: Term, _: Reach) -> Vec<Term> {
+    vec![Term {
+        signal: Signal::Next,
+        delay: 0,
+        ..term
+    }]
 }
 
 fn leads(term: Term, _: Reach) -> Vec<Term> {

@@ -1,18 +1,23 @@
 //! What a row is: a sum of terms plus noise. Nothing here searches.
 
-mod common;
+pub mod clock;
+
 mod continuous;
 pub mod design;
 pub mod dynamics;
 pub mod emphasis;
 pub mod kinds;
 pub mod noise;
+pub mod powers;
 pub mod record;
 mod regressors;
 pub mod rough;
 mod rough_fit;
 pub mod row;
+mod sensors;
+pub mod shared;
 pub mod states;
 pub mod term;
 pub mod update;
 pub mod whitening;
+pub mod within;

@@ -30,6 +30,11 @@ impl Run<'_> {
         matrix.iter_rows().map(move |step| step[column])
     }
 
+    /// A node's change over each pair.
+    pub fn increments(&self, node: usize) -> impl Iterator<Item = f64> {
+        (1..self.steps()).map(move |t| self.nodes[t][node] - self.nodes[t - 1][node])
+    }
+
     pub fn part(&self, steps: Range<usize>) -> Run<'static> {
         let part = |whole: &Matrix| {
             Matrix::from_fn(steps.len(), whole.cols(), |t, j| whole[steps.start + t][j])

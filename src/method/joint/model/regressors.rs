@@ -4,9 +4,11 @@ use std::f64::consts::TAU;
 
 use topoinfer_solvers::dense;
 
+use super::clock::Reading;
 use super::dynamics::Model;
+use super::powers::chebyshev;
 use super::states::States;
-use super::term::{Own, Regressor, Signal, Span, Term, mean_age};
+use super::term::{Course, Own, Regressor, Signal, Span, Term, mean_age};
 use crate::Kind;
 use crate::method::joint::tuning::LEAD_STEPS;
 
@@ -35,6 +37,20 @@ impl Stretch<'_> {
         let lagged = &series[self.start.saturating_sub(lag)..];
         for (value, state) in rest.iter_mut().zip(lagged) {
             *value += factor * (state - centre);
+        }
+    }
+
+    /// Adds `factor · (series[t + 1 − lag] − series[t − lag])`.
+    #[inline(always)]
+    fn add_change(&mut self, factor: f64, series: &[f64], lag: usize) {
+        let early = lag.saturating_sub(self.start).min(self.values.len());
+        let lagged = &series[self.start.saturating_sub(lag)..];
+        for ((value, now), next) in self.values[early..]
+            .iter_mut()
+            .zip(lagged)
+            .zip(&lagged[1..])
+        {
+            *value += factor * (next - now);
         }
     }
 
@@ -112,7 +128,11 @@ impl Regressors<'_> {
     /// Adds to `sums` the product of each source's plain term with `scores`.
     pub fn add_products(&self, sources: &[usize], scores: &[f64], sums: &mut [f64]) {
         let (model, states) = (self.model, self.states);
-        if model.has(Kind::Saturation) || model.has(Kind::Phase) || states.step_shift.is_some() {
+        if model.has(Kind::Saturation)
+            || model.has(Kind::Phase)
+            || states.step_shift.is_some()
+            || states.feedback.is_some()
+        {
             let mut column = vec![0.0; scores.len()];
             for (&source, sum) in sources.iter().zip(sums) {
                 self.fill(Regressor::Link(Term::plain(source)), 0, &mut column);
@@ -158,13 +178,16 @@ impl Regressors<'_> {
         let centre = |node: usize| self.centre(node) * f64::from(model.standardises());
         let series = match term.signal {
             Signal::Average => &states.averages[0][source],
-            Signal::State | Signal::Lead(_) => &states.smoothed[source],
+            Signal::State | Signal::Lead(_) | Signal::Next => &states.smoothed[source],
         };
         let level = centre(self.node) - gain * centre(source);
         stretch.set_difference(gain, series, term.delay, &states.filtered[self.node], level);
         if let Some(shift) = &states.step_shift {
             stretch.add(-1.0, &shift[self.node], 0, 0.0);
             stretch.add(gain, &shift[source], term.delay, 0.0);
+        }
+        if states.feedback.is_some() {
+            self.add_change(term, 1.0, stretch);
         }
         if let Signal::Lead(lead) = term.signal {
             let (factor, centre) = (gain * LEAD_STEPS[lead], self.centre(source));
@@ -184,6 +207,55 @@ impl Regressors<'_> {
                 #[inline(always)]
                 |difference| radian * sine(difference * per_turn),
             );
+        }
+    }
+
+    /// What the term holds of its source's change in the very step that the row explains.
+    pub fn within(&self, term: Term) -> f64 {
+        let feedback = self
+            .states
+            .feedback
+            .as_ref()
+            .filter(|_| !term.is_drive && term.delay == 0);
+        if !feedback.is_some_and(|feedback| feedback.is_active[term.source]) {
+            return 0.0;
+        }
+        self.model.gain(self.node, term.source)
+            * match term.signal {
+                Signal::Next => 1.0,
+                Signal::State | Signal::Lead(_) => self.model.theta(),
+                Signal::Average => 0.0,
+            }
+    }
+
+    /// Takes what happens within the step out of a term's `values` over the whole run.
+    pub fn keep_past(&self, term: Term, values: &mut [f64]) {
+        if self.within(term) != 0.0 && term.span == Span::ALWAYS {
+            self.add_change(term, -1.0, &mut Stretch { start: 0, values });
+        }
+    }
+
+    /// The response of a source to a shock at the node.
+    pub fn response(&self, source: usize) -> f64 {
+        (self.states.feedback.as_ref())
+            .map_or(0.0, |feedback| feedback.responses[self.node][source])
+    }
+
+    /// Adds the term's share of its source's change, less what the node's own shock made of that.
+    #[inline(always)]
+    fn add_change(&self, term: Term, sign: f64, stretch: &mut Stretch<'_>) {
+        let (share, response) = match term.delay {
+            0 => (self.within(term), self.response(term.source)),
+            _ => (
+                self.model.theta() * self.model.gain(self.node, term.source),
+                0.0,
+            ),
+        };
+        let [series, own] = [term.source, self.node].map(|node| &self.states.smoothed[node]);
+        for (factor, series, lag) in [(share, series, term.delay), (-share * response, own, 0)] {
+            if factor != 0.0 {
+                stretch.add_change(sign * factor, series, lag);
+            }
         }
     }
 
@@ -251,10 +323,54 @@ impl Regressors<'_> {
                 stretch.add(per_step, state, 0, centre);
                 stretch.add(-per_step, &states.averages[average][node], 0, centre);
             }
-            Own::Common(lag) => {
-                if let Some(common) = &states.common {
-                    stretch.add(1.0, &common[node], lag, 0.0);
+            Own::Shared { input, lag } => {
+                let seen = states
+                    .shared
+                    .as_ref()
+                    .map(|shared| shared.seen_by(node, states.place));
+                if let Some(seen) = seen.filter(|seen| input < seen.rows()) {
+                    stretch.add(self.model.unit(node), &seen[input], lag, 0.0);
                 }
+            }
+            Own::Power(k) => {
+                let (powers, unit) = (self.model.powers(node), self.model.unit(node));
+                stretch.add(1.0, state, 0, centre);
+                stretch.map(
+                    #[inline(always)]
+                    |x| unit * powers.value(k, x),
+                );
+            }
+            Own::Timed { component, course } if component == states.component => {
+                self.course(course, stretch);
+            }
+            Own::Timed { .. } => {}
+        }
+    }
+
+    #[inline(always)]
+    fn course(&self, course: Course, stretch: &mut Stretch<'_>) {
+        let (clock, unit) = (&self.model.clock, self.model.unit(self.node));
+        let Reading { run, step } = clock.read(self.states.start);
+        for (value, t) in stretch.values.iter_mut().zip(step + stretch.start..) {
+            *value = t as f64;
+        }
+        match course {
+            Course::Trend(degree) => {
+                // A link to a node with another trend passes on as much as the two spread.
+                let (per_step, unit) = (2.0 / clock.longest as f64, self.model.spread(self.node));
+                stretch.map(
+                    #[inline(always)]
+                    |t| unit * chebyshev(degree, t * per_step - 1.0),
+                );
+            }
+            Course::Sine(line) | Course::Cosine(line) => {
+                let line = &clock.lines[line];
+                let ahead = 0.25 * f64::from(matches!(course, Course::Cosine(_)));
+                let (frequency, phase) = (line.frequency, line.phases[run] + ahead);
+                stretch.map(
+                    #[inline(always)]
+                    |t| unit * sine(frequency * t + phase),
+                );
             }
         }
     }

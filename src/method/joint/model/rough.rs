@@ -10,6 +10,16 @@ use crate::method::joint::linear::autoregression::{
 };
 use crate::method::joint::linear::smoother::Smoothed;
 
+/// How pairs are weighed when the noise is fitted again.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Weighing {
+    /// As before, so that a change in the evidence is due to the terms alone.
+    Kept,
+    /// Anew, but with heavy tails only if it had them.
+    SameTails,
+    Anew,
+}
+
 pub struct Rough {
     pub autoregression: Autoregression,
     pub emphasis: Arc<Emphasis>,

@@ -6,7 +6,7 @@ use topoinfer_solvers::dense;
 
 use super::design::Design;
 use super::emphasis::{Emphasis, Errors};
-use super::rough::Rough;
+use super::rough::{Rough, Weighing};
 use super::row::{Leftover, RowFit};
 use crate::method::joint::linear::autoregression::{Autoregression, Stretch, stretches};
 use crate::method::joint::linear::lanes::LogSum;
@@ -118,13 +118,12 @@ impl Rough {
         start
     }
 
-    /// The noise of `row`, which was fitted under this one. Unless it may `reweigh` them, pairs
-    /// count as before, so that a change in the evidence is due to the terms alone.
-    pub fn refitted(&self, design: &Design<'_>, row: &RowFit, reweigh: bool) -> Self {
+    /// The noise of `row`, which was fitted under this one.
+    pub fn refitted(&self, design: &Design<'_>, row: &RowFit, weighing: Weighing) -> Self {
         let residuals = residuals(&row.leftovers);
         let autoregression = Autoregression::fit(&residuals, &self.weights, MOST_LAGS);
         let prediction = Prediction::new(design, autoregression, residuals);
-        if !reweigh {
+        if weighing == Weighing::Kept {
             return prediction.weighted(design, self.emphasis.clone());
         }
         let at_usable = |of_run: &dyn Fn(usize) -> Vec<f64>| -> Vec<f64> {
@@ -144,6 +143,7 @@ impl Rough {
                 .map(|(pull, positive)| (*pull > 0.0) == *positive)
                 .collect(),
             least_variance: design.model.least_variance,
+            has_tails: (weighing == Weighing::SameTails).then_some(self.emphasis.tails.is_some()),
         };
         let emphasis = Emphasis::fit(errors);
         prediction.weighted(design, Arc::new(emphasis))

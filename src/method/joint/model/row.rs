@@ -2,7 +2,9 @@
 
 use super::noise::Hypothesis;
 use super::term::{Own, Regressor, Span, Term};
+use super::within::Coupling;
 use crate::method::joint::linear::input::Input;
+use crate::method::joint::tuning::{RAW_MIX, TUNING};
 
 /// The posterior of one regressor's coefficient, which is zero in the supports that lack it.
 #[derive(Clone, Copy)]
@@ -44,6 +46,16 @@ pub struct Influence {
     pub delay: f64,
 }
 
+impl Influence {
+    pub fn scaled(self, factor: f64) -> Self {
+        Self {
+            weight: factor * self.weight,
+            variance: factor * factor * self.variance,
+            ..self
+        }
+    }
+}
+
 /// One run's input in one hypothesis, and the probability of that hypothesis.
 #[derive(Clone)]
 pub struct InputVote {
@@ -67,8 +79,20 @@ pub struct Ballot {
 pub struct Leftover {
     /// The target less all terms; NaN at a gap, unless that is short enough to be bridged.
     pub residuals: Vec<f64>,
-    /// What its terms on the common disturbance explain; empty if it has none.
-    pub common: Vec<f64>,
+    /// What its terms on shared inputs explain; empty if it has none.
+    pub shared: Vec<f64>,
+}
+
+impl Leftover {
+    /// The residuals with the shared inputs in them.
+    pub fn disturbance(&self) -> Vec<f64> {
+        let shared = self.shared.iter().chain(std::iter::repeat(&0.0));
+        self.residuals
+            .iter()
+            .zip(shared)
+            .map(|(residual, shared)| residual + shared)
+            .collect()
+    }
 }
 
 /// A time at which the weight of one source changes.
@@ -129,6 +153,13 @@ pub struct RowFit {
     pub log_evidence: f64,
     /// By how much that exceeds the evidence of the same row without links.
     pub information: f64,
+    /// The log Bayes factor of some source against none.
+    pub log_bayes_factor: f64,
+    /// The log-likelihood that the shared inputs bring.
+    pub shared_information: f64,
+    pub coupling: Coupling,
+    /// What turns its coefficients into entries of W. It is 1 unless sources act within the step.
+    pub to_weights: f64,
     /// One for each run.
     pub leftovers: Vec<Leftover>,
     pub ballot: Ballot,
@@ -142,8 +173,40 @@ impl RowFit {
         self.links().map(|(_, link)| link.mean.abs()).sum()
     }
 
+    /// By how much the likelihood overstates what the record tells, if the model is only nearly
+    /// right. An error of the model grows with what the links explain, while noise does not:
+    /// `λ = 1 + information/K`, so that a record never counts for more than K nats. A row of many
+    /// even sources gets more.
+    pub fn temperature(&self) -> f64 {
+        let of_source = |edge: &Influence| -> f64 {
+            self.links()
+                .filter(|(term, _)| term.source == edge.source)
+                .map(|(_, link)| link.mean.abs())
+                .sum()
+        };
+        let squares: f64 = self
+            .influences
+            .iter()
+            .map(|edge| of_source(edge).powi(2))
+            .sum();
+        let sources = self.mass().powi(2) / squares.max(f64::MIN_POSITIVE);
+        let most =
+            TUNING.bagging.most_information * (sources / TUNING.bagging.usual_sources).max(1.0);
+        1.0 + (self.information.max(0.0) + TUNING.bagging.shared_share * self.shared_information)
+            / most
+    }
+
+    /// Zero if the row lacks the regressor.
+    pub fn coefficient(&self, regressor: Regressor) -> f64 {
+        let found = self
+            .coefficients
+            .iter()
+            .find(|it| it.regressor == regressor);
+        found.map_or(0.0, |coefficient| coefficient.mean)
+    }
+
     pub fn self_weight(&self) -> f64 {
-        1.0 - outflow(&self.coefficients)
+        1.0 - self.to_weights * outflow(&self.coefficients)
     }
 
     /// The terms on nodes and on drives.
@@ -177,6 +240,13 @@ impl RowFit {
             .iter()
             .copied()
             .chain(likely.map(|(term, _)| term))
+    }
+
+    /// Whether nothing but a regular input drives the state.
+    pub fn has_only_sensor_noise(&self) -> bool {
+        self.hypothesis
+            .structured()
+            .is_some_and(|noise| noise.mix <= RAW_MIX + 1)
     }
 
     pub fn has_heavy_tails(&self) -> bool {

@@ -10,6 +10,8 @@ use std::sync::Arc;
 use topoinfer_solvers::Matrix;
 
 use super::record::Run;
+use super::shared::Shared;
+use super::within::Feedback;
 use crate::method::joint::tuning::{AVERAGE_KEEPS, TUNING};
 use crate::stats;
 
@@ -43,8 +45,10 @@ pub struct States {
     /// lies from its start.
     pub increments: Option<Arc<Matrix>>,
     pub step_shift: Option<Arc<Matrix>>,
-    /// The common disturbance, as the other nodes show it to each node.
-    pub common: Option<Arc<Matrix>>,
+    /// Those of all runs, and this run's place among them.
+    pub shared: Option<Arc<Shared>>,
+    pub place: usize,
+    pub feedback: Option<Arc<Feedback>>,
 }
 
 /// The stretches of missing values in a series.
@@ -125,7 +129,9 @@ impl States {
             averages: Arc::new([]),
             increments: None,
             step_shift: None,
-            common: None,
+            shared: None,
+            place: 0,
+            feedback: None,
         }
     }
 

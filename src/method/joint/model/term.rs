@@ -11,6 +11,8 @@ pub enum Signal {
     Average,
     /// `x[t] + τ (x[t] − x[t−1])`, by the index of τ in [`LEAD_STEPS`].
     Lead(usize),
+    /// `x[t+1]`.
+    Next,
 }
 
 /// The pairs at which a term acts, counted over all recorded runs.
@@ -96,7 +98,7 @@ impl Term {
     pub fn mean_delay(self) -> f64 {
         match self.signal {
             Signal::Average => self.delay as f64 + mean_age(0),
-            Signal::State | Signal::Lead(_) => self.delay as f64,
+            Signal::State | Signal::Lead(_) | Signal::Next => self.delay as f64,
         }
     }
 
@@ -105,6 +107,7 @@ impl Term {
         let signal = match self.signal {
             Signal::State => String::new(),
             Signal::Average => ", averaged".into(),
+            Signal::Next => ", at once".into(),
             Signal::Lead(lead) => format!(", extrapolated by {} steps", LEAD_STEPS[lead]),
         };
         let delay = match self.delay {
@@ -119,7 +122,10 @@ impl Term {
             } => format!(", from pair {from}"),
             Span { from, to } => format!(", from pair {from} to before {to}"),
         };
-        format!("{}{signal}{delay}{span}", names[self.source])
+        let source = names.get(self.source).cloned();
+        let source =
+            source.unwrap_or_else(|| format!("logged input {}", self.source + 1 - names.len()));
+        format!("{source}{signal}{delay}{span}")
     }
 }
 
@@ -136,8 +142,22 @@ pub enum Own {
     Velocity,
     /// Its mean increment over the span of one of the [`AVERAGE_KEEPS`].
     MeanVelocity(usize),
-    /// The disturbance that the other nodes show, this many steps ago.
-    Common(usize),
+    /// A shared input as the other nodes show it, some steps ago.
+    Shared { input: usize, lag: usize },
+    /// One of the polynomials of its own state.
+    Power(usize),
+    /// A known function of time, in the runs of one component.
+    Timed { component: usize, course: Course },
+}
+
+/// A function of time alone.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Course {
+    /// The Chebyshev polynomial of this degree, over the longest run.
+    Trend(usize),
+    /// The sine and the cosine of a line in the spectrum.
+    Sine(usize),
+    Cosine(usize),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -147,8 +167,43 @@ pub enum Regressor {
 }
 
 impl Regressor {
-    pub fn is_common(self) -> bool {
-        matches!(self, Self::Own(Own::Common(_)))
+    pub fn is_shared(self) -> bool {
+        matches!(self, Self::Own(Own::Shared { .. }))
+    }
+
+    pub fn is_timed(self) -> bool {
+        matches!(self, Self::Own(Own::Timed { .. }))
+    }
+
+    /// The name of its variable in a saved model.
+    pub fn label(self, names: &[String]) -> String {
+        let own = match self {
+            Self::Link(term) => return term.label(names),
+            Self::Own(own) => own,
+        };
+        match own {
+            Own::Offset(_) => "offset".into(),
+            Own::Step { time, .. } => format!("offset from pair {time}"),
+            Own::Leak => "leak".into(),
+            Own::Velocity => "velocity".into(),
+            Own::MeanVelocity(average) => {
+                format!("velocity over {:.0} steps", 1.0 + mean_age(average))
+            }
+            Own::Shared { input, lag } => format!("shared input {}, delay {lag}", input + 1),
+            Own::Power(k) => format!("polynomial of degree {}", k + 2),
+            Own::Timed {
+                course: Course::Trend(degree),
+                ..
+            } => format!("trend of degree {degree}"),
+            Own::Timed {
+                course: Course::Sine(line),
+                ..
+            } => format!("sine {}", line + 1),
+            Own::Timed {
+                course: Course::Cosine(line),
+                ..
+            } => format!("cosine {}", line + 1),
+        }
     }
 
     pub fn is_offset(self) -> bool {

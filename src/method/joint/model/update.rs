@@ -5,12 +5,12 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use topoinfer_solvers::Matrix;
 
+use super::continuous;
 use super::design::{Design, Place};
 use super::dynamics::Model;
 use super::regressors::Regressors;
 use super::row::RowFit;
 use super::states::{States, gaps};
-use super::{common, continuous};
 use crate::Kind;
 use crate::method::joint::linear::autoregression::zero_at_gap;
 use crate::method::joint::linear::smoother::Smoothed;
@@ -95,10 +95,10 @@ fn predicted_increments(model: &Model, states: &[States], rows: &[Arc<RowFit>]) 
         let parts = design.smooth(&row.leftovers, &row.hypothesis);
         for (run, (states, part)) in states.iter().zip(parts).enumerate() {
             let (observed, filtered) = (&states.observed[node], &states.filtered[node]);
-            // The common disturbance is read off the same step, so it is no prediction.
-            let common = &row.leftovers[run].common;
+            // Shared inputs are read off the same step, so they are no prediction.
+            let shared = &row.leftovers[run].shared;
             for (t, increment) in increments[run][node].iter_mut().enumerate() {
-                let unpredicted = part.errors[t] + common.get(t).unwrap_or(&0.0);
+                let unpredicted = part.errors[t] + shared.get(t).unwrap_or(&0.0);
                 let next = Some(observed[t + 1]).filter(|value| !value.is_nan());
                 *increment =
                     zero_at_gap(next.unwrap_or(filtered[t + 1]) - unpredicted - filtered[t]);
@@ -111,15 +111,15 @@ fn predicted_increments(model: &Model, states: &[States], rows: &[Arc<RowFit>]) 
 /// Sets each run's `step_shift` for the model's substep.
 pub fn shift_steps(model: &Model, states: &mut [States], rows: &[Arc<RowFit>]) {
     for states in states {
-        let shift =
-            |increments: &Arc<Matrix>| continuous::step_shift(rows, increments, model.substep);
+        let shift = |increments: &Arc<Matrix>| {
+            continuous::step_shift(rows, increments, model.substep, model.theta())
+        };
         states.step_shift = states.increments.as_ref().map(shift).map(Arc::new);
     }
 }
 
-/// Computes the signals that the model's terms read, and drops the others. Only the rows of the
-/// `active` nodes show the common disturbance.
-pub fn derive(model: &Model, states: &mut [States], rows: &[Arc<RowFit>], active: &[usize]) {
+/// Computes the signals that the model's terms read, and drops the others.
+pub fn derive(model: &Model, states: &mut [States], rows: &[Arc<RowFit>]) {
     if model.has_variants() {
         states.iter_mut().for_each(States::average);
     }
@@ -135,7 +135,4 @@ pub fn derive(model: &Model, states: &mut [States], rows: &[Arc<RowFit>], active
         }
     }
     shift_steps(model, states, rows);
-    if model.has(Kind::Common) {
-        common::estimate(states, rows, active);
-    }
 }

@@ -25,8 +25,13 @@ const CHUNK: usize = 256;
 pub fn own_precision(own: Own, variance: f64) -> f64 {
     match own {
         // These coefficients have the units of the data.
-        Own::Offset(_) | Own::Step { .. } | Own::Common(_) => TUNING.offset_precision,
-        Own::Leak | Own::Velocity | Own::MeanVelocity(_) => variance / TUNING.own_variance,
+        Own::Offset(_) | Own::Step { .. } => TUNING.offset_precision,
+        Own::Leak
+        | Own::Velocity
+        | Own::MeanVelocity(_)
+        | Own::Shared { .. }
+        | Own::Power(_)
+        | Own::Timed { .. } => variance / TUNING.own_variance,
     }
 }
 
@@ -132,7 +137,8 @@ impl<'a> Whitening<'a> {
         self.design.states.iter().map(|states| states.pairs()).sum()
     }
 
-    fn precisions(&self) -> Vec<f64> {
+    /// Of the nuisance columns' coefficients, in units of the noise's.
+    pub fn precisions(&self) -> Vec<f64> {
         let variance = self.design.scale(self.hypothesis).guess;
         let lags = std::iter::repeat_n(variance / TUNING.rough.lag_step_variance, self.lags);
         let own = self.own.iter().map(|&own| own_precision(own, variance));

@@ -1,6 +1,7 @@
 //! What the other rows found, as one row's prior (empirical Bayes).
 
 pub mod inputs;
+pub mod network;
 pub mod reciprocity;
 pub mod row;
 pub mod supports;
@@ -18,6 +19,8 @@ pub struct Hyperprior {
     pub supports: SupportPrior,
     /// The typical noise variance of a pair.
     pub variance: f64,
+    /// The rows' mean temperature.
+    pub temperature: f64,
 }
 
 impl Hyperprior {
@@ -26,6 +29,7 @@ impl Hyperprior {
         let mut prior = Self {
             inputs: InputPrior::new(states),
             supports: SupportPrior::new(rows),
+            temperature: stats::mean(rows.iter().map(|row| row.temperature())).unwrap_or(1.0),
             variance: stats::median(rows.iter().map(|row| row.variance)).unwrap_or(variance),
         };
         rows.iter().for_each(|row| prior.count(row, 1.0));

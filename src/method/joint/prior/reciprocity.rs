@@ -12,11 +12,48 @@
 
 use crate::method::joint::tuning::TUNING;
 
-/// The probabilities of an edge and of its reverse, from their own rows alone.
+/// The probabilities of the four states of two nodes, from their own rows alone.
 #[derive(Clone, Copy)]
 pub struct Pair {
+    pub none: f64,
+    /// Of that edge without its reverse.
     pub forward: f64,
     pub backward: f64,
+    pub both: f64,
+}
+
+impl Pair {
+    /// From the probabilities of an edge and of its reverse.
+    pub fn independent(edge: f64, reverse: f64) -> Self {
+        Self {
+            none: (1.0 - edge) * (1.0 - reverse),
+            forward: edge * (1.0 - reverse),
+            backward: (1.0 - edge) * reverse,
+            both: edge * reverse,
+        }
+    }
+
+    pub fn reversed(self) -> Self {
+        Self {
+            forward: self.backward,
+            backward: self.forward,
+            ..self
+        }
+    }
+
+    /// The same where the forward edge is `absent` with at least this probability, and then has
+    /// its `reverse` with that one.
+    pub fn turned(self, absent: f64, reverse: f64) -> Self {
+        let present = self.forward + self.both;
+        let kept = ((1.0 - absent) / present).min(1.0);
+        let freed = (1.0 - kept) * present;
+        Self {
+            none: self.none + freed * (1.0 - reverse),
+            forward: kept * self.forward,
+            backward: self.backward + freed * reverse,
+            both: kept * self.both,
+        }
+    }
 }
 
 /// The ratio of a pair's prior to that of independent edges, for 0, 1 and 2 edges.
@@ -37,17 +74,12 @@ impl Coupling {
 
     /// The evidence of a pair, relative to independence.
     fn evidence(self, pair: Pair) -> f64 {
-        let Pair { forward, backward } = pair;
-        let one_way = forward * (1.0 - backward) + backward * (1.0 - forward);
-        self.0[0] * ((1.0 - forward) * (1.0 - backward))
-            + self.0[1] * one_way
-            + self.0[2] * (forward * backward)
+        self.0[0] * pair.none + self.0[1] * (pair.forward + pair.backward) + self.0[2] * pair.both
     }
 
     /// The posterior probability of the forward edge.
     pub fn probability(self, pair: Pair) -> f64 {
-        let Pair { forward, backward } = pair;
-        let with = self.0[1] * forward * (1.0 - backward) + self.0[2] * (forward * backward);
+        let with = self.0[1] * pair.forward + self.0[2] * pair.both;
         (with / self.evidence(pair)).min(1.0)
     }
 }
@@ -96,6 +128,14 @@ impl Reciprocity {
         each.map(|(coupling, share)| share * coupling.probability(pair))
             .sum()
     }
+
+    /// The same of an edge in either direction.
+    pub fn of_either(&self, pair: Pair) -> f64 {
+        let each = self.couplings.iter().zip(&self.shares);
+        1.0 - each
+            .map(|(coupling, share)| share * coupling.0[0] * pair.none / coupling.evidence(pair))
+            .sum::<f64>()
+    }
 }
 
 #[cfg(test)]
@@ -111,14 +151,15 @@ mod tests {
         let expected =
             (both + one_way * ratios[0]) / (both + one_way * (ratios[0] + ratios[1]) + none);
         let [forward, backward] = ratios.map(|r| density * r / (density * r + 1.0 - density));
-        let found = Coupling::new(density, reciprocity).probability(Pair { forward, backward });
+        let found =
+            Coupling::new(density, reciprocity).probability(Pair::independent(forward, backward));
         assert!((found - expected).abs() < 1e-12);
     }
 
     #[test]
     fn a_doubtful_edge_follows_the_habit_of_the_network() {
         let doubtful = |forward_edges: usize, backward: f64| {
-            let pair = |forward, backward| Pair { forward, backward };
+            let pair = Pair::independent;
             let pairs = (0..150).map(|k| match k {
                 _ if k < forward_edges => pair(0.999, backward),
                 _ => pair(0.001, 0.001),

@@ -59,6 +59,7 @@ pub struct Density {
     pub even: f64,
 }
 
+#[derive(Clone)]
 pub struct RowPrior {
     pub domain: Domain,
     pub columns: Vec<Column>,
@@ -97,7 +98,12 @@ impl RowPrior {
             + self.log_drive * f64::from((sources & self.drives).count_ones())
             + log_terms
             + TUNING.prior.log_further_term * f64::from(set.count_ones() - sources.count_ones())
-            + LOG_LACKING * f64::from((self.required & !sources).count_ones())
+            + self.log_lacking(sources)
+    }
+
+    /// What a set of these `sources` pays for the required ones that it lacks.
+    pub fn log_lacking(&self, sources: u64) -> f64 {
+        LOG_LACKING * f64::from((self.required & !sources).count_ones())
     }
 
     /// What [`Self::log_support`] gains when a set with these `sources` takes one more column.

@@ -50,13 +50,16 @@ impl DelayClass {
 fn lead_class(term: Term) -> usize {
     match term.signal {
         Signal::Lead(lead) => 1 + lead,
-        Signal::State | Signal::Average => 0,
+        Signal::State | Signal::Average | Signal::Next => 0,
     }
 }
 
-/// A robust centre and spread, shrunk towards a wide law.
+/// A robust centre and spread, shrunk towards a wide law. Rows whose links are in doubt have no say,
+/// or the law would sink to weights so small that no data could speak against them.
 fn log_mass(rows: &[&RowFit]) -> LogMass {
-    let linked = rows.iter().filter(|row| row.best_links().next().is_some());
+    let linked = rows
+        .iter()
+        .filter(|row| row.log_bayes_factor > TUNING.prior.telling_row && row.mass() > 0.0);
     let masses: Vec<f64> = linked.map(|row| row.mass().ln()).collect();
     let centre = stats::median(masses.iter().copied()).unwrap_or(TUNING.prior.log_mass);
     let deviation = stats::median(masses.iter().map(|mass| (mass - centre).abs()));
@@ -94,11 +97,12 @@ impl SupportPrior {
         }
     }
 
-    /// Forgets which terms and signs the rows have, as when they were fitted with fewer kinds.
-    pub fn forget_terms(&mut self) {
-        for votes in [&mut self.delays, &mut self.leads, &mut self.negative] {
-            *votes = Votes::new(votes.counts.len());
-        }
+    /// Forgets all but the scale of the weights. Rows that were fitted under another model would
+    /// otherwise vote for its networks, and a dense one would confirm itself.
+    pub fn forget(&mut self) {
+        let centre = self.log_mass.centre;
+        *self = Self::new(&[]);
+        self.log_mass.centre = centre;
     }
 
     /// The typical sum of a row's weights.
@@ -120,7 +124,10 @@ impl SupportPrior {
             let DelayClass { index, members } = DelayClass::of(term);
             return (TUNING.prior.delay_classes[index] / members as f64).ln();
         }
-        let mut probability = 1.0;
+        if term.signal == Signal::Next {
+            return TUNING.prior.at_once.ln();
+        }
+        let mut probability = 1.0 - TUNING.prior.at_once * f64::from(model.has(Kind::Instant));
         if model.has(Kind::Delay) {
             let DelayClass { index, members } = DelayClass::of(term);
             probability *= class(&self.delays, &TUNING.prior.delay_classes, index) / members as f64;
@@ -133,20 +140,29 @@ impl SupportPrior {
 
     /// The log prior of one set of sources of each size: that of the size, shared among its sets.
     fn log_sizes(&self, choices: &Choices<'_>) -> Vec<f64> {
+        let of_size = |size: usize| {
+            (self.sizes).probability(
+                size,
+                TUNING.prior.sources(size),
+                TUNING.prior.size_pseudo_count,
+            )
+        };
         let mut log_sets = 0.0;
         let log_size = |size: usize| {
             if let Some(chosen @ 1..) = size.checked_sub(choices.required.len()) {
                 let left = (choices.free + 1).saturating_sub(chosen).max(1);
                 log_sets += (left as f64 / chosen as f64).ln();
             }
-            let probability = self.sizes.probability(
-                size,
-                TUNING.prior.sources(size),
-                TUNING.prior.size_pseudo_count,
-            );
-            probability.ln() - log_sets
+            of_size(size).ln() - log_sets
         };
-        (0..=MAX_TERMS).map(log_size).collect()
+        // Only so many sources can be had.
+        let possible = choices.required.len()..=choices.required.len() + choices.free;
+        let possible = possible.map(|size| size.min(MAX_TERMS)).take(MAX_TERMS + 1);
+        let total: f64 = possible.map(of_size).sum();
+        (0..=MAX_TERMS)
+            .map(log_size)
+            .map(|log| log - total.ln())
+            .collect()
     }
 
     /// The prior over the sets of these terms, and over their weights.
@@ -214,10 +230,9 @@ mod tests {
         for size in 1..=6 {
             let sets = (0..64_u128).filter(|set| set.count_ones() as usize == size);
             let total: f64 = sets.map(|set| prior.log_support(set).exp()).sum();
-            assert!(
-                (total - TUNING.prior.sources(size)).abs() < 1e-12,
-                "{size}: {total}"
-            );
+            let sources = |size| TUNING.prior.sources(size);
+            let expected = sources(size) / (1..=6).map(sources).sum::<f64>();
+            assert!((total - expected).abs() < 1e-12, "{size}: {total}");
         }
     }
 

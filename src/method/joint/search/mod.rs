@@ -2,9 +2,11 @@
 
 pub mod changes;
 mod cholesky;
+pub mod coupled;
 pub mod distinct;
 mod input_search;
 pub mod long_runs;
+pub mod orientation;
 pub mod parameters;
 pub mod phase;
 pub mod posterior;

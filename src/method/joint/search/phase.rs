@@ -1,6 +1,7 @@
 //! The kinds of round.
 
 use crate::method::joint::model::kinds::Reach;
+use crate::method::joint::model::rough::Weighing;
 use crate::method::joint::tuning::{Effort, QUICK, THOROUGH, USUAL};
 
 /// How a round starts its search, and how far it goes.
@@ -16,19 +17,26 @@ pub enum Phase {
     Last,
     /// A quick round in which rough noise weighs its pairs anew. Structured noise stays as it is.
     Reweigh,
+    /// The same, after rows that share inputs have been fitted together.
+    Together,
+    /// A further look at another model. Pairs are weighed anew, but by the law that they had.
+    Retrial,
     /// A quick look at another model, in which pairs also keep their weights.
     Trial { afresh: bool, reach: Reach },
 }
 
 impl Phase {
     /// A further quick round under the same model.
-    pub const RETRIAL: Self = Self::Trial {
+    pub const QUICK: Self = Self::Trial {
         afresh: false,
         reach: Reach::Near,
     };
 
     pub fn is_trial(self) -> bool {
-        matches!(self, Self::Reweigh | Self::Trial { .. })
+        matches!(
+            self,
+            Self::Reweigh | Self::Together | Self::Retrial | Self::Trial { .. }
+        )
     }
 
     /// A first round has no row to look for changes in.
@@ -36,8 +44,12 @@ impl Phase {
         matches!(self, Self::Wide | Self::Narrow | Self::Last)
     }
 
-    pub fn reweighs(self) -> bool {
-        !matches!(self, Self::Trial { .. })
+    pub fn weighing(self) -> Weighing {
+        match self {
+            Self::Trial { .. } => Weighing::Kept,
+            Self::Retrial => Weighing::SameTails,
+            _ => Weighing::Anew,
+        }
     }
 
     pub fn starts_afresh(self) -> bool {
@@ -49,7 +61,9 @@ impl Phase {
 
     pub fn reach(self) -> Reach {
         match self {
-            Self::First | Self::Narrow | Self::Reweigh => Reach::Near,
+            Self::First | Self::Narrow | Self::Reweigh | Self::Together | Self::Retrial => {
+                Reach::Near
+            }
             Self::Wide | Self::Last => Reach::Far,
             Self::Trial { reach, .. } => reach,
         }
@@ -59,7 +73,7 @@ impl Phase {
         match self {
             Self::First | Self::Wide | Self::Narrow => USUAL,
             Self::Last => THOROUGH,
-            Self::Reweigh | Self::Trial { .. } => QUICK,
+            Self::Reweigh | Self::Together | Self::Retrial | Self::Trial { .. } => QUICK,
         }
     }
 }

@@ -46,6 +46,9 @@ pub struct Qp<'a> {
     pub design: &'a Design<'a>,
     /// These are integrated out, as the own terms are.
     pub drives: &'a [Coefficient],
+    /// What turns coefficients into the variables, which are weights per step. It is 1 unless sources
+    /// act within the step, and is held at the search's value, so that bounds stay boxes.
+    pub to_weights: f64,
     pub stage: Stage,
     /// Whether the observer is shown its model.
     pub recorded: bool,
@@ -96,7 +99,7 @@ impl Qp<'_> {
         // Progress is counted by rows of a round, not by QPs.
         let solved = self.engine.unobserved().solve(&job)?.swap_remove(0);
         Ok(QpFit {
-            support: support(&variables, &solved.answer.x),
+            support: support(&variables, &solved.answer.x, self.to_weights),
             weights: self.row_of_w(terms, &solved.answer.x),
             solved,
             seconds: began.elapsed().as_secs_f64(),
@@ -108,6 +111,7 @@ impl Qp<'_> {
         let (last, names) = (variables.len(), self.engine.names);
         let target = (0..white.rows()).map(|t| std::mem::take(&mut white[t][last]));
         let mut row = Row::new(target.collect(), last + 1);
+        (white.values_mut().iter_mut()).for_each(|value| *value /= self.to_weights);
         self.bound(&mut row, variables)?;
         if self.stage == Stage::Screening && self.design.model.domain() != Domain::Simplex {
             penalise(&mut row, &white, variables);
@@ -172,10 +176,10 @@ fn penalise(row: &mut Row, white: &Matrix, variables: &[Regressor]) {
     }
 }
 
-fn support(variables: &[Regressor], x: &[f64]) -> Vec<Coefficient> {
+fn support(variables: &[Regressor], x: &[f64], to_weights: f64) -> Vec<Coefficient> {
     let mut support: Vec<Coefficient> = (variables.iter().zip(x))
         .filter(|(_, weight)| weight.abs() > NEGLIGIBLE)
-        .map(|(&variable, &weight)| Coefficient::certain(variable, weight))
+        .map(|(&variable, &weight)| Coefficient::certain(variable, weight / to_weights))
         .collect();
     let rank = |c: &Coefficient| c.regressor.term().map_or(-1.0, |_| c.mean.abs());
     support.sort_by(|a, b| rank(b).total_cmp(&rank(a)));

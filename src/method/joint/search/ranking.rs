@@ -37,7 +37,7 @@ fn likely(coefficients: &[Coefficient], most: usize) -> Vec<Regressor> {
     // Certain terms are told apart by weight, not by the rounding of their probabilities.
     let rank = |c: &Coefficient| {
         let by_weight = c.probability.min(0.99) + 1e-3 * c.mean.abs();
-        if c.regressor.is_common() {
+        if c.regressor.is_shared() {
             TUNING.search.likely
         } else {
             by_weight

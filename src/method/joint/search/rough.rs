@@ -8,15 +8,15 @@ use super::shortlist::{self, Leads, Shortlist};
 use super::task::{Outcome, Quest, Task};
 use crate::error::Result;
 use crate::method::joint::model::noise::Hypothesis;
-use crate::method::joint::model::rough::Rough;
+use crate::method::joint::model::rough::{Rough, Weighing};
 use crate::method::joint::model::row::RowFit;
 use crate::method::joint::model::term::Term;
 use crate::method::joint::tuning::{QUICK, TUNING};
 
-fn step(task: &Task<'_>, hypothesis: &Hypothesis, quest: &Quest<'_>, reweigh: bool) -> RowFit {
+fn step(task: &Task<'_>, hypothesis: &Hypothesis, quest: &Quest<'_>, weighing: Weighing) -> RowFit {
     let mut row = task.search(std::slice::from_ref(hypothesis), quest);
     if let Some(noise) = hypothesis.rough() {
-        row.hypothesis = Hypothesis::Rough(Arc::new(noise.refitted(&task.design, &row, reweigh)));
+        row.hypothesis = Hypothesis::Rough(Arc::new(noise.refitted(&task.design, &row, weighing)));
     }
     row
 }
@@ -44,7 +44,7 @@ fn sketch(task: &Task<'_>, keep: f64, previous: Option<&RowFit>) -> Result<RowFi
         seeds,
         effort: QUICK,
     };
-    let mut row = step(task, &start, &quest(&[]), false);
+    let mut row = step(task, &start, &quest(&[]), Weighing::Kept);
     for _ in 1..TUNING.rough.start_steps {
         let seeds: &[&[Term]] = &[&row.best];
         row = step(
@@ -54,7 +54,7 @@ fn sketch(task: &Task<'_>, keep: f64, previous: Option<&RowFit>) -> Result<RowFi
                 seeds,
                 ..quest(&[])
             },
-            false,
+            Weighing::Kept,
         );
     }
     Ok(row)
@@ -64,7 +64,7 @@ fn sketch(task: &Task<'_>, keep: f64, previous: Option<&RowFit>) -> Result<RowFi
 /// noise can hold on to what belongs to the terms.
 fn restart(task: &Task<'_>, previous: Option<&RowFit>) -> Result<RowFit> {
     let mut best = match previous {
-        Some(row) => follow(task, Phase::RETRIAL, row, None),
+        Some(row) => follow(task, Phase::QUICK, row, None),
         None => sketch(task, TUNING.rough.starts[0], previous)?,
     };
     for &keep in &TUNING.rough.starts[usize::from(previous.is_none())..] {
@@ -88,7 +88,7 @@ fn follow(task: &Task<'_>, phase: Phase, basis: &RowFit, screened: Option<&[Term
         seeds: &[&basis.best],
         effort: phase.effort(),
     };
-    step(task, &basis.hypothesis, &quest, phase.reweighs())
+    step(task, &basis.hypothesis, &quest, phase.weighing())
 }
 
 pub fn fit(task: &Task<'_>, phase: Phase, previous: Option<&RowFit>) -> Result<Outcome> {

@@ -6,7 +6,7 @@ use super::task::Task;
 use crate::Kind;
 use crate::method::joint::model::kinds::Reach;
 use crate::method::joint::model::row::RowFit;
-use crate::method::joint::model::term::Term;
+use crate::method::joint::model::term::{Signal, Term};
 use crate::method::joint::prior::row::Set;
 use crate::method::joint::tuning::{DRIVES, SHORTLIST, TUNING};
 
@@ -84,6 +84,13 @@ impl<'a> Shortlist<'a> {
         self.extend(self.task.drives.iter().copied().map(Term::drive));
         if is_exhaustive(self.task) {
             self.extend(self.task.allowed.iter().copied().map(Term::plain));
+        }
+        if self.task.round.model.has(Kind::Instant) {
+            let at_once = |&source: &usize| Term {
+                signal: Signal::Next,
+                ..Term::plain(source)
+            };
+            self.extend(self.sources.iter().map(at_once).collect::<Vec<_>>());
         }
     }
 

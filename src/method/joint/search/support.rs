@@ -265,7 +265,7 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// The log-evidence of the best set without its links.
+    /// The log-evidence of the best set without its links, even those that are required.
     pub fn without_links(&mut self) -> f64 {
         let best = self
             .found
@@ -273,7 +273,7 @@ impl<'a> Search<'a> {
             .find(|found| found.log_evidence == self.best);
         let drives = members(best.map_or(0, |best| best.set)).filter(|&k| self.prior.is_drive(k));
         let place = self.visit(drives.map(|k| 1 << k).sum());
-        self.found[place].log_evidence
+        self.found[place].log_evidence - self.prior.log_lacking(0)
     }
 
     /// The sets that matter, best first.

@@ -6,6 +6,7 @@ use super::distinct::distinct;
 use super::posterior::{self, Posterior, Searched};
 use super::qp::{Qp, QpFit, Stage};
 use super::support::Search;
+use crate::Kind;
 use crate::formulation::Knowledge;
 use crate::method::engine::Engine;
 use crate::method::joint::linear::evidence::Scale;
@@ -19,6 +20,7 @@ use crate::method::joint::model::states::States;
 use crate::method::joint::model::term::{Regressor, Term, links};
 use crate::method::joint::model::whitening::Whitening;
 use crate::method::joint::prior::Hyperprior;
+use crate::method::joint::prior::network::RowEvidence;
 use crate::method::joint::prior::row::{RowPrior, Set, members};
 use crate::method::joint::prior::supports::Choices;
 use crate::method::joint::tuning::{DRIVES, Effort, MAX_TERMS, TUNING};
@@ -54,6 +56,7 @@ pub struct Task<'a> {
     pub drives: Vec<usize>,
     pub likely_drives: Vec<Coefficient>,
     pub cuts: Vec<Cut>,
+    pub temperature: f64,
 }
 
 /// Where and how long to look for sets.
@@ -65,7 +68,7 @@ pub struct Quest<'a> {
 }
 
 impl Quest<'_> {
-    fn bits(&self, terms: &[Term]) -> Set {
+    pub fn bits(&self, terms: &[Term]) -> Set {
         // The cuts may have moved since the terms were chosen.
         let is_wanted = |listed: &Term| {
             let is_alike = |term: &Term| term.steady() == listed.steady();
@@ -88,9 +91,20 @@ impl<'a> Round<'a> {
         }
     }
 
+    /// Where rows read each other within a step, one's error of model enters the others.
+    pub fn temperature(&self, row: &RowFit) -> f64 {
+        let are_tied = self.model.couples_rows() || self.model.has(Kind::Common);
+        row.temperature().max(if are_tied {
+            self.prior.temperature
+        } else {
+            1.0
+        })
+    }
+
     pub fn task(&'a self, node: usize, previous: Option<&RowFit>) -> Task<'a> {
         let allowed: Vec<usize> = (0..self.engine.names.len())
             .filter(|&j| j != node && self.knowledge.allows(node, j))
+            .filter(|_| self.model.linked || self.knowledge.limits_row(node))
             .collect();
         let required = allowed
             .iter()
@@ -116,6 +130,9 @@ impl<'a> Round<'a> {
             round: self,
             drives: self.model.drives().collect(),
             likely_drives: previous.map_or_else(untried, RowFit::best_drives),
+            temperature: previous
+                .filter(|row| row.hypothesis.rough().is_some())
+                .map_or(1.0, |row| self.temperature(row)),
             cuts: Vec::new(),
             design,
             prior,
@@ -134,12 +151,25 @@ fn are_alike(a: &Hypothesis, b: &Hypothesis) -> bool {
 }
 
 impl Task<'_> {
+    /// Requires those of these `sources` too that the row may have, as far as there is room.
+    pub fn require(&mut self, sources: &[usize]) {
+        let room = MAX_TERMS.saturating_sub(self.required.len()) / 2;
+        let is_new =
+            |source: &&usize| self.allowed.contains(source) && !self.required.contains(source);
+        let new: Vec<usize> = sources.iter().filter(is_new).take(room).copied().collect();
+        self.required.extend(new);
+    }
+
     pub fn set_cuts(&mut self, cuts: Vec<Cut>) {
         let steps = cuts
             .iter()
             .filter(|cut| cut.shifts_level)
             .map(|cut| cut.time);
         self.design.steps = distinct(steps, usize::MAX);
+        // Each stretch has only a part of the record, and tempered it would hide its change.
+        if !cuts.is_empty() {
+            self.temperature = 1.0;
+        }
         self.cuts = cuts;
     }
 
@@ -150,6 +180,7 @@ impl Task<'_> {
             knowledge: self.round.knowledge,
             design: &self.design,
             drives: &self.likely_drives,
+            to_weights: 1.0,
             stage,
         }
     }
@@ -162,7 +193,7 @@ impl Task<'_> {
         (self.prior.supports).row_prior(self.round.model, shortlist, &choices)
     }
 
-    fn log_prior(&self, hypothesis: &Hypothesis) -> f64 {
+    pub fn log_prior(&self, hypothesis: &Hypothesis) -> f64 {
         match hypothesis {
             Hypothesis::Structured(structured) => self.prior.inputs.log_hypothesis(structured),
             Hypothesis::Rough(rough) => TUNING.rough.log_lag * rough.autoregression.order() as f64,
@@ -194,17 +225,27 @@ impl Task<'_> {
     pub fn search(&self, hypotheses: &[Hypothesis], quest: &Quest<'_>) -> RowFit {
         let (prior, variables) = (self.row_prior(quest.shortlist), links(quest.shortlist));
         let mut seeds: Vec<Set> = quest.seeds.iter().map(|terms| quest.bits(terms)).collect();
+        let power = 1.0 / self.temperature;
         let (mut searched, mut marginals, mut empty) = (Vec::new(), Vec::new(), Vec::new());
         for (k, hypothesis) in hypotheses.iter().enumerate() {
             let whitening = Whitening::new(&self.design, hypothesis, &variables);
             let grams = whitening.grams(&[whitening.pairs()]);
-            let (marginal, scale) = (
+            let (marginal, whole) = (
                 whitening.marginal(&grams.grams[0]),
                 self.design.scale(hypothesis),
             );
-            let log_weight = self.log_prior(hypothesis) + scale.log_unit()
-                - 0.5 * (grams.log_determinant + marginal.log_determinant);
-            let mut search = Search::new(&marginal.gram, scale, &prior, quest.effort);
+            let scale = Scale {
+                samples: power * whole.samples,
+                ..whole
+            };
+            let log_weight = power
+                * (self.log_prior(hypothesis) + whole.log_unit()
+                    - 0.5 * (grams.log_determinant + marginal.log_determinant));
+            let mut gram = marginal.gram.clone();
+            gram.values_mut()
+                .iter_mut()
+                .for_each(|product| *product *= power);
+            let mut search = Search::new(&gram, scale, &prior, quest.effort);
             seeds.iter().for_each(|&set| _ = search.visit(set));
             if !hypotheses[..k]
                 .iter()
@@ -233,9 +274,23 @@ impl Task<'_> {
         ballot.inputs = input_votes(hypotheses, &posterior.shares);
         let scale = self.design.scale(&hypotheses[k]);
         let is_a_node = |edge: &Influence| !self.round.model.drives().contains(&edge.source);
-        let (influences, drives) = posterior.influences.into_iter().partition(is_a_node);
+        let (coupling, to_weights) = self.design.conversion(&coefficients);
+        let influences = posterior
+            .influences
+            .into_iter()
+            .map(|edge| edge.scaled(to_weights));
+        let (influences, drives) = influences.partition(is_a_node);
+        let (empty, leftovers) = (
+            crate::stats::log_sum_exp(&empty),
+            self.design.leftovers(&coefficients),
+        );
+        let evidence = RowEvidence::new(posterior.log_evidence, empty, prior.log_size[0]);
         RowFit {
-            leftovers: self.design.leftovers(&coefficients),
+            shared_information: self.design.shared_information(&leftovers, &hypotheses[k]),
+            log_bayes_factor: (evidence.linked - evidence.alone) / power,
+            coupling,
+            to_weights,
+            leftovers,
             coefficients,
             influences,
             drives,
@@ -244,10 +299,10 @@ impl Task<'_> {
                 .map(|k| quest.shortlist[k])
                 .collect(),
             hypothesis: hypotheses[k].clone(),
-            variance: scale.variance(posterior.squares),
+            variance: scale.variance(posterior.squares / power),
             samples: scale.samples,
             log_evidence: posterior.log_evidence,
-            information: posterior.log_evidence - crate::stats::log_sum_exp(&empty),
+            information: (posterior.log_evidence - empty) / power,
             ballot,
             shortlist: quest.shortlist.to_vec(),
         }
@@ -327,7 +382,10 @@ impl Task<'_> {
             }
         };
         let of_nodes = terms.iter().zip(&links).filter(|(term, _)| !term.is_drive);
-        row.influences = of_nodes.map(influence).collect();
+        row.influences = of_nodes
+            .map(influence)
+            .map(|edge| edge.scaled(row.to_weights))
+            .collect();
         row.coefficients = self.with_own(&row.hypothesis, &marginal, links);
         row.leftovers = self.design.leftovers(&row.coefficients);
         row.best = terms;

@@ -25,6 +25,8 @@ group! {
         long_runs: LongRuns = LongRuns::DEFAULT,
         rough: Rough = Rough::DEFAULT,
         dynamics: Dynamics = Dynamics::DEFAULT,
+        cycles: Cycles = Cycles::DEFAULT,
+        shared: Shared = Shared::DEFAULT,
         changes: Changes = Changes::DEFAULT,
         bagging: Bagging = Bagging::DEFAULT,
         misfit: Misfit = Misfit::DEFAULT,
@@ -34,17 +36,22 @@ group! {
 group! {
     /// What rows assume before they learn from each other, and how many imagined votes back it.
     Prior {
+        /// The imagined votes behind each of the next four.
         pseudo_count: f64 = 2.0,
+        /// The probabilities that a node has no input, and that it has one from the start.
         no_input: f64 = 0.3,
         always_on: f64 = 0.1,
         /// Of each length, and of each amplitude.
         lattice_point: f64 = 0.1,
-        /// Breaks a step.
+        /// The prior probability, at each step, that an input changes.
         break_rate: f64 = 0.003,
+        /// The imagined steps behind that rate.
         break_pseudo_count: f64 = 100.0,
+        /// The probabilities of steady links, of no sensor offset, and of no process noise.
         no_jitter: f64 = 0.9,
         no_offset: f64 = 0.8,
         only_sensor_noise: f64 = 0.45,
+        /// The imagined rows behind the law of the number of sources.
         size_pseudo_count: f64 = 6.0,
         /// The centre and variance of the logarithm of a row's sum of weights, and its least spread.
         log_mass: f64 = -1.2,
@@ -53,12 +60,17 @@ group! {
         /// Shares of an "even" row follow a Dirichlet law with this parameter, which has little mass
         /// near zero. Those of other rows are uniform.
         even_concentration: f64 = 4.0,
+        /// The imagined rows behind the share of even ones.
         even_pseudo_count: f64 = 3.0,
         /// The average, and then delays of 0, 1, 2, up to 4, up to 8, and so on.
         delay_classes: [f64; 9] = [0.1, 0.3, 0.15, 0.12, 0.12, 0.09, 0.06, 0.04, 0.02],
         /// No extrapolation, and then each of `LEAD_STEPS`.
         lead_classes: [f64; 4] = [0.4, 0.2, 0.2, 0.2],
+        /// The probability that a weight is negative, where it may be.
         negative: f64 = 0.3,
+        /// The probability that a term acts at once, where it may.
+        at_once: f64 = 0.5,
+        /// The imagined terms behind the laws of delays, leads and signs.
         term_pseudo_count: f64 = 10.0,
         /// The log odds of a further term on a source that has one.
         log_further_term: f64 = -1.0,
@@ -66,6 +78,19 @@ group! {
         odds_against_a_drive: f64 = 2.0,
         /// The spread of the logarithm of a drive's weight.
         drive_spread: f64 = 1.5,
+        /// The probability that the network has no edge at all.
+        empty_network: f64 = 0.3,
+        /// Otherwise, one of these is the share of the rows that have no source.
+        sourceless_shares: [f64; 3] = [0.05, 0.4, 0.8],
+        /// The probability that a row makes no use of one of the model's own terms.
+        unused_term: f64 = 0.4,
+        /// Otherwise its variance is one of these shares of the largest.
+        own_variances: [f64; 3] = [1.0, 0.04, 0.0016],
+        /// The log Bayes factor from which a row's links tell the others how large weights are.
+        telling_row: f64 = 3.0,
+        /// The log odds against links, for each row whose readings are a smooth curve and sensor
+        /// noise. Such a curve has few degrees of freedom, and a few others can match it by chance.
+        smooth_row: f64 = 10.0,
         /// The probability that an edge says nothing of its reverse.
         independent: f64 = 0.5,
         /// Otherwise, an edge has its reverse with one of these probabilities.
@@ -84,6 +109,7 @@ group! {
         expansion_window: f64 = 4.2,
         /// The sweep still grows it.
         sweep_window: f64 = 3.0,
+        /// The most sets that a sweep grows by terms of one source.
         children_of_a_source: usize = 3,
         /// By how much a guess at a new weight's prior density errs upwards.
         generous_density: f64 = 3.0,
@@ -135,6 +161,7 @@ group! {
         pure_tone: f64 = 100.0,
         /// The first step in a tone's frequency, in radians over its span.
         phase_step: f64 = 0.2,
+        /// The parabolic steps that refine it.
         tone_parabolas: usize = 4,
         /// How far below the best input a tone may start and still be improved.
         tone_window: f64 = 30.0,
@@ -164,6 +191,8 @@ group! {
     Rough {
         /// Fewer pairs than this cannot pay for an autoregression.
         least_pairs: usize = 120,
+        /// The same for a record without a transient.
+        least_pairs_at_rest: usize = 40,
         /// The lead in evidence, for each pair, that settles the family. Within it both are fitted if
         /// inputs are regular, or if structured noise is ahead by more than the advantage that rough
         /// noise gets for being the sturdier.
@@ -205,23 +234,63 @@ group! {
         family_rows: usize = 5,
         /// The prior log odds against a kind.
         log_odds_against: f64 = 6.0,
-        /// The most pairs, and the most information, that a row counts for when kinds are compared.
-        telling_pairs: f64 = 800.0,
-        telling_information: f64 = 100.0,
+        /// What each row adds to them, in full from so many pairs on. On a long record a trial gains
+        /// a little by its further rounds alone.
+        price_per_row: f64 = 0.5,
+        long_row: f64 = 1000.0,
+        /// How many times as much that is where rows share inputs, and so take longer to settle.
+        shared_rows: f64 = 3.0,
+
+        /// How many times that these kinds pay. Weights of opposite sign can mimic a derivative,
+        /// and links within the step can explain any correlation.
+        price_of_signed: f64 = 1.3,
+        price_of_continuous: f64 = 2.5,
+        price_of_instant: f64 = 4.0,
+        /// How much of the rows' temperature beyond 1 holds when models are compared.
+        tempering: f64 = 0.7,
+        /// How far below consensus, for each row, the nodes' own courses still get a search.
+        distant_start: f64 = 40.0,
+        /// How far below the first climb's end, for each row, the other start gets a climb too.
+        near_start: f64 = 5.0,
+        /// What an edge pays beyond its prior, where links within the step are in question.
+        edge_price: f64 = 4.5,
+        /// On fewer pairs than this no kind is tried, since its own terms could match any motion.
+        least_pairs: usize = 12,
+        /// The information of the typical row that rough noise can make up, if it is fitted beside links.
+        flattery: f64 = 8.0,
+        /// The degree of a trend.
+        trend_degree: usize = 2,
+        /// A model below this weight is left out of the average.
+        least_weight: f64 = 0.1,
+        /// The share of their edges in which two models must differ to be rivals.
+        least_disagreement: f64 = 0.2,
+        /// The most that rows are taken to scatter in their view of a model. Beyond it, two models
+        /// merely divide the same evidence among the rows in different ways.
+        widest_scatter: f64 = 5.0,
+        /// The most rounds in which rows that read each other come to rest, and the gain for each
+        /// row below which they have.
+        settling_rounds: usize = 3,
+        settled: f64 = 1.0,
+        /// The most models in the average.
+        most_models: usize = 3,
+        /// The kinds that are never tried.
+        disabled: [Option<crate::Kind>; 2] = [None; 2],
+
         /// A trial stops when it loses this much a row, unless it is down to this share of the edges.
         unpromising: f64 = 3.0,
         fewer_edges: f64 = 0.85,
         /// A kind that loses this much a row is not tried again.
         hopeless: f64 = 15.0,
-        /// What a row pays for an edge, and for a kind, where its evidence counts little.
-        edge_price: f64 = 4.0,
-        kind_price: f64 = 1.5,
-        /// The most that a row gains from terms that are made of the others' residuals.
-        overlapping_evidence: f64 = 10.0,
-        /// The nodes that it takes to tell a common disturbance from an edge.
-        nodes_of_a_factor: usize = 5,
-        /// The most correlation between nodes that it may leave.
-        local_correlation: f64 = 0.09,
+
+        /// The shares of a step's own change that a link may feel in continuous time.
+        implicitness: [f64; 2] = [0.5, 0.7],
+        /// The least `1 − θ Σb`. A row that settles within a step has rates that only this bounds.
+        least_explicit_share: f64 = 0.15,
+        /// The sweeps in which edges within the step are turned round.
+        turning_sweeps: usize = 3,
+        /// What a pair pays for acting both ways at once.
+        two_way_price: f64 = 10.0,
+
         /// The knees that are tried, relative to the typical difference along a link.
         knees: [f64; 6] = [2.0, 1.0, 0.5, 0.2, 0.08, 0.03],
         /// The share of a row from which a term helps to fit the parameters. Smaller ones may only
@@ -235,6 +304,44 @@ group! {
         fast_row: f64 = 0.25,
         /// A sum of weights that noise does not explain.
         far_off_the_simplex: f64 = 1.3,
+    }
+}
+
+group! {
+    /// The search for lines in the spectrum. A cell is one turn in the longest run.
+    Cycles {
+        /// A slower swing is a trend.
+        least_turns: usize = 3,
+        /// The cells on each side of a line that give the floor of the spectrum.
+        floor_cells: usize = 10,
+        /// By how much a line's height over the floor must pass the largest that chance gives.
+        margin: f64 = 2.0,
+        /// The height that a harmonic needs.
+        harmonic_height: f64 = 3.0,
+        /// The most lines. Each adds two terms to every row.
+        most_lines: usize = 24,
+        /// How often the search is repeated on what the lines leave.
+        passes: usize = 3,
+    }
+}
+
+group! {
+    /// Unknown inputs that nodes share.
+    Shared {
+        /// The order of the one autoregression that whitens all rows.
+        lags: usize = 4,
+        /// The steps, from the present one back, at which an input may act on a node.
+        input_lags: usize = 3,
+        /// What the nodes must tell of an input, as a ratio of signal to noise, without the two
+        /// that tell most: for the first input, and for further ones. Many faint ones can mimic any
+        /// correlation.
+        least_breadths: [f64; 2] = [0.35, 0.8],
+        /// The most nodes that the inputs are read off. It bounds the size of the coupled model.
+        most_members: usize = 40,
+        /// The most pairs in that model.
+        most_pairs: usize = 20_000,
+        /// How often it is solved in a round, each time with new loadings.
+        alternations: usize = 3,
     }
 }
 
@@ -273,6 +380,7 @@ group! {
         clear: f64 = 3.5,
         /// The pairs within which a switch of an input is a rival to a change.
         near: usize = 10,
+        /// The most changes in one row.
         most_in_a_row: usize = 8,
         /// Without `--changes`: the other sources that are tried, and the log odds that get a warning.
         suspects: usize = 2,
@@ -285,19 +393,20 @@ group! {
     Bagging {
         /// The most that a row's links may tell, and the sources up to which that holds.
         most_information: f64 = 80.0,
-        usual_sources: f64 = 3.0,
+        usual_sources: f64 = 2.0,
+        /// How far what shared inputs tell counts with that.
+        shared_share: f64 = 0.03,
+
         /// The plain model's largest share, and the information at which it has half of that.
         plain_share: f64 = 0.6,
         plain_half: f64 = 200.0,
-        /// What heavy tails count as there. They too show a system that is not as modelled.
-        tails_information: f64 = 100.0,
-        /// The most that a row's links may tell in one of its blocks.
+        /// The most that a row's links may tell in one of its blocks, and the least pairs in one.
         plain_information: f64 = 30.0,
+        pairs_in_a_block: f64 = 30.0,
         /// The doubt that a model which is only nearly right always leaves.
         residual_doubt: f64 = 0.004,
-        /// The telling pairs that a bag must hold, and the pairs in a block of the plain model.
+        /// The telling pairs that a bag must hold.
         pairs_in_a_bag: f64 = 60.0,
-        pairs_in_a_block: f64 = 30.0,
     }
 }
 
@@ -308,11 +417,17 @@ group! {
         nearly_exact: f64 = 3000.0,
         /// The tests gain no power beyond this many samples, or any trifle would fail a long record.
         full_power: f64 = 3000.0,
-        /// The standard errors by which that mean fails a test, and the least mean that does.
+        /// The standard errors by which the rows' mean statistic fails a test, and the least mean that does.
         chance: f64 = 4.0,
         least_failure: f64 = 1.4,
-        /// A row is in doubt when this many of its edges are expected to be called wrongly.
-        expected_mistakes: f64 = 0.5,
+        /// The mean from which a failure leaves no edge sure.
+        gross_failure: f64 = 3.0,
+        /// The weight from which a rival model is named.
+        close_rival: f64 = 0.2,
+        /// A link has no clear direction if it is this much likelier than either edge.
+        unoriented: f64 = 0.15,
+        /// A row without a sure edge is in doubt when this many of its edges are expected to be called wrongly.
+        expected_mistakes: f64 = 0.75,
         /// A network is, when its misfit brings this many such mistakes for each edge.
         mistakes_per_edge: f64 = 0.2,
         /// Errors of linked nodes that correlate by more than this hide the direction of the link. In

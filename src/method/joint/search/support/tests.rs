@@ -7,6 +7,7 @@ use topoinfer_solvers::dense;
 
 use super::*;
 use crate::method::joint::prior::row::{Column, LogMass};
+use crate::method::joint::tuning::{QUICK, THOROUGH};
 use crate::stats;
 
 const COLUMNS: usize = 10;
@@ -99,7 +100,7 @@ fn the_evidence_of_a_set_is_its_integral_over_the_weights() {
             with_source: 0.0,
         });
         let log_density = prior.density(&weights, 0.0).log_ratio
-            - dense::dot(&means, &means) / (2.0 * WEIGHT_VARIANCE);
+            - dense::dot(&means, &means) / (2.0 * TUNING.weight_variance);
         let log_joint = scale.log_likelihood(squares) + log_density + prior.log_support(0b1001);
         let mass = (log_joint - found.log_evidence).exp() * step * step;
         (total, first) = (total + mass, first + mass * means[0]);

@@ -1,5 +1,7 @@
 //! The rounds that fit all rows under one model.
 
+mod coupling;
+
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -14,12 +16,13 @@ use super::model::row::RowFit;
 use super::model::states::States;
 use super::model::update;
 use super::prior::Hyperprior;
+use super::search::orientation::Turn;
 use super::search::parameters::Sample;
 use super::search::phase::Phase;
 use super::search::qp::QpFit;
 use super::search::task::{Outcome, Round, Task};
 use super::search::{changes, long_runs, rough, structured};
-use super::tuning::{RAW_MIX, TUNING};
+use super::tuning::TUNING;
 use crate::error::Result;
 use crate::formulation::Knowledge;
 use crate::method::engine::Engine;
@@ -36,9 +39,20 @@ pub struct Fit {
     pub rows: Vec<Arc<RowFit>>,
     /// The rounds since the kinds last changed.
     pub rounds: usize,
+    pub start: Start,
+    /// After a last round, the best explanation without each edge that acts within the step.
+    pub turns: Vec<Turn>,
+}
+
+/// The end from which a fit was reached.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Start {
+    Consensus,
+    Unlinked,
 }
 
 /// What does not change during an estimate.
+#[derive(Clone)]
 pub struct Estimator<'a> {
     pub engine: Engine<'a>,
     pub knowledge: &'a Knowledge,
@@ -49,19 +63,24 @@ pub struct Estimator<'a> {
     pub all_nodes: Vec<usize>,
     /// Whether links may change.
     pub seeks_changes: bool,
+    /// Whether every edge has its reverse.
+    pub undirected: bool,
 }
 
 impl Fit {
     /// The same rows, as a start for another model.
     pub fn with_model(&self, model: Model) -> Self {
         let mut states = self.states.clone();
+        if !model.couples_rows() {
+            states.iter_mut().for_each(|states| states.feedback = None);
+        }
         if !model.has(Kind::Continuous) {
             states
                 .iter_mut()
                 .for_each(|states| states.step_shift = None);
         }
         Self {
-            rounds: if model.kinds() == self.model.kinds() {
+            rounds: if model.is_like(&self.model) {
                 self.rounds
             } else {
                 0
@@ -70,6 +89,8 @@ impl Fit {
             family: self.family,
             states,
             rows: self.rows.clone(),
+            start: self.start,
+            turns: Vec::new(),
         }
     }
 }
@@ -124,6 +145,8 @@ impl<'a> Estimator<'a> {
                 .collect(),
             rows: Vec::new(),
             rounds: 0,
+            start: Start::Consensus,
+            turns: Vec::new(),
         }
     }
 
@@ -147,7 +170,7 @@ impl<'a> Estimator<'a> {
     /// Fits the rows of the `active` nodes once more; returns the QPs of a last round.
     pub fn advance(&self, fit: &mut Fit, phase: Phase, active: &[usize]) -> Result<Vec<QpFit>> {
         if !fit.rows.is_empty() {
-            update::derive(&fit.model, &mut fit.states, &fit.rows, active);
+            update::derive(&fit.model, &mut fit.states, &fit.rows);
         }
         // Terms that were chosen under another model would pull the parameters towards that one.
         if fit.rounds >= 2 {
@@ -158,13 +181,21 @@ impl<'a> Estimator<'a> {
             sample.refine(&mut fit.model, &mut fit.states);
         }
         fit.rounds += 1;
+        if fit.model.has(Kind::Common) {
+            self.share(fit, phase, active)?;
+        }
+        if fit.model.couples_rows() {
+            self.orient(fit, phase, active)?;
+        }
+        let tied = self.reverses(fit, phase);
         let round = self.round_of(fit, active);
         let outcomes = self.for_each(active, |node| {
             let previous = fit.rows.get(node).map(Arc::as_ref);
             let mut task = round.task(node, previous);
             if phase.is_trial() {
-                task.prior.supports.forget_terms();
+                task.prior.supports.forget();
             }
+            task.require(tied.get(node).map_or(&[], Vec::as_slice));
             if let Some(row) = previous.filter(|_| self.seeks_changes && phase.revises_cuts()) {
                 changes::revise(&mut task, row);
             }
@@ -207,6 +238,31 @@ impl<'a> Estimator<'a> {
         };
         self.begin("joint", phases.len());
         self.run(&mut fit, phases)?;
+        Ok(fit)
+    }
+
+    /// All rows without links, under the noise family of `like` and on the pairs that it uses.
+    pub fn unlinked(&self, runs: &[Run<'_>], model: &Model, like: &Fit) -> Result<Fit> {
+        let mut fit = self.blank(runs, model, like.family);
+        (fit.model, fit.start) = (model.clone(), Start::Unlinked);
+        fit.model.linked = false;
+        for (states, like) in fit.states.iter_mut().zip(&like.states) {
+            states.resting = like.resting.clone();
+        }
+        self.begin("own course", 2);
+        self.run(&mut fit, &[Phase::First, Phase::Narrow])?;
+        Ok(fit)
+    }
+
+    /// Lets the `active` rows of an unlinked fit take links.
+    pub fn open(&self, unlinked: &Fit, active: &[usize]) -> Result<Fit> {
+        let mut fit = unlinked.clone();
+        fit.model.linked = true;
+        self.engine.observer.begin("joint", 2 * active.len());
+        // Rows without links must not vote on the first ones.
+        for phase in [Phase::QUICK, Phase::Wide] {
+            self.advance(&mut fit, phase, active)?;
+        }
         Ok(fit)
     }
 
@@ -270,15 +326,22 @@ impl<'a> Estimator<'a> {
         from: &Fit,
         model: Model,
         active: &[usize],
-        promises: impl Fn(&Fit) -> bool,
+        promises: impl Fn(&Fit) -> Result<bool>,
     ) -> Result<Fit> {
         let kinds = from.model.kinds().iter().chain(model.kinds());
-        let changed: Vec<Traits> = (kinds.filter(|&&kind| from.model.has(kind) != model.has(kind)))
-            .map(|&kind| kinds::traits(kind))
-            .collect();
+        let mut changed: Vec<Traits> = (kinds
+            .filter(|&&kind| from.model.has(kind) != model.has(kind)))
+        .map(|&kind| kinds::traits(kind))
+        .collect();
+        if model.shared_inputs() != from.model.shared_inputs() {
+            changed.push(kinds::traits(Kind::Common));
+        }
+        if model.theta() != from.model.theta() {
+            changed.push(kinds::traits(Kind::Instant));
+        }
         let mut fit = from.with_model(model);
         if fit.model.has(Kind::Saturation) && !from.model.has(Kind::Saturation) {
-            update::derive(&fit.model, &mut fit.states, &fit.rows, active);
+            update::derive(&fit.model, &mut fit.states, &fit.rows);
             let sample = Sample {
                 rows: &fit.rows,
                 active,
@@ -291,16 +354,24 @@ impl<'a> Estimator<'a> {
             reach: if widens { Reach::Far } else { Reach::Near },
         };
         self.advance(&mut fit, first, active)?;
+        // Where the errors themselves change, the weights that suited the old ones do not hold.
+        let couples = fit.model.couples_rows() != from.model.couples_rows()
+            || fit.model.shared_inputs() != from.model.shared_inputs();
+        let further = if couples {
+            Phase::Retrial
+        } else {
+            Phase::QUICK
+        };
         for _ in 1..changed
             .iter()
             .map(|traits| traits.rounds)
             .max()
             .unwrap_or(1)
         {
-            if !promises(&fit) {
+            if !promises(&fit)? {
                 break;
             }
-            self.advance(&mut fit, Phase::RETRIAL, active)?;
+            self.advance(&mut fit, further, active)?;
         }
         Ok(fit)
     }
@@ -308,11 +379,13 @@ impl<'a> Estimator<'a> {
 
 /// Leaves long rests out, unless process noise keeps exciting the network.
 fn mark_rests(fit: &mut Fit, runs: &[Run<'_>]) {
-    let noises = fit
+    if 2 * fit
         .rows
         .iter()
-        .filter_map(|row| row.hypothesis.structured());
-    if 2 * noises.filter(|noise| noise.mix <= RAW_MIX + 1).count() <= fit.rows.len() {
+        .filter(|row| row.has_only_sensor_noise())
+        .count()
+        <= fit.rows.len()
+    {
         return;
     }
     let variance = stats::median(

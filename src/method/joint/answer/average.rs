@@ -1,0 +1,90 @@
+//! Averages the probabilities over the plausible models, and names a rival that comes close.
+
+use topoinfer_solvers::{Matrix, dense};
+
+use super::beliefs::Beliefs;
+use super::probability::{Probabilities, probabilities};
+use crate::error::Result;
+use crate::method::joint::choose::Plausible;
+use crate::method::joint::fit::{Estimator, Fit};
+use crate::method::joint::search::phase::Phase;
+use crate::method::joint::search::qp::QpFit;
+use crate::method::joint::tuning::TUNING;
+use crate::{Explanation, Warning};
+
+/// Returns each row's screening.
+pub fn last_round(estimator: &Estimator<'_>, fit: &mut Fit) -> Result<Vec<QpFit>> {
+    if estimator.seeks_changes {
+        // Noise that was fitted to a steady row hides part of a change, and blurs its time.
+        estimator.begin("changes", 2);
+        estimator.run(fit, &[Phase::Wide, Phase::Narrow])?;
+    }
+    estimator.begin("joint", 1);
+    estimator.advance(fit, Phase::Last, &estimator.all_nodes)
+}
+
+pub struct Average {
+    pub probabilities: Probabilities,
+    /// The best first.
+    pub explanations: Vec<Explanation>,
+}
+
+impl Average {
+    pub fn new(nodes: usize) -> Self {
+        let zeros = Matrix::zeros(nodes, nodes);
+        Self {
+            probabilities: Probabilities {
+                edges: zeros.clone(),
+                links: zeros,
+            },
+            explanations: Vec::new(),
+        }
+    }
+
+    pub fn add(&mut self, estimator: &Estimator<'_>, fit: &Fit, beliefs: &Beliefs, weight: f64) {
+        let own = probabilities(beliefs, estimator.knowledge, estimator.undirected);
+        let Probabilities { edges, links } = &mut self.probabilities;
+        for (sum, own) in [(edges, &own.edges), (links, &own.links)] {
+            dense::add_combination(sum.values_mut(), &[(weight, own.values())]);
+            // The weights sum to 1 only up to rounding.
+            sum.values_mut().iter_mut().for_each(|p| *p = p.min(1.0));
+        }
+        self.explanations.push(Explanation {
+            dynamics: fit.model.kinds().to_vec(),
+            edges: own.edges.values().iter().filter(|&&p| p > 0.5).count(),
+            weight,
+        });
+    }
+
+    /// The observer hears only of the best model's QPs.
+    pub fn add_rival(&mut self, estimator: &Estimator<'_>, rival: Plausible) -> Result<()> {
+        let Plausible { mut fit, weight } = rival;
+        let quiet = Estimator {
+            engine: estimator.engine.unobserved(),
+            ..estimator.clone()
+        };
+        last_round(&quiet, &mut fit)?;
+        let beliefs = Beliefs::new(&quiet, &fit, &quiet.round_of(&fit, &quiet.all_nodes))?;
+        self.add(&quiet, &fit, &beliefs, weight);
+        Ok(())
+    }
+
+    /// Only if one of the two has a network and the other next to none. Between two networks the
+    /// edges' probabilities say all there is to say.
+    pub fn warning(&self) -> Option<Warning> {
+        let (best, rivals) = self.explanations.split_first()?;
+        let differs =
+            |rival: &&Explanation| 2 * rival.edges.min(best.edges) < rival.edges.max(best.edges);
+        let rival = rivals
+            .iter()
+            .filter(differs)
+            .find(|rival| rival.weight > TUNING.misfit.close_rival)?;
+        let message = format!(
+            "the data fit two explanations about equally well: {}, and {}. The probabilities are \
+             their average; a longer record, or a push on one node, would tell them apart",
+            best.describe(),
+            rival.describe()
+        );
+        Some(Warning::new("rival-explanation", message))
+    }
+}

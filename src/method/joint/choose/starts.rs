@@ -1,0 +1,203 @@
+//! The search within one family of noise, from its two ends.
+
+use super::Choice;
+use super::score::Judge;
+use super::step::{self, Step};
+use super::stepwise::Stepwise;
+use crate::error::Result;
+use crate::method::joint::fit::Fit;
+use crate::method::joint::model::kinds;
+use crate::method::joint::model::noise::Family;
+use crate::method::joint::search::phase::Phase;
+use crate::method::joint::tuning::{MAX_TERMS, TUNING};
+use crate::{Kind, stats};
+
+/// What the search found.
+pub struct Found {
+    /// All rows under the paper's dynamics.
+    pub consensus: Fit,
+    /// All rows without links, unless that is hopeless.
+    pub unlinked: Option<Fit>,
+    /// The best first. Only their active rows need be under their models.
+    pub fits: Vec<Fit>,
+}
+
+impl Choice<'_> {
+    /// The end of a climb by these steps alone.
+    fn best_by(&self, steps: &[Step], fit: Fit) -> Result<Fit> {
+        Ok(Stepwise::new(self.estimator, self.active, fit)
+            .run(steps)?
+            .swap_remove(0))
+    }
+
+    /// Drops those of these kinds that do not pay, while the noise stays as it is.
+    fn prune(&self, mut fit: Fit, kinds: &[Kind]) -> Result<Fit> {
+        let judge = Judge::new(self.estimator, self.active, &fit);
+        let mut standing = judge.score(&fit)?;
+        for &kind in kinds {
+            let others = fit
+                .model
+                .kinds()
+                .iter()
+                .copied()
+                .filter(|&other| other != kind);
+            let without = fit.with_model(fit.model.with_kinds(others));
+            let score = judge.score(&without)?;
+            if score.gain(&standing) > 0.0 {
+                (fit, standing) = (without, score);
+            }
+        }
+        Ok(fit)
+    }
+
+    /// The best account of the nodes without links, unless it is hopeless beside `consensus`.
+    fn unlinked(&self, consensus: &Fit) -> Result<Option<Fit>> {
+        let (open, is_free) = (
+            self.freedom.kinds(self.model),
+            self.freedom.pinned.is_none(),
+        );
+        if !open.contains(&Kind::Leak) {
+            return Ok(None);
+        }
+        let mut own: Vec<Kind> = open
+            .iter()
+            .copied()
+            .filter(|&kind| kinds::traits(kind).needs_no_link)
+            .collect();
+        let mut fit = (self.estimator).unlinked(
+            self.record,
+            &self.model.with_kinds(own.clone()),
+            consensus,
+        )?;
+        // The leak stays for the climb to judge, since the noise would change without it.
+        own.retain(|&kind| is_free && kind != Kind::Leak);
+        fit = self.prune(fit, &own)?;
+        if open.contains(&Kind::Common)
+            && fit.family == Family::Rough
+            && !step::has_events(consensus, self.active)
+        {
+            fit = self.best_by(&[Step::MoreInputs], fit)?;
+        }
+        if fit.model.has(Kind::Common) {
+            // A shared input may be all that a cycle or a trend was.
+            fit = self.best_by(&Vec::from_iter(own.into_iter().map(Step::Drop)), fit)?;
+        }
+        let judge = Judge::new(self.estimator, self.active, consensus);
+        if judge.gain(&fit, consensus)? < -TUNING.dynamics.distant_start {
+            return Ok(None);
+        }
+        if fit.family == Family::Structured && is_free {
+            // A structured input can be a node's whole course, and no trial would find that out.
+            let driven = self
+                .estimator
+                .unlinked(self.record, self.model, consensus)?;
+            if self.gain(&driven, &fit)? > 0.0 {
+                fit = driven;
+            }
+        }
+        Ok(Some(fit))
+    }
+
+    /// The fit at the end of a climb from `start`, and then its neighbours.
+    fn climb(&self, mut start: Fit, kinds: &[Kind]) -> Result<Vec<Fit>> {
+        let (estimator, active) = (self.estimator, self.active);
+        // A row that has outgrown the search has no evidence to compare.
+        let dense = active
+            .iter()
+            .filter(|&&node| start.rows[node].best.len() > MAX_TERMS);
+        let steps = match self.freedom.pinned {
+            None if 2 * dense.count() > active.len() => Vec::new(),
+            None => Step::among(kinds),
+            Some(_) => {
+                let model = start.model.with_kinds(kinds.iter().copied());
+                if !model.is_like(&start.model) {
+                    start = estimator.switch(&start, model, active, |_| Ok(true))?;
+                }
+                Step::within(kinds)
+            }
+        };
+        Stepwise::new(estimator, active, start).run(&steps)
+    }
+
+    /// Consensus and, if there is one, the `unlinked` fit with its links open. The better is first.
+    fn starts(&self, mut consensus: Fit, unlinked: Option<&Fit>) -> Result<Vec<Fit>> {
+        let Some(unlinked) = unlinked else {
+            return Ok(vec![consensus]);
+        };
+        let mut opened = self.estimator.open(unlinked, self.active)?;
+        if opened.model.has(Kind::Common) {
+            consensus = self.best_by(&[Step::MoreInputs], consensus)?;
+            opened = self.best_by(&[Step::MoreInputs], opened)?;
+        }
+        Ok(if self.gain(&opened, &consensus)? < 0.0 {
+            vec![consensus, opened]
+        } else {
+            vec![opened, consensus]
+        })
+    }
+
+    /// The fits of two climbs, with the better end first.
+    fn merge(&self, mut fits: Vec<Fit>, mut more: Vec<Fit>) -> Result<Vec<Fit>> {
+        if self.gain(&more[0], &fits[0])? > 0.0 {
+            std::mem::swap(&mut more, &mut fits);
+        }
+        fits.append(&mut more);
+        Ok(fits)
+    }
+
+    pub(super) fn search(&self, family: Family) -> Result<Found> {
+        let consensus = self.estimator.consensus(self.record, self.model, family)?;
+        let mut start = consensus.clone();
+        if family == Family::Rough {
+            self.estimator
+                .advance(&mut start, Phase::Reweigh, self.active)?;
+        }
+        let unlinked = self.unlinked(&start)?;
+        let mut starts = self.starts(start.clone(), unlinked.as_ref())?;
+        let mut kinds = self.freedom.kinds(self.model);
+        let mut fits = self.climb(starts.remove(0), &kinds)?;
+        let is_pinned = self.freedom.pinned.is_some();
+        if let Some(other) = starts.pop() {
+            let is_near = || Ok(self.gain(&other, &fits[0])? > -TUNING.dynamics.near_start);
+            let is_worth_a_climb: Result<bool> = if fits[0].model.is_like(&other.model) {
+                Ok(false)
+            } else if is_pinned {
+                Ok(true)
+            } else {
+                is_near()
+            };
+            let more = if is_worth_a_climb? {
+                self.climb(other, &kinds)?
+            } else {
+                vec![other]
+            };
+            fits = self.merge(fits, more)?;
+        }
+        // A shared input can hide a kind that would replace it. From several, links within the step
+        // are also too far for one trial to reach.
+        let inputs = fits[0].model.shared_inputs();
+        if inputs > 0 && !is_pinned {
+            let were_tried =
+                |kind: Kind| inputs == 1 && matches!(kind, Kind::Continuous | Kind::Instant);
+            kinds.retain(|&kind| kind != Kind::Common && !were_tried(kind));
+            fits = self.merge(fits, self.climb(start, &kinds)?)?;
+        }
+        // Noise that was fitted beside links flatters them, so the fit that never had any competes.
+        // Rough noise does so only by a little.
+        let informations = self
+            .active
+            .iter()
+            .map(|&node| fits[0].rows[node].information);
+        let is_open_question = family == Family::Structured
+            || stats::median(informations) < Some(TUNING.dynamics.flattery);
+        let competes =
+            |fit: &Fit| is_open_question && (!is_pinned || fit.model.is_like(&fits[0].model));
+        let closed = unlinked.clone().filter(competes);
+        fits.extend(closed);
+        Ok(Found {
+            consensus,
+            unlinked,
+            fits,
+        })
+    }
+}

@@ -1,0 +1,66 @@
+//! Summaries of each series, which give the terms their zero and their unit.
+
+use topoinfer_solvers::Matrix;
+
+use super::powers::Powers;
+use super::record::Run;
+use crate::stats;
+
+/// The usual levels and spreads of the nodes and, after them, of the logged inputs.
+pub struct Sensors {
+    /// One row a component.
+    pub centres: Matrix,
+    pub spreads: Vec<f64>,
+    pub typical_spread: f64,
+    pub nodes: usize,
+    /// For each node, the size of a term that moves it: the geometric mean of its spread and of its
+    /// change in a step.
+    pub units: Vec<f64>,
+    pub powers: Vec<Powers>,
+}
+
+impl Sensors {
+    pub fn new(runs: &[Run<'_>]) -> Self {
+        let (nodes, inputs) = (runs[0].nodes.cols(), runs[0].inputs.cols());
+        let components = 1 + runs.iter().map(|run| run.component).max().unwrap_or(0);
+        let centres = Matrix::from_fn(components, nodes + inputs, |component, k| {
+            let own = runs.iter().filter(|run| run.component == component);
+            stats::mean(own.flat_map(|run| run.series(k))).unwrap_or(0.0)
+        });
+        let spread = |k: usize| {
+            let squares = runs.iter().flat_map(|run| {
+                let centre = centres[run.component][k];
+                run.series(k).map(move |value| (value - centre).powi(2))
+            });
+            let spread = stats::mean(squares).unwrap_or(0.0).sqrt();
+            (spread > 1e-12 * centres[0][k].abs()).then_some(spread)
+        };
+        let spreads: Vec<Option<f64>> = (0..nodes + inputs).map(spread).collect();
+        let typical_spread = stats::median(spreads[..nodes].iter().flatten().copied());
+        let typical_spread = typical_spread.unwrap_or(1.0);
+        let spreads: Vec<f64> = spreads
+            .iter()
+            .map(|s| s.unwrap_or(typical_spread))
+            .collect();
+        let unit = |node: usize| {
+            let changes = runs.iter().flat_map(|run| run.increments(node));
+            let square = stats::mean(changes.map(|change| change * change));
+            (square.unwrap_or(0.0).sqrt() * spreads[node]).sqrt()
+        };
+        let powers = |node: usize| {
+            let centred = runs.iter().flat_map(|run| {
+                let centre = centres[run.component][node];
+                run.series(node).map(move |value| value - centre)
+            });
+            Powers::new(centred)
+        };
+        Self {
+            units: (0..nodes).map(unit).collect(),
+            powers: (0..nodes).map(powers).collect(),
+            centres,
+            spreads,
+            typical_spread,
+            nodes,
+        }
+    }
+}
