@@ -8,7 +8,7 @@ use crate::method::engine::Tally;
 use crate::method::joint::fit::{Estimator, Fit};
 use crate::method::joint::linear::autoregression::zero_at_gap;
 use crate::method::joint::linear::{signal, spectrum};
-use crate::method::joint::model::shared::{Disturbance, Shared};
+use crate::method::joint::model::shared::Shared;
 use crate::method::joint::model::states::States;
 use crate::method::joint::search::coupled::{self, CoupledFit};
 use crate::method::joint::search::task::Round;
@@ -117,14 +117,7 @@ pub fn shared_inputs(
     let stage = coupled
         .as_ref()
         .map(|coupled| stage(coupled, &members, warnings));
-    let one_by_one = || {
-        members
-            .iter()
-            .map(|&node| Disturbance::of(&fit.rows[node]))
-            .collect()
-    };
-    let disturbances = coupled.map_or_else(one_by_one, |coupled| coupled.disturbances);
-    let shared = Shared::new(fit.model.shared_inputs(), members, &disturbances);
+    let shared = fit.shared_inputs(members, coupled);
     Ok(SharedInputs {
         inputs: describe(&shared, fit, request.scales),
         stage,

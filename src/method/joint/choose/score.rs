@@ -26,7 +26,7 @@ use crate::method::joint::model::whitening::Whitening;
 use crate::method::joint::model::within::{self, Coupling};
 use crate::method::joint::prior::network::{self, RowEvidence, Sparsity};
 use crate::method::joint::prior::row::members;
-use crate::method::joint::search::shortlist::{self, Shortlist};
+use crate::method::joint::search::shortlist::Shortlist;
 use crate::method::joint::search::support::Search;
 use crate::method::joint::search::task::{Quest, Task};
 use crate::method::joint::tuning::{QUICK, TUNING};
@@ -126,13 +126,7 @@ struct RowScore {
 }
 
 fn score_row(task: &Task<'_>, row: &RowFit, temperature: f64, doubt: f64) -> RowScore {
-    let mut shortlist = Shortlist::new(task);
-    shortlist.extend(
-        row.best
-            .iter()
-            .copied()
-            .chain(shortlist::favourites(task, row)),
-    );
+    let shortlist = Shortlist::of_row(task, row);
     let quest = Quest {
         shortlist: &shortlist.terms,
         seeds: &[&row.best],

@@ -8,7 +8,7 @@ use crate::method::joint::model::kinds::{Domain, Reach};
 use crate::method::joint::model::row::{Influence, Leftover, RowFit};
 use crate::method::joint::model::term::{Term, links};
 use crate::method::joint::model::whitening::Whitening;
-use crate::method::joint::search::shortlist::{self, Shortlist};
+use crate::method::joint::search::shortlist::Shortlist;
 use crate::method::joint::search::task::{Quest, Task};
 use crate::method::joint::tuning::{BAGS, BLOCKS, IN_A_BAG, LEAST_BLOCKS, TUNING};
 
@@ -24,13 +24,7 @@ fn contenders(task: &Task<'_>, row: &RowFit, witnesses: &[Witness]) -> Vec<Term>
     let strength = |witness: &Witness| if signed { witness.z.abs() } else { witness.z };
     let mut ranked = witnesses.to_vec();
     ranked.sort_by(|a, b| strength(b).total_cmp(&strength(a)));
-    let mut shortlist = Shortlist::new(task);
-    shortlist.extend(
-        row.best
-            .iter()
-            .copied()
-            .chain(shortlist::favourites(task, row)),
-    );
+    let mut shortlist = Shortlist::of_row(task, row);
     for witness in ranked {
         if shortlist
             .terms

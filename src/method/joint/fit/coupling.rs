@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::method::joint::model::noise::Family;
 use crate::method::joint::model::shared::{Disturbance, Shared};
 use crate::method::joint::model::within::Feedback;
-use crate::method::joint::search::coupled;
+use crate::method::joint::search::coupled::{self, CoupledFit};
 use crate::method::joint::search::orientation::{Orientation, Regression};
 use crate::method::joint::search::phase::Phase;
 use crate::method::joint::tuning::TUNING;
@@ -34,6 +34,18 @@ impl Fit {
         members.sort_by(|&a, &b| information(b).total_cmp(&information(a)));
         members.truncate(TUNING.shared.most_members);
         members
+    }
+
+    /// The inputs that the `members` show: in their `coupled` fit, or else each in its own row.
+    pub fn shared_inputs(&self, members: Vec<usize>, coupled: Option<CoupledFit>) -> Shared {
+        let one_by_one = || {
+            members
+                .iter()
+                .map(|&node| Disturbance::of(&self.rows[node]))
+                .collect()
+        };
+        let disturbances = coupled.map_or_else(one_by_one, |coupled| coupled.disturbances);
+        Shared::new(self.model.shared_inputs(), members, &disturbances)
     }
 
     fn set_feedback(&mut self, active: &[usize], responses: Matrix) {
@@ -59,18 +71,7 @@ impl Estimator<'_> {
             true => coupled::fit(&self.round_of(fit, active), &fit.rows, &members, false)?,
             false => None,
         };
-        let one_by_one = || {
-            members
-                .iter()
-                .map(|&node| Disturbance::of(&fit.rows[node]))
-                .collect()
-        };
-        let disturbances = coupled.map_or_else(one_by_one, |coupled| coupled.disturbances);
-        let shared = Arc::new(Shared::new(
-            fit.model.shared_inputs(),
-            members,
-            &disturbances,
-        ));
+        let shared = Arc::new(fit.shared_inputs(members, coupled));
         for (place, states) in fit.states.iter_mut().enumerate() {
             (states.shared, states.place) = (Some(shared.clone()), place);
         }

@@ -56,6 +56,13 @@ impl<'a> Shortlist<'a> {
         shortlist
     }
 
+    /// Goes on with the row's best terms, and then its likely ones.
+    pub fn of_row(task: &'a Task<'a>, row: &RowFit) -> Self {
+        let mut shortlist = Self::new(task);
+        shortlist.extend(row.best.iter().copied().chain(favourites(task, row)));
+        shortlist
+    }
+
     /// Takes the terms that there is room for, each once for every stretch between its source's
     /// cuts.
     pub fn extend(&mut self, terms: impl IntoIterator<Item = Term>) {
