@@ -30,7 +30,7 @@ use crate::error::{Result, bad_input};
 use crate::observer::Observer;
 use crate::text::excerpt;
 
-/// A regularizer, for the paper's stages, Φ0 and `ols`.
+/// A regularizer, for the paper's stages, Φ0, `ols` and the last model of `joint`.
 pub trait Penalty: Send + Sync {
     /// Adds the penalty to a model: through each row's `l1`, `groups` and bounds, or by
     /// [`Model::add_ridge`]. The model must keep its rows and its variables.
@@ -43,6 +43,7 @@ pub trait Penalty: Send + Sync {
 }
 
 /// What a [`Penalty`] is told of a model. Variable `lag · sources + j` is the weight of node `j`.
+/// In `joint`, `lag` counts a node's terms, and those that a row lacks are bounded to zero.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Pass<'a> {

@@ -22,6 +22,9 @@
 //! # Ok::<(), topoinfer::Error>(())
 //! ```
 //!
+//! A solution keeps its model: [`Solution::predict`] checks it on other recordings, and
+//! [`Solution::analyze`] says what it implies.
+//!
 //! [`Study`] and [`Bench`] do what `topoinfer compare` and `topoinfer bench` do, and [`Export`] and
 //! [`Report`] write any result as the command line does. [`extend`] takes your own regularizer,
 //! schedule, backend or estimator. Without the default feature `cli`, the command line and its
@@ -33,6 +36,7 @@
 #[doc = include_str!("../README.md")]
 struct Readme;
 
+mod apply;
 #[cfg(feature = "cli")]
 mod cli;
 mod data;
@@ -42,8 +46,10 @@ mod findings;
 mod formulation;
 mod json;
 mod limits;
+mod linalg;
 mod method;
 mod metrics;
+mod model;
 mod observer;
 mod output;
 mod problem;
@@ -64,6 +70,10 @@ pub use cli::{run as run_command_line, run_with as run_command_line_with};
 pub use data::{Change, Observations, TimeStep};
 pub use error::{Error, Result};
 pub use metrics::Metrics;
+pub use model::{
+    Amplification, Analysis, Behaviour, Cause, Departure, HeldOut, Interval, NodeError, Prediction,
+    Response, RunPrediction, StateSpace, SystemModel, Uncertainty,
+};
 pub use observer::Observer;
 pub use output::export::Export;
 pub use output::file::check_outputs;

@@ -35,6 +35,13 @@ pub const ORDER: usize = 50;
 pub const LAGS: usize = 50;
 /// Steps of delay in a simulation.
 pub const SIMULATED_DELAY: usize = 200;
+/// Steps of delay, and lines of cycles, in a saved model.
+pub const MODEL_DELAY: usize = 200;
+pub const MODEL_LINES: usize = 100;
+/// Steps that a forecast looks ahead.
+pub const HORIZON: usize = 1_000;
+/// States of a model's linear dynamics: its nodes, and their past.
+pub const STATES: usize = 4_000;
 /// Values on a path of ρ.
 pub const PATH: usize = 1_000;
 /// Rows in the result of a study or a benchmark.

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use topoinfer_solvers::{Certificate, Matrix};
 
 use crate::error::require;
+use crate::model::{HeldOut, SystemModel};
 use crate::{Change, Kind, Metrics, Problem, Result, Settings, TimeStep, Warning, json};
 
 /// An edge that is less probable than this is doubtful.
@@ -65,6 +66,12 @@ pub struct Solution {
     pub runs: Vec<RunEstimate>,
     /// The models that were solved, in order.
     pub stages: Vec<Stage>,
+    /// What the network is worth on steps that were held out; none without edges or enough steps.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub held_out: Option<HeldOut>,
+    /// The whole model, for `predict` and `analyze`. Results of early releases lack it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub model: Option<SystemModel>,
     /// The distance from the truth, if the problem has one.
     pub metrics: Option<Metrics>,
     /// Reasons to doubt the answer.

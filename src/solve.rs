@@ -9,6 +9,7 @@ use crate::data::{Observations, checks};
 use crate::error::{Error, Result, require};
 use crate::formulation::Knowledge;
 use crate::method::{self, Estimate, false_discovery};
+use crate::model::Draft;
 use crate::problem::Problem;
 use crate::solution::{Edge, Solution};
 use crate::{Kind, Method, Metrics, Observer, Settings, Warning, json, stats, text};
@@ -88,7 +89,8 @@ pub(crate) fn estimate(
         .any(|warning| warning.code == "held-values");
     warnings.append(&mut cleaned.warnings);
     warnings.extend(checks::inspect(if is_held { data } else { &cleaned.data })?);
-    let estimate = method::estimate(&cleaned, &knowledge, &mut settings, observer, &mut warnings)?;
+    let mut estimate =
+        method::estimate(&cleaned, &knowledge, &mut settings, observer, &mut warnings)?;
 
     let matrices = [&estimate.weights, &estimate.edge_score]
         .into_iter()
@@ -115,6 +117,7 @@ pub(crate) fn estimate(
     if allows_mixed_units(settings.method(), &estimate.dynamics) {
         warnings.retain(|warning| warning.code != "different-scales");
     }
+    let (model, held_out) = draft(&mut estimate, &edges, &cleaned)?.complete(&cleaned.data);
     Ok(Solution {
         format_version: json::FORMAT_VERSION,
         method: settings,
@@ -136,10 +139,28 @@ pub(crate) fn estimate(
         noise: estimate.noise,
         runs: estimate.runs,
         stages: estimate.stages,
+        held_out,
+        model: Some(model),
         metrics: None,
         warnings,
         notes: Vec::new(),
     })
+}
+
+/// The method's equations, with the reported edges.
+fn draft(estimate: &mut Estimate, edges: &[Edge], cleaned: &Cleaned<'_>) -> Result<Draft> {
+    let (data, weights) = (&*cleaned.data, estimate.lagged_weights.as_ref());
+    let linear = || Draft::linear(weights.unwrap_or(&estimate.weights), data);
+    let mut draft = estimate.draft.take().unwrap_or_else(linear);
+    for edge in edges {
+        draft.add_edge(
+            data.index_of(&edge.target)?,
+            data.index_of(&edge.source)?,
+            edge.std_error,
+        );
+    }
+    (draft.systems.iter_mut()).for_each(|system| system.turn = cleaned.turn.or(system.turn));
+    Ok(draft)
 }
 
 /// A method that went on without these would answer another question.

@@ -3,6 +3,7 @@
 
 mod convert;
 mod estimator;
+mod model;
 mod problem;
 mod solution;
 mod study;
@@ -47,6 +48,8 @@ fn run_command(py: Python<'_>, words: Vec<OsString>) -> u8 {
 mod _core {
     #[pymodule_export]
     use super::convert::{Error, InputError, NoAnswerError};
+    #[pymodule_export]
+    use super::model::{Analysis, Prediction};
     #[pymodule_export]
     use super::problem::Problem;
     #[pymodule_export]

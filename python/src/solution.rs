@@ -6,8 +6,9 @@ use pyo3::prelude::*;
 use serde_json::json;
 use topoinfer::{Export, Matrix, ModelFolder};
 
-use crate::convert::{Array, OrRaise, to_array, to_json};
+use crate::convert::{Array, OrRaise, to_array, to_arrays, to_json};
 use crate::estimator;
+use crate::model::{Analysis, Prediction};
 use crate::problem::Problem;
 use crate::work::{Watch, Work};
 
@@ -33,6 +34,11 @@ impl Solution {
     #[new]
     fn from_json(py: Python<'_>, text: &str) -> PyResult<Self> {
         Work::quietly(py, || topoinfer::Solution::from_json(text)).map(Self)
+    }
+
+    #[staticmethod]
+    fn read(py: Python<'_>, path: PathBuf) -> PyResult<Self> {
+        Work::quietly(py, || topoinfer::Solution::read(path)).map(Self)
     }
 
     #[staticmethod]
@@ -66,7 +72,7 @@ impl Solution {
             "method": it.method, "nodes": it.nodes, "components": it.components,
             "exogenous": it.exogenous, "dynamics": it.dynamics, "findings": it.findings,
             "time_step": it.time_step, "noise": it.noise, "metrics": it.metrics, "notes": it.notes,
-            "cycles": it.cycles, "explanations": it.explanations,
+            "cycles": it.cycles, "explanations": it.explanations, "held_out": it.held_out,
         });
         fields.to_string()
     }
@@ -118,8 +124,53 @@ impl Solution {
         self.0.runs.iter().map(parts).collect()
     }
 
-    fn describe(&self, py: Python<'_>, problem: &Problem) -> PyResult<String> {
-        Work::quietly(py, || Ok(self.0.describe(&problem.0)))
+    fn model(&self) -> PyResult<String> {
+        to_json(&self.0.model)
+    }
+
+    fn reading_options(&self) -> PyResult<String> {
+        to_json(&self.0.reading_options(&topoinfer::ReadOptions::default()))
+    }
+
+    fn predict(
+        &self,
+        py: Python<'_>,
+        problem: &Problem,
+        horizon: usize,
+        cleaning: bool,
+        work: &Work,
+    ) -> PyResult<Prediction> {
+        let predict = || {
+            if cleaning {
+                return self.0.predict(&problem.0, horizon);
+            }
+            let mut settings = problem.0.settings().clone();
+            settings.cleaning = Some(false);
+            self.0.predict(
+                &topoinfer::Problem::clone(&problem.0).with_settings(settings)?,
+                horizon,
+            )
+        };
+        work.run(py, &Watch::default(), predict)
+            .whole()
+            .map(Prediction)
+    }
+
+    fn analyze(&self, py: Python<'_>, push: Option<&str>, work: &Work) -> PyResult<Analysis> {
+        work.run(py, &Watch::default(), || self.0.analyze(push))
+            .whole()
+            .map(Analysis)
+    }
+
+    fn state_space<'py>(&self, py: Python<'py>) -> PyResult<Vec<Array<'py>>> {
+        let system = Work::quietly(py, || self.0.state_space())?;
+        to_arrays(py, &[system.a, system.b, system.c, system.d])
+    }
+
+    fn describe(&self, py: Python<'_>, problem: Option<&Problem>) -> PyResult<String> {
+        Work::quietly(py, || {
+            Ok(problem.map_or_else(|| self.0.to_string(), |it| self.0.describe(&it.0)))
+        })
     }
 
     fn network_svg(&self, py: Python<'_>) -> PyResult<String> {

@@ -15,14 +15,16 @@ from ._core import VERSION, Error, InputError, NoAnswerError
 
 if TYPE_CHECKING:
     from ._estimator import Estimate, Observations
+    from ._model import Analysis, Prediction
     from ._problem import Problem, load, simulate
     from ._records import Change, Edge, Record, TopoinferWarning
-    from ._solution import Solution, solve
+    from ._solution import Solution, load_result, solve
     from ._studies import BenchResult, Comparison, Interrupted, bench, compare
 
 __version__ = VERSION
 
 __all__ = [
+    "Analysis",
     "BenchResult",
     "Change",
     "Comparison",
@@ -33,6 +35,7 @@ __all__ = [
     "Interrupted",
     "NoAnswerError",
     "Observations",
+    "Prediction",
     "Problem",
     "Record",
     "Solution",
@@ -40,6 +43,7 @@ __all__ = [
     "bench",
     "compare",
     "load",
+    "load_result",
     "simulate",
     "solve",
 ]

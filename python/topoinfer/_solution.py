@@ -1,6 +1,7 @@
 """Solving, and its result."""
 
 import html
+import os
 from collections.abc import Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -9,6 +10,7 @@ import numpy as np
 
 from . import _core, _keywords, _progress
 from ._estimator import Function, Method
+from ._model import Analysis, Prediction
 from ._problem import Data, Problem, load
 from ._records import Array, Change, Edge, Path, Record, optional_module, parse, warn
 from ._saving import Saved
@@ -23,8 +25,8 @@ class Solution(Saved):
 
     _native: _core.Solution
 
-    def __init__(self, core: _core.Solution, problem: Problem) -> None:
-        self._native, self._problem, self._files = core, problem, problem._files
+    def __init__(self, core: _core.Solution, problem: Problem | None, files: list[str]) -> None:
+        self._native, self._problem, self._files = core, problem, files
         fields = parse(core.small_fields())
         self.nodes: list[str] = fields.nodes
         """The names of the nodes, in input order."""
@@ -46,6 +48,8 @@ class Solution(Saved):
         """The ``length`` and ``unit`` of a step, if the data have times."""
         self.noise: Record | None = fields.noise
         """The noise of the typical node, where the method learns it."""
+        self.held_out: Record | None = fields.held_out
+        """The ``error_ratio`` of the network to none, on ``steps`` that were held out."""
         self.metrics: Record | None = fields.metrics
         """The distance from the truth, if the problem has one."""
         self.notes: list[str] = fields.notes
@@ -101,6 +105,64 @@ class Solution(Saved):
         """The models that were solved, with their answers and certificates."""
         return [Record(it, weights=np.array(it.weights)) for it in parse(self._native.stages())]
 
+    @cached_property
+    def model(self) -> Record | None:
+        """The whole model as plain data. Results of early releases lack it."""
+        model: Record | None = parse(self._native.model())
+        return model
+
+    def predict(
+        self,
+        data: Data,
+        horizon: int = 1,
+        *,
+        nodes: Iterable[str] | None = None,
+        cleaning: bool = True,
+        threads: int | None = None,
+        **options: Any,
+    ) -> Prediction:
+        """Forecast other recordings, and find where they depart from the model.
+
+        Args:
+            data: As for `solve`. Nodes are matched by name.
+            horizon: How many steps ahead to forecast.
+            nodes: Names for the columns of arrays or frames.
+            cleaning: Whether sentinels, held values and wrapped angles are undone.
+            threads: The number of workers; by default one for each core.
+            **options: The reading options of `load`.
+
+        Raises:
+            InputError: The data do not match the model, or the horizon is out of range.
+
+        Warns:
+            TopoinferWarning: For each reason to doubt the forecasts.
+        """
+        known = parse(self._native.reading_options())
+        layout = {key: known[key] for key in known.keys() & {"components", "exogenous"}}
+        problem = load(data, nodes=nodes, **(options if isinstance(data, Problem) else layout | options))
+        steps = min(_keywords.count("horizon", horizon), 2**32)
+        core = self._native.predict(problem._native, steps, bool(cleaning), work(threads, None))
+        prediction = Prediction(core, problem, self._files + problem._files)
+        warn(prediction.warnings)
+        return prediction
+
+    def analyze(self, push: str | None = None, *, threads: int | None = None) -> Analysis:
+        """Say what the model implies: stability, agreement, weak links, and how a push spreads.
+
+        Args:
+            push: The node whose push is followed; by default the one that leads.
+            threads: The number of workers; by default one for each core.
+        """
+        return Analysis(self._native.analyze(push, work(threads, None)), self._files)
+
+    def state_space(self) -> tuple[Array, Array, Array, Array]:
+        """A, B, C and D in discrete time, with a push on each node in and each reading out.
+
+        They go into ``control.ss(a, b, c, d, dt=1)`` and ``scipy.signal.dlti(a, b, c, d)``.
+        """
+        a, b, c, d = self._native.state_space()
+        return a, b, c, d
+
     def to_pandas(self, what: str = "edges") -> "pandas.DataFrame":
         """A frame of one field.
 
@@ -154,10 +216,12 @@ class Solution(Saved):
         self._native.save_weights(path)
 
     def _report(self) -> _core.Report:
+        if self._problem is None:
+            raise _core.InputError("a report draws the recordings; give load_result the data too")
         return self._native.report(self._problem._native)
 
     def __str__(self) -> str:
-        return self._native.describe(self._problem._native)
+        return self._native.describe(self._problem._native if self._problem else None)
 
     def __repr__(self) -> str:
         return f"<topoinfer.Solution: {len(self.edges)} edges among {len(self.nodes)} nodes>"
@@ -214,9 +278,24 @@ def solve(
             )
         except _core.Error as error:
             raise error from function.error if function else None
-    solution = Solution(core, problem)
+    solution = Solution(core, problem, problem._files)
     warn(solution.warnings)
     return solution
+
+
+def load_result(path: Path, data: Data = None) -> Solution:
+    """Open a result that was saved as JSON.
+
+    Args:
+        path: The file.
+        data: What was solved, as `load` takes or returns it. Only the report needs it.
+
+    Raises:
+        InputError: The file is no whole result.
+    """
+    problem = None if data is None else load(data)
+    files = [os.path.abspath(path), *(problem._files if problem else [])]
+    return Solution(_core.Solution.read(path), problem, files)
 
 
 def work(threads: int | None, on_progress: _progress.Callback | None) -> _core.Work:

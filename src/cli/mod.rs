@@ -1,10 +1,12 @@
 //! The command line: arguments and progress only.
 
+mod analyze;
 mod bench;
 mod compare;
 mod knowledge_args;
 mod method_args;
 mod output_args;
+mod predict;
 mod progress;
 mod signals;
 mod simulate;
@@ -22,13 +24,15 @@ use crate::error::{Error, Result, bad_input};
 use crate::output::{self, file};
 use crate::read::ProblemFile;
 use crate::study::{BenchFile, StudyFile};
-use crate::{BenchResult, Comparison, Solution, Warning, json, limits};
+use crate::{Analysis, BenchResult, Comparison, Prediction, Solution, Warning, json, limits};
 
 const EXAMPLES: &str = "\
 Examples:
   topoinfer simulate -o problem.json
   topoinfer solve problem.json --report network.html
-  topoinfer solve run1.csv run2.csv -o edges.csv
+  topoinfer solve run1.csv run2.csv -o edges.csv -o fit.json
+  topoinfer predict fit.json run3.csv
+  topoinfer analyze fit.json
   topoinfer compare problem.json --vary schedule=1/t,uniform
 
 Exit codes: 0 done, 1 no trustworthy answer, 2 bad input or usage.";
@@ -50,6 +54,10 @@ struct Cli {
 enum Command {
     /// Estimate the network from a problem file or from recordings
     Solve(Box<solve::SolveArgs>),
+    /// Check a solved model on other recordings: forecasts, inputs and departures
+    Predict(Box<predict::PredictArgs>),
+    /// Say what a solved model implies: stability, agreement, and how a push spreads
+    Analyze(Box<analyze::AnalyzeArgs>),
     /// Run variants of a method side by side
     Compare(Box<compare::CompareArgs>),
     /// Time the backends on the same models
@@ -78,6 +86,10 @@ enum FileKind {
     StudyResult,
     /// What bench writes
     BenchResult,
+    /// What predict writes
+    Prediction,
+    /// What analyze writes
+    Analysis,
 }
 
 impl FileKind {
@@ -89,6 +101,8 @@ impl FileKind {
             Self::Result => schema_for!(Solution),
             Self::StudyResult => schema_for!(Comparison),
             Self::BenchResult => schema_for!(BenchResult),
+            Self::Prediction => schema_for!(Prediction),
+            Self::Analysis => schema_for!(Analysis),
         }
     }
 }
@@ -104,6 +118,8 @@ pub fn run_with(words: impl IntoIterator<Item = OsString>) -> u8 {
     signals::watch();
     let outcome = match Cli::parse_from(words).command {
         Command::Solve(args) => args.run(),
+        Command::Predict(args) => args.run(),
+        Command::Analyze(args) => args.run(),
         Command::Compare(args) => args.run(),
         Command::Bench(args) => args.run(),
         Command::Simulate(args) => args.run(),

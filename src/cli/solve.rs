@@ -26,7 +26,8 @@ pub struct SolveArgs {
     /// Parquet, also in gzip); - is standard input
     #[arg(required = true, value_name = "INPUT")]
     paths: Vec<PathBuf>,
-    /// Write the result: .json (all of it), .csv (edges), .graphml, .dot or .npy (W); may be repeated
+    /// Write the result: .json (all of it), .csv (edges), .graphml, .dot, .npy (W), or .npz or
+    /// .mat (the state-space form); may be repeated
     #[arg(short, long, value_name = "FILE")]
     output: Vec<PathBuf>,
     /// Write W, with targets as rows, to a .csv or .npy file
@@ -68,7 +69,7 @@ impl SolveArgs {
             .transpose()?;
         let solution = problem.solve_with(&changes, &Progress::new(folder))?;
         self.common.print(&solution, |out| {
-            terminal::solution(out, &solution, &problem.observations)
+            terminal::solution(out, &solution, Some(&problem.observations))
         })?;
         warn(&solution.warnings[problem.warnings.len()..]);
         exports

@@ -16,6 +16,8 @@ use crate::{Warning, text};
 pub struct Fit {
     /// Its weights are summed over the lags.
     pub stage: Stage,
+    /// With one row a target, and in it the weights of each lag in turn.
+    pub lagged_weights: Matrix,
     /// The Euclidean norm of each source's weights over the lags.
     pub strengths: Matrix,
     /// For each run, the inputs, if the regression has any.
@@ -36,12 +38,9 @@ impl Task<'_> {
         );
         let penalised = !formulation.regularizer.is(Regularizer::None)
             && blocks.iter().any(|block| block.penalised);
-        let (rho, path) = match rho {
-            _ if !penalised => (0.0, Vec::new()),
-            Rho::Value(rho) => (*rho, Vec::new()),
-            Rho::Path(path) => rho::choose(self, &engine, &blocks, Some(path))?,
-            Rho::Auto => rho::choose(self, &engine, &blocks, None)?,
-        };
+        let model_of = |block: &Block| regression.model(formulation, block);
+        let rho = if penalised { rho } else { &Rho::Value(0.0) };
+        let (rho, path) = rho::resolve(self, &engine, &blocks, &model_of, rho)?;
 
         let n = regression.names.len();
         engine
@@ -53,17 +52,12 @@ impl Task<'_> {
             } else {
                 Role::Stage
             };
-            self.solve(
-                &engine,
-                (block, &regression.model(formulation, block)?),
-                rho,
-                role,
-                None,
-            )
+            self.solve(&engine, (block, &model_of(block)?), rho, role, None)
         };
         let solved: Vec<Result<Vec<Solved>>> = blocks.par_iter().map(solve_block).collect();
 
         let (mut weights, mut strengths) = (Matrix::zeros(n, n), Matrix::zeros(n, n));
+        let mut lagged_weights = Matrix::zeros(n, n * formulation.lags);
         let with_inputs = regression
             .series
             .iter()
@@ -74,6 +68,7 @@ impl Task<'_> {
         for (block, rows) in blocks.iter().zip(solved) {
             for (&node, row) in block.nodes.iter().zip(rows?) {
                 let (lagged, latent) = row.answer.x.split_at(n * formulation.lags);
+                lagged_weights[node].copy_from_slice(lagged);
                 for (j, &weight) in lagged.iter().enumerate() {
                     weights[node][j % n] += weight;
                     strengths[node][j % n] = strengths[node][j % n].hypot(weight);
@@ -90,6 +85,7 @@ impl Task<'_> {
         };
         Ok(Fit {
             stage,
+            lagged_weights,
             strengths,
             inputs,
         })

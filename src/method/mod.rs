@@ -20,6 +20,7 @@ use crate::data::clean::Cleaned;
 use crate::error::{Result, require};
 use crate::extend::Part;
 use crate::formulation::{AnyRegularizer, AnySchedule, Formulation, Knowledge, Regression};
+use crate::model::Draft;
 use crate::observer::Silent;
 use crate::settings::{Constraint, Kind, Method, Regularizer, Rho, Schedule, Settings};
 use crate::solution::{NoiseLevels, RunEstimate, Stage};
@@ -34,6 +35,10 @@ const DEFAULT_ORDER: usize = 5;
 #[derive(Default)]
 pub struct Estimate {
     pub weights: Matrix,
+    /// The whole equations, if the method has more than weights.
+    pub draft: Option<Draft>,
+    /// Or else, if it has lags, the weights of each in turn.
+    pub lagged_weights: Option<Matrix>,
     pub edge_score: Matrix,
     pub edge_probability: Option<Matrix>,
     pub std_errors: Option<Matrix>,
@@ -66,6 +71,7 @@ impl Estimate {
         stages.push(last.stage);
         Self {
             weights,
+            lagged_weights: Some(last.lagged_weights),
             edge_score: last.strengths,
             runs,
             stages,

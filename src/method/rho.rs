@@ -8,7 +8,7 @@ use super::task::Task;
 use crate::error::Result;
 use crate::formulation::Block;
 use crate::solution::PathPoint;
-use crate::stats;
+use crate::{Rho, stats};
 
 /// Each run is cut into fifths. A fold fits on those before one of these, and scores on that one.
 const SCORED_FIFTHS: [usize; 3] = [2, 3, 4];
@@ -27,17 +27,22 @@ struct Score {
     nonzero: usize,
 }
 
-/// The best ρ of `given`, or of an automatic path, and the score of each.
-pub fn choose(
+/// Makes the model of some samples of a block, without its penalty.
+pub type ModelOf<'a> = &'a (dyn Fn(&Block) -> Result<Model> + Sync);
+
+/// The number that `rho` is, or else the best one of its path and the score of each.
+pub fn resolve(
     task: &Task<'_>,
     engine: &Engine<'_>,
     blocks: &[Block],
-    given: Option<&Vec<f64>>,
+    model_of: ModelOf<'_>,
+    rho: &Rho,
 ) -> Result<(f64, Vec<PathPoint>)> {
-    let mut path = match given {
-        Some(path) => path.clone(),
-        None => {
-            let largest = zeroing_strength(task, blocks)?;
+    let mut path = match rho {
+        Rho::Value(rho) => return Ok((*rho, Vec::new())),
+        Rho::Path(path) => path.clone(),
+        Rho::Auto => {
+            let largest = zeroing_strength(blocks, model_of)?;
             (0..PATH_LENGTH)
                 .map(|k| largest * 10_f64.powf(-0.5 * f64::from(k)))
                 .collect()
@@ -55,7 +60,7 @@ pub fn choose(
     engine.observer.begin("choosing rho", rows * path.len());
     let scores: Vec<Result<Vec<Score>>> = folds
         .par_iter()
-        .map(|&(block, fifth)| score_fold(task, engine, block, fifth, &path))
+        .map(|&(block, fifth)| score_fold(task, engine, model_of, block, fifth, &path))
         .collect();
     let scores = scores.into_iter().collect::<Result<Vec<_>>>()?;
     let point = |(k, &rho): (usize, &f64)| {
@@ -82,10 +87,10 @@ pub fn choose(
 }
 
 /// A strength at which an off-diagonal L1 leaves each node following only itself.
-fn zeroing_strength(task: &Task<'_>, blocks: &[Block]) -> Result<f64> {
+fn zeroing_strength(blocks: &[Block], model_of: ModelOf<'_>) -> Result<f64> {
     let mut largest: f64 = 0.0;
     for block in blocks.iter().filter(|block| !block.samples.is_empty()) {
-        let model = task.regression.model(task.formulation, block)?;
+        let model = model_of(block)?;
         let change = |k: usize, t: usize| model.rows[k].target[t] - model.design[t][block.nodes[k]];
         let pulls = dense::product(
             &Matrix::from_fn(block.nodes.len(), model.design.rows(), change),
@@ -115,6 +120,7 @@ fn part(block: &Block, fifths: std::ops::Range<usize>) -> Block {
 fn score_fold(
     task: &Task<'_>,
     engine: &Engine<'_>,
+    model_of: ModelOf<'_>,
     block: &Block,
     fifth: usize,
     path: &[f64],
@@ -124,10 +130,7 @@ fn score_fold(
         engine.observer.advance(block.nodes.len() * path.len());
         return Ok(vec![Score::default(); path.len()]);
     }
-    let (training, held_out) = (
-        task.regression.model(task.formulation, &past)?,
-        task.regression.model(task.formulation, &future)?,
-    );
+    let (training, held_out) = (model_of(&past)?, model_of(&future)?);
     let training = training.compressed().unwrap_or(training);
     let (quiet, n) = (engine.unobserved(), task.regression.names.len());
     let mut points: Option<Vec<Vec<f64>>> = None;

@@ -3,7 +3,7 @@
 use std::io::{Result, Write};
 
 use super::{edge_fields, study_tables};
-use crate::{BenchResult, Comparison, Solution, json};
+use crate::{Analysis, BenchResult, Comparison, Prediction, Solution, json};
 
 /// Text that a spreadsheet would run as a formula gets a leading apostrophe, which readers here
 /// remove.
@@ -49,6 +49,63 @@ fn write(
 
 fn words(line: &str) -> Vec<String> {
     line.split(' ').map(Into::into).collect()
+}
+
+/// One row for each reading. Runs and steps count from 0.
+pub fn prediction(out: &mut dyn Write, prediction: &Prediction) -> Result<()> {
+    let (nodes, components) = (&prediction.nodes, &prediction.components);
+    let rows = prediction.runs.iter().enumerate().flat_map(|(k, run)| {
+        (0..run.predictions.values().len()).map(move |cell| {
+            let count = components.len().max(1);
+            let mut row = vec![
+                (k / count).to_string(),
+                (cell / nodes.len()).to_string(),
+                text(&nodes[cell % nodes.len()]),
+            ];
+            row.extend(components.get(k % count).map(|name| text(name)));
+            let values = [&run.predictions, &run.lower, &run.upper, &run.inputs];
+            row.extend(values.map(|all| {
+                number(
+                    all.values()
+                        .get(cell)
+                        .copied()
+                        .filter(|value| !value.is_nan()),
+                )
+            }));
+            row
+        })
+    });
+    let component = if components.is_empty() {
+        ""
+    } else {
+        " component"
+    };
+    write(
+        out,
+        words(&format!(
+            "run step node{component} prediction lower upper input"
+        )),
+        rows,
+    )
+}
+
+/// The response to the push, with one row a step.
+pub fn response(out: &mut dyn Write, analysis: &Analysis) -> Result<()> {
+    let header = ["step".into()]
+        .into_iter()
+        .chain(analysis.nodes.iter().map(|name| text(name)));
+    let rows = analysis
+        .response
+        .states
+        .iter_rows()
+        .enumerate()
+        .map(|(step, values)| {
+            [step.to_string()]
+                .into_iter()
+                .chain(values.iter().map(|&value| number(value)))
+                .collect()
+        });
+    write(out, header.collect(), rows)
 }
 
 /// A CSV has no place for what holds of all edges, so that is repeated in the last columns.

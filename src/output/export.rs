@@ -3,12 +3,10 @@
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use npyz::WriterBuilder;
-
-use super::{csv, file, graph, json};
+use super::{csv, file, graph, json, state_space};
 use crate::error::{Result, bad_input};
 use crate::read::ProblemFile;
-use crate::{BenchResult, Comparison, Problem, Solution, text};
+use crate::{Analysis, BenchResult, Comparison, Prediction, Problem, Solution, StateSpace, text};
 
 type Writer<T> = fn(&mut dyn Write, &T) -> io::Result<()>;
 
@@ -22,51 +20,77 @@ pub const SOLUTION: Formats<Solution> = &[
     ("dot", graph::dot),
     ("gv", graph::dot),
     ("npy", npy),
+    ("npz", |out, solution| {
+        state_space::npz(out, &solution.state_space().map_err(io::Error::other)?)
+    }),
+    ("mat", |out, solution| {
+        state_space::mat(out, &solution.state_space().map_err(io::Error::other)?)
+    }),
 ];
+pub const STATE_SPACE: Formats<StateSpace> =
+    &[("npz", state_space::npz), ("mat", state_space::mat)];
+pub const PREDICTION: Formats<Prediction> = &[("json", json::write), ("csv", csv::prediction)];
+pub const ANALYSIS: Formats<Analysis> = &[("json", json::write), ("csv", csv::response)];
 pub const MATRIX: Formats<Solution> = &[("csv", csv::matrix), ("npy", npy)];
 pub const COMPARISON: Formats<Comparison> = &[("json", json::write), ("csv", csv::comparison)];
 pub const BENCH: Formats<BenchResult> = &[("json", json::write), ("csv", csv::bench)];
 
 fn npy(out: &mut dyn Write, solution: &Solution) -> io::Result<()> {
-    let shape = [solution.nodes.len() as u64; 2];
-    let mut writer = npyz::WriteOptions::<f64>::new()
-        .default_dtype()
-        .shape(&shape)
-        .writer(out)
-        .begin_nd()?;
-    writer.extend(solution.weights.values().iter().copied())?;
-    writer.finish()
+    state_space::npy(
+        out,
+        &[solution.weights.rows(), solution.weights.cols()],
+        solution.weights.values(),
+    )
 }
 
 /// Files to write, each with a known format.
 pub struct Exports<T>(Vec<(PathBuf, Writer<T>)>);
 
+fn writer<T>(path: &Path, formats: Formats<T>) -> Option<Writer<T>> {
+    let extension = path.extension()?;
+    let format = formats
+        .iter()
+        .find(|format| extension.eq_ignore_ascii_case(format.0));
+    format.map(|format| format.1)
+}
+
 impl<T> Exports<T> {
     /// Refuses an unknown extension, before any work is done.
     pub fn new(paths: &[PathBuf], formats: Formats<T>) -> Result<Self> {
-        let writer = |path: &Path| {
-            let extension = path.extension().unwrap_or_default();
-            let known = formats
-                .iter()
-                .find(|format| extension.eq_ignore_ascii_case(format.0))
-                .map(|format| format.1);
-            let endings: Vec<String> = formats
-                .iter()
-                .map(|format| format!(".{}", format.0))
-                .collect();
-            known.ok_or_else(|| {
-                bad_input!(
-                    "{}: the extension names no format; end it in one of {}",
-                    path.display(),
-                    text::list(&endings)
-                )
-            })
-        };
-        paths
-            .iter()
-            .map(|path| Ok((path.clone(), writer(path)?)))
-            .collect::<Result<_>>()
-            .map(Self)
+        Self::split::<()>(paths, formats, &[]).map(|(exports, _)| exports)
+    }
+
+    /// The same for files that hold either of two results.
+    pub fn split<U>(
+        paths: &[PathBuf],
+        formats: Formats<T>,
+        others: Formats<U>,
+    ) -> Result<(Self, Exports<U>)> {
+        let (mut first, mut second) = (Vec::new(), Vec::new());
+        for path in paths {
+            match (writer(path, formats), writer(path, others)) {
+                (Some(writer), _) => first.push((path.clone(), writer)),
+                (_, Some(writer)) => second.push((path.clone(), writer)),
+                (None, None) => {
+                    let endings = formats
+                        .iter()
+                        .map(|it| it.0)
+                        .chain(others.iter().map(|it| it.0));
+                    let endings: Vec<String> = endings.map(|ending| format!(".{ending}")).collect();
+                    return Err(bad_input!(
+                        "{}: the extension names no format; end it in one of {}",
+                        path.display(),
+                        text::list(&endings)
+                    ));
+                }
+            }
+        }
+        Ok((Self(first), Exports(second)))
+    }
+
+    #[cfg(feature = "cli")]
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
     }
 
     pub fn write(&self, result: &T) -> Result<()> {
@@ -111,5 +135,23 @@ impl Export for Comparison {
 impl Export for BenchResult {
     fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         Exports::new(&[path.as_ref().into()], BENCH)?.write(self)
+    }
+}
+
+impl Export for Prediction {
+    fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        Exports::new(&[path.as_ref().into()], PREDICTION)?.write(self)
+    }
+}
+
+impl Export for Analysis {
+    fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        Exports::new(&[path.as_ref().into()], ANALYSIS)?.write(self)
+    }
+}
+
+impl Export for StateSpace {
+    fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        Exports::new(&[path.as_ref().into()], STATE_SPACE)?.write(self)
     }
 }

@@ -65,6 +65,13 @@ pub fn check_not_an_input(output: &Path, inputs: &[PathBuf]) -> Result<()> {
 }
 
 fn unwritable(path: &Path, error: &io::Error) -> Error {
+    // The content itself may have failed, and then knows its own remedy.
+    if let Some(own) = error
+        .get_ref()
+        .and_then(|inner| inner.downcast_ref::<Error>())
+    {
+        return own.clone().at(path.display());
+    }
     bad_input!(
         "cannot write {}: {error}; choose a place that is writable and has room",
         path.display()

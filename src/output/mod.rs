@@ -1,5 +1,6 @@
 //! Results as text, files and pages. Nothing here reads the command line.
 
+mod analysis_text;
 mod csv;
 mod destination;
 pub mod draft;
@@ -10,8 +11,10 @@ mod graph;
 pub mod json;
 mod markup;
 pub mod models;
+mod prediction_text;
 pub mod report;
 mod solution_tables;
+mod state_space;
 mod study_tables;
 mod table;
 pub mod terminal;

@@ -13,19 +13,22 @@ pub use crate::solution::SURE;
 /// Onsets are listed for this many runs.
 const RUNS_SHOWN: usize = 5;
 
-pub fn headline(solution: &Solution, data: &Observations) -> String {
+/// Without the `data`, their steps are not known.
+pub fn headline(solution: &Solution, data: Option<&Observations>) -> String {
     let method = excerpt(&solution.method.method_name());
-    let mut size = vec![count(data.nodes().len(), "node")];
-    if !data.components().is_empty() {
-        size[0] += &format!(" in ({})", text::list(data.components()));
+    let mut size = vec![count(solution.nodes.len(), "node")];
+    if !solution.components.is_empty() {
+        size[0] += &format!(" in ({})", text::list(&solution.components));
     }
     size.extend(
-        (!data.exogenous().is_empty()).then(|| count(data.exogenous().len(), "logged input")),
+        (!solution.exogenous.is_empty()).then(|| count(solution.exogenous.len(), "logged input")),
     );
-    size.extend([
-        count(data.run_lengths().len(), "run"),
-        count(data.run_lengths().sum(), "step"),
-    ]);
+    size.push(count(
+        solution.runs.len() / solution.components.len().max(1),
+        "run",
+    ));
+    let steps = data.map(|data| count(data.run_lengths().sum(), "step"));
+    size.extend(steps.or(solution.time_step.as_ref().map(|_| "steps".into())));
     let size = size.join(", ");
     let noise = match (solution.noise, solution.method.sigma) {
         (Some(noise), _) if noise.process > 0.0 => {
@@ -50,6 +53,16 @@ pub fn headline(solution: &Solution, data: &Observations) -> String {
 /// The dynamics that were found, unless they are the paper's.
 pub fn findings(solution: &Solution) -> Option<String> {
     Some(format!("Dynamics: {}.", solution.describe_dynamics()?))
+}
+
+/// What the network is worth, if that was measured.
+pub fn worth(solution: &Solution) -> Option<String> {
+    let held_out = solution.held_out?;
+    Some(format!(
+        "Worth: on {} held out, the error with this network is {} that with none.",
+        count(held_out.steps, "step"),
+        super::prediction_text::compared(held_out.error_ratio)
+    ))
 }
 
 /// How many edges there are, and by which rule.

@@ -31,6 +31,16 @@ impl Table {
         }
     }
 
+    /// The first rows, and then a line that counts the others.
+    pub fn cut(mut self, rows: usize) -> Self {
+        if let Some(more) = self.rows.len().checked_sub(rows).filter(|&more| more > 0) {
+            self.rows.truncate(rows);
+            self.rows.push(vec![String::new(); self.header.len()]);
+            self.rows[rows][0] = format!("{more} more in the JSON result");
+        }
+        self
+    }
+
     /// Whether a column other than the first holds numbers, which align to the right.
     pub fn is_numeric(&self, column: usize) -> bool {
         let numeric = |cell: &str| {

@@ -25,7 +25,14 @@ pub fn as_text(write: impl FnOnce(&mut dyn Write) -> Result<()>) -> String {
 impl Solution {
     /// What `solve` prints; `problem` is the one that was solved.
     pub fn describe(&self, problem: &Problem) -> String {
-        as_text(|out| solution(out, self, problem.observations()))
+        as_text(|out| solution(out, self, Some(problem.observations())))
+    }
+}
+
+/// What `solve` prints, but for the number of steps.
+impl fmt::Display for Solution {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(&as_text(|out| solution(out, self, None)))
     }
 }
 
@@ -68,14 +75,21 @@ fn list<T>(
     Ok(())
 }
 
-pub fn solution(out: &mut dyn Write, solution: &Solution, data: &Observations) -> Result<()> {
+pub fn solution(
+    out: &mut dyn Write,
+    solution: &Solution,
+    data: Option<&Observations>,
+) -> Result<()> {
     writeln!(out, "{}", tables::headline(solution, data))?;
     solution
         .notes
         .iter()
         .try_for_each(|note| writeln!(out, "{}", text::printable(note)))?;
-    if let Some(findings) = tables::findings(solution) {
-        writeln!(out, "{}", text::printable(&findings))?;
+    for line in [tables::findings(solution), tables::worth(solution)]
+        .iter()
+        .flatten()
+    {
+        writeln!(out, "{}", text::printable(line))?;
     }
     let edges = |edges: &[Edge]| tables::edges(solution, edges);
     list(

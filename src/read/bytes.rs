@@ -51,7 +51,6 @@ pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-#[cfg(feature = "cli")]
 pub fn read_text(path: &Path) -> Result<String> {
     decode(read_bytes(path)?, None, &mut Remarks::default())
 }

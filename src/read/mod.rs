@@ -45,11 +45,11 @@ mod time_names;
 mod time_step;
 mod variables;
 
-#[cfg(feature = "cli")]
 pub use bytes::read_text;
 pub use frame::{Cells, Frame};
 pub use header::FORMULA_STARTS;
-pub use open::{Opened, folder_of, open};
+pub use open::{Opened, folder_of, open, shown};
 pub use options::{DecimalMark, EmptyRows, ReadOptions};
 pub use path_or::PathOr;
 pub use problem_file::ProblemFile;
+pub use time_step::unit_seconds;

@@ -9,8 +9,11 @@ impl Settings {
         let staged = matches!(method, Method::TwoStage | Method::OneStep);
         let detects = staged || method == Method::Phi0;
         let lagged = matches!(method, Method::Ols | Method::GroupLasso);
-        let penalised = detects || lagged;
         let joint = method == Method::Joint;
+        // Without a name, these settings choose the method of a study, so joint does not take them.
+        let penalised = detects || lagged || joint && self.name == Some(Method::Joint);
+        let has_regularizer = self.regularizer.is_some() || self.custom.regularizer.is_some();
+        let has_strength = penalised && (has_regularizer || !joint);
         let granger = method == Method::Granger;
         let mut dropped = Vec::new();
         let mut note = |key: &'static str, was_set: bool| dropped.extend(was_set.then_some(key));
@@ -29,9 +32,9 @@ impl Settings {
             "schedule",
             self.custom.schedule.take_if(|_| !penalised).is_some(),
         );
-        note("rho", self.rho.take_if(|_| !penalised).is_some());
+        note("rho", self.rho.take_if(|_| !has_strength).is_some());
         note("schedule", self.schedule.take_if(|_| !penalised).is_some());
-        note("groups", self.groups.take_if(|_| !penalised).is_some());
+        note("groups", self.groups.take_if(|_| !has_strength).is_some());
         note(
             "onset",
             self.onset

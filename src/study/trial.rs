@@ -8,14 +8,10 @@ use topoinfer_solvers::Matrix;
 
 use super::Measure;
 use crate::error::{Error, Result};
-use crate::method::residuals;
+
 use crate::observer::{Observer, Silent};
 use crate::scoring::overlap;
 use crate::{Observations, PathPoint, Problem, Settings, Solution, Warning, solve, stats};
-
-/// Held-out residuals lose their mean over blocks of this many steps, which stands in for the
-/// unknown input.
-const INPUT_BLOCK: usize = 16;
 
 /// What one [`Task`](super::Task) gave. [`Study::collect`](super::Study::collect) sums them up.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -126,7 +122,7 @@ fn without_truth(
             overlap(&solution.links(), &whole.links())
         });
         if quarter == 3 {
-            error = held_out_error(data, &solution.weights);
+            error = held_out_error(data, &solution)?;
         }
     }
     Ok([
@@ -135,23 +131,21 @@ fn without_truth(
     ])
 }
 
-/// The root mean square one-step error on the last quarter of each run.
-fn held_out_error(data: &Observations, weights: &Matrix) -> Option<f64> {
-    let mut squares = Vec::new();
-    for run in data.runs() {
-        let (residuals, start) = (
-            residuals(run, weights),
-            (3 * run.rows()).div_ceil(4).min(run.rows() - 1),
-        );
-        for node in 0..run.cols() {
-            for block in residuals.column(node)[start..]
-                .chunks(INPUT_BLOCK)
-                .filter(|block| block.len() > 1)
-            {
-                let input = stats::mean(block.iter().copied()).unwrap_or(0.0);
-                squares.extend(block.iter().map(|residual| (residual - input).powi(2)));
-            }
-        }
-    }
-    stats::mean(squares).map(f64::sqrt)
+/// The root mean square one-step error of the whole model, on the last quarter of each run.
+fn held_out_error(data: &Observations, solution: &Solution) -> Result<Option<f64>> {
+    let prediction = solution.predict(&Problem::new(data.clone()), 1)?;
+    let squares = data
+        .runs()
+        .iter()
+        .zip(&prediction.runs)
+        .flat_map(|(run, forecast)| {
+            let first = (3 * run.rows()).div_ceil(4) * run.cols();
+            let values = run
+                .values()
+                .iter()
+                .zip(forecast.predictions.values())
+                .skip(first);
+            values.map(|(reading, forecast)| (reading - forecast).powi(2))
+        });
+    Ok(stats::mean(squares).map(f64::sqrt))
 }

@@ -29,13 +29,17 @@ fn steps(runs: &[Matrix], node: usize) -> impl Iterator<Item = f64> {
     runs.iter().flat_map(of_run).filter(|step| !step.is_nan())
 }
 
-/// Whether all readings lie within one turn, and the only large steps are whole turns.
-fn are_wrapped(runs: &[Matrix], turn: f64) -> bool {
+fn lie_within_a_turn(runs: &[Matrix], turn: f64) -> bool {
     let values = runs.iter().flat_map(|run| run.values().iter().copied());
     let (low, high) = stats::extent(values).unwrap_or_default();
     let within =
         |start: f64| low >= (start - OVERSHOOT) * turn && high <= (start + 1.0 + OVERSHOOT) * turn;
-    if !within(0.0) && !within(-0.5) {
+    within(0.0) || within(-0.5)
+}
+
+/// Whether all readings lie within one turn, and the only large steps are whole turns.
+fn are_wrapped(runs: &[Matrix], turn: f64) -> bool {
+    if !lie_within_a_turn(runs, turn) {
         return false;
     }
     let (mut ordinary, mut across) = (0.0_f64, None::<f64>);
@@ -70,11 +74,17 @@ fn unwrap(run: &mut Matrix, turn: f64) {
     }
 }
 
-/// Unwraps the runs if they are angles in radians or degrees; returns the turn if they are.
-pub fn unwrap_if_wrapped(runs: &mut Cow<'_, [Matrix]>) -> Option<f64> {
-    let turn = [TAU, 360.0]
-        .into_iter()
-        .find(|&turn| are_wrapped(runs, turn))?;
+/// Unwraps the runs if they are angles in radians or degrees; returns the turn if they are. Of
+/// readings that are `known` to be angles, it is enough that they lie within that turn.
+pub fn unwrap_if_wrapped(runs: &mut Cow<'_, [Matrix]>, known: Option<f64>) -> Option<f64> {
+    let found = || {
+        [TAU, 360.0]
+            .into_iter()
+            .find(|&turn| are_wrapped(runs, turn))
+    };
+    let turn = known
+        .filter(|&turn| lie_within_a_turn(runs, turn))
+        .or_else(found)?;
     runs.to_mut().iter_mut().for_each(|run| unwrap(run, turn));
     Some(turn)
 }

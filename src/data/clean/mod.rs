@@ -29,10 +29,24 @@ impl<'a> Cleaned<'a> {
     }
 
     pub fn new(data: &'a Observations) -> Result<Self> {
+        Self::with(data, sentinels::find, None)
+    }
+
+    /// A forecast must not know what comes next, so no reading is judged by its neighbours. `turn` is
+    /// that of a model of angles.
+    pub fn for_forecasts(data: &'a Observations, turn: Option<f64>) -> Result<Self> {
+        Self::with(data, sentinels::find_far_outside, turn)
+    }
+
+    fn with(
+        data: &'a Observations,
+        find: fn(&[f64]) -> Vec<usize>,
+        turn: Option<f64>,
+    ) -> Result<Self> {
         let (names, mut runs) = (data.nodes(), Cow::Borrowed(data.runs()));
-        let mut warnings = Vec::from_iter(mask_sentinels(&mut runs, names, sentinels::find));
+        let mut warnings = Vec::from_iter(mask_sentinels(&mut runs, names, find));
         warnings.extend(mask_held_values(&mut runs, names));
-        let turn = unwrap_angles(&mut runs, data.component_count());
+        let turn = unwrap_angles(&mut runs, data.component_count(), turn);
         // A logged input may well hold its value, or drop to zero.
         let mut inputs = Cow::Borrowed(&data.exogenous.runs[..]);
         let find = sentinels::find_unmistakable;
@@ -53,14 +67,18 @@ impl<'a> Cleaned<'a> {
 }
 
 /// Each component may be an angle. Returns the turn if all are.
-fn unwrap_angles(runs: &mut Cow<'_, [Matrix]>, components: usize) -> Option<f64> {
+fn unwrap_angles(
+    runs: &mut Cow<'_, [Matrix]>,
+    components: usize,
+    known: Option<f64>,
+) -> Option<f64> {
     if components == 1 {
-        return angles::unwrap_if_wrapped(runs);
+        return angles::unwrap_if_wrapped(runs, known);
     }
     let mut unwrap = |k: usize| {
         let own: Vec<Matrix> = runs.iter().skip(k).step_by(components).cloned().collect();
         let mut own = Cow::Owned(own);
-        let turn = angles::unwrap_if_wrapped(&mut own)?;
+        let turn = angles::unwrap_if_wrapped(&mut own, known)?;
         let places = runs.to_mut().iter_mut().skip(k).step_by(components);
         (places.zip(own.into_owned())).for_each(|(place, run)| *place = run);
         Some(turn)

@@ -89,13 +89,20 @@ pub fn find(series: &[f64]) -> Vec<usize> {
         .collect()
 }
 
-/// The same for a signal that may jump: only negative codes far outside its range count.
-pub fn find_unmistakable(series: &[f64]) -> Vec<usize> {
-    let is_code =
-        |&code: &f64| code < 0.0 && series.contains(&code) && is_far_outside(series, code);
+/// The steps that hold a code far outside the range of the other readings.
+pub fn find_far_outside(series: &[f64]) -> Vec<usize> {
+    let is_code = |&code: &f64| series.contains(&code) && is_far_outside(series, code);
     let codes = CODES.into_iter().filter(is_code);
     codes
         .flat_map(|code| stretches(series, code))
         .flatten()
+        .collect()
+}
+
+/// The same for a signal that may jump: only negative codes count.
+pub fn find_unmistakable(series: &[f64]) -> Vec<usize> {
+    find_far_outside(series)
+        .into_iter()
+        .filter(|&t| series[t] < 0.0)
         .collect()
 }

@@ -44,6 +44,8 @@ impl Equations {
 #[derive(Default)]
 struct Outcome {
     rows: Vec<Solved>,
+    /// What each variable of a row is the weight of.
+    regressors: Vec<Regressor>,
     tests: Vec<SourceTest>,
 }
 
@@ -64,9 +66,19 @@ pub fn estimate(context: &mut Context<'_>) -> Result<Estimate> {
     // As in the other methods, a row without an estimate follows nobody.
     let mut weights = Matrix::identity(n);
     let (mut edge_score, mut std_errors) = (Matrix::zeros(n, n), Matrix::zeros(n, n));
-    for outcome in outcomes {
-        let Outcome { rows, tests } = outcome?;
-        rows.iter().for_each(|row| tally.add(row));
+    let mut lagged_weights = Matrix::from_fn(n, n * lags, |i, j| f64::from(i == j));
+    for (outcome, equations) in outcomes.into_iter().zip(&equations) {
+        let Outcome {
+            rows,
+            regressors,
+            tests,
+        } = outcome?;
+        for (row, &target) in rows.iter().zip(&equations.targets) {
+            tally.add(row);
+            for (Regressor { source, lag }, &weight) in regressors.iter().zip(&row.answer.x) {
+                lagged_weights[target][lag * n + source] = weight;
+            }
+        }
         for test in tests {
             let (i, j) = (test.target, test.source);
             weights[i][j] = test.weight;
@@ -78,6 +90,7 @@ pub fn estimate(context: &mut Context<'_>) -> Result<Estimate> {
         stages: vec![tally.finish(weights.clone(), &mut context.warnings)],
         weights,
         edge_score,
+        lagged_weights: Some(lagged_weights),
         std_errors: Some(std_errors),
         runs: vec![RunEstimate::default(); data.runs().len()],
         ..Estimate::default()
@@ -182,5 +195,9 @@ fn solve_and_test(context: &Context<'_>, equations: &Equations) -> Result<Outcom
         start: None,
     })?;
     let tests = f_test::each_source(&design, &model, &equations.targets, &rows)?;
-    Ok(Outcome { rows, tests })
+    Ok(Outcome {
+        rows,
+        regressors: design.regressors,
+        tests,
+    })
 }

@@ -17,8 +17,10 @@ use std::ops::Range;
 
 use super::{Context, Estimate};
 use crate::error::{Result, require};
+use crate::formulation::Formulation;
+use crate::model::Reading;
 use crate::settings::Constraint;
-use crate::{Dynamics, json, stats};
+use crate::{Dynamics, Observations, Regularizer, Rho, Schedule, Warning, json, stats, text};
 use answer::Request;
 use choose::Freedom;
 use fit::Estimator;
@@ -40,12 +42,11 @@ pub fn estimate(context: &mut Context<'_>) -> Result<Estimate> {
     let freedom = freedom(&dynamics, context)?;
     let Prepared {
         mut runs,
+        centres,
         scales,
         roughness,
     } = prepare::prepare(context.data, context.turn.is_some())?;
-    // A few rounds cannot recover from a start that the data flatly contradict.
-    let sigma =
-        (context.settings.sigma.get_or_insert(roughness)).clamp(roughness / 5.0, 3.0 * roughness);
+    let sigma = first_sigma(context, roughness);
     let least_variance = least_variance(&runs);
     let first_variance = (TUNING.pair_variance * sigma * sigma).max(least_variance);
     if context.settings.cleaning != Some(false) && first_variance > NOISE_FREE * least_variance {
@@ -56,6 +57,8 @@ pub fn estimate(context: &mut Context<'_>) -> Result<Estimate> {
             &mut context.warnings,
         );
     }
+    let (formulation, rho) = last_model(context)?;
+    let regression = context.regression(context.data.runs());
     let estimator = Estimator {
         engine: context.engine,
         knowledge: context.knowledge,
@@ -77,8 +80,73 @@ pub fn estimate(context: &mut Context<'_>) -> Result<Estimate> {
         sigma,
         data: context.data,
         scales: &scales,
+        centres: &centres,
+        formulation: &formulation,
+        rho,
+        regression: &regression,
     };
-    answer::estimate(&estimator, fits, &request, &mut context.warnings)
+    let mut estimate = answer::estimate(&estimator, fits, &request, &mut context.warnings)?;
+    context.settings.rho = estimate
+        .stages
+        .last()
+        .and_then(|stage| stage.rho)
+        .map(Rho::Value);
+    estimate
+        .draft
+        .iter_mut()
+        .for_each(|draft| draft.faults = faults(&runs, context.data));
+    Ok(estimate)
+}
+
+/// The σ that the rounds start from. They cannot recover from one that the data flatly contradict.
+fn first_sigma(context: &mut Context<'_>, roughness: f64) -> f64 {
+    let given = context.settings.sigma.unwrap_or(roughness);
+    let used = given.clamp(roughness / 5.0, 3.0 * roughness);
+    if used != given {
+        let [given, roughness, used] = [given, roughness, used].map(text::short_number);
+        let message = format!(
+            "sigma is given as {given}, but the readings scatter by about {roughness} from step to \
+             step, so {used} was used; leave sigma out, or check its unit"
+        );
+        context
+            .warnings
+            .push(Warning::new("sigma-overruled", message));
+    }
+    *context.settings.sigma.insert(used)
+}
+
+/// The regularizer and the schedule of the last model, and the regularizer's strength if there is one.
+fn last_model(context: &mut Context<'_>) -> Result<(Formulation, Option<Rho>)> {
+    let settings = &context.settings;
+    let has_regularizer = settings.regularizer.is_some() || settings.custom.regularizer.is_some();
+    let has_schedule = settings.schedule.is_some() || settings.custom.schedule.is_some();
+    let (mut formulation, mut rho) = (Formulation::plain(Constraint::None), None);
+    if has_regularizer {
+        let regularizer = context.regularizer(Regularizer::None)?;
+        let given = context.settings.rho.clone();
+        rho = Some(given.unwrap_or_else(|| context.default_rho(&regularizer)));
+        formulation = context.formulation(Constraint::None, regularizer)?;
+    }
+    if has_schedule {
+        formulation.schedule = context.schedule(Schedule::Uniform)?;
+        (formulation.schedule).check_runs(context.data.run_lengths().map(|steps| steps - 1))?;
+    }
+    Ok((formulation, rho))
+}
+
+/// The readings that the data have and the `runs` have lost.
+fn faults(runs: &[Run<'_>], data: &Observations) -> Vec<Reading> {
+    let mut faults = Vec::new();
+    for (run, (kept, given)) in runs.iter().zip(data.runs()).enumerate() {
+        let values = kept.nodes.values().iter().zip(given.values()).enumerate();
+        let lost = values.filter(|(_, (kept, given))| kept.is_nan() && !given.is_nan());
+        faults.extend(lost.map(|(k, _)| Reading {
+            run,
+            step: k / given.cols(),
+            node: k % given.cols(),
+        }));
+    }
+    faults
 }
 
 /// Refuses kinds and bounds that cannot hold together.

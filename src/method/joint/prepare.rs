@@ -12,7 +12,8 @@ use crate::stats;
 
 pub struct Prepared<'a> {
     pub runs: Vec<Run<'a>>,
-    /// What each component was multiplied by.
+    /// What was taken off each component, and what it was then multiplied by.
+    pub centres: Vec<f64>,
     pub scales: Vec<f64>,
     /// A first estimate of the observation noise.
     pub roughness: f64,
@@ -34,7 +35,9 @@ pub fn prepare(data: &Observations, are_angles: bool) -> Result<Prepared<'_>> {
         .map(|level| scale(level).unwrap_or(1.0))
         .collect();
     let centre = |k: usize| stats::mean(of_component(k).flat_map(Matrix::values).copied());
-    let centres: Vec<f64> = (0..count).map(|k| centre(k).unwrap_or(0.0)).collect();
+    let centres: Vec<f64> = (0..count)
+        .map(|k| centre(k).filter(|_| count > 1).unwrap_or(0.0))
+        .collect();
     let run = |(index, values)| {
         let (run, component) = (index / count, index % count);
         let mut nodes: Cow<'_, Matrix> = Cow::Borrowed(values);
@@ -57,6 +60,7 @@ pub fn prepare(data: &Observations, are_angles: bool) -> Result<Prepared<'_>> {
     };
     Ok(Prepared {
         runs: data.runs().iter().enumerate().map(run).collect(),
+        centres,
         scales,
         roughness: levels[0],
     })

@@ -1,10 +1,12 @@
 //! Self-contained HTML pages with inline SVG.
 
+mod bands;
 mod canvas;
 mod curves;
 mod heat_map;
 mod intervals;
 mod layout;
+mod model;
 mod network;
 mod series;
 mod solution;
@@ -20,7 +22,7 @@ use super::file;
 use super::markup::escape;
 use super::table::Table;
 use super::terminal::as_text;
-use crate::{BenchResult, Comparison, Problem, Result, Solution, Warning};
+use crate::{Analysis, BenchResult, Comparison, Prediction, Problem, Result, Solution, Warning};
 
 const STYLE: &str = include_str!("style.css");
 
@@ -49,6 +51,16 @@ impl Report {
     pub fn of_solution(solution: &Solution, problem: &Problem) -> Result<Self> {
         solution.check_fits(problem)?;
         solution::solution(solution, problem)
+    }
+
+    /// The report of `predict`; `problem` is the one that was forecast.
+    pub fn of_prediction(prediction: &Prediction, problem: &Problem) -> Result<Self> {
+        model::prediction(prediction, problem)
+    }
+
+    /// The report of `analyze`.
+    pub fn of_analysis(analysis: &Analysis) -> Result<Self> {
+        model::analysis(analysis)
     }
 
     /// The report of `compare`.

@@ -15,8 +15,8 @@ pub fn shown_nodes(nodes: usize) -> Vec<usize> {
 }
 
 /// The line through the values, broken at gaps.
-fn strokes(values: &[f64]) -> Vec<Vec<(f64, f64)>> {
-    let length = values.len().div_ceil(STRETCHES);
+pub fn strokes(values: &[f64]) -> Vec<Vec<(f64, f64)>> {
+    let length = values.len().div_ceil(STRETCHES).max(1);
     let mut strokes = vec![Vec::new()];
     for start in (0..values.len()).step_by(length) {
         let seen = || (start..values.len().min(start + length)).filter(|&t| !values[t].is_nan());

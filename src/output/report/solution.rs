@@ -11,10 +11,13 @@ const EDGES_LISTED: usize = 1000;
 
 pub fn solution(solution: &Solution, problem: &Problem) -> Result<Report> {
     let (data, names) = (&problem.observations, &solution.nodes);
-    let mut page = Report::new(&tables::headline(solution, data));
+    let mut page = Report::new(&tables::headline(solution, Some(data)));
     solution.notes.iter().for_each(|note| page.paragraph(note));
-    if let Some(findings) = tables::findings(solution) {
-        page.paragraph(&findings);
+    for line in [tables::findings(solution), tables::worth(solution)]
+        .iter()
+        .flatten()
+    {
+        page.paragraph(line);
     }
     page.warnings(&solution.warnings);
     solution

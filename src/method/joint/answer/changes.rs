@@ -28,8 +28,9 @@ impl Findings<'_> {
 
     fn change(&self, node: usize, cut: &Cut) -> Change {
         let (model, data) = (&self.fit.model, self.request.data);
-        let Sides { before, after } = changes::weights(model, &self.selected[node].row, cut);
-        let gain = model.gain(node, cut.source);
+        let row = &self.selected.rows[node];
+        let Sides { before, after } = changes::weights(model, row, cut);
+        let gain = row.to_weights * model.gain(node, cut.source);
         let Moment { run, step } = data.timeline().moment(cut.time);
         Change {
             run,

@@ -9,8 +9,8 @@ impl Findings<'_> {
     /// By target, and then by input.
     pub(super) fn exogenous_edges(&self) -> Vec<Edge> {
         let mut edges = Vec::new();
-        for (node, selected) in self.selected.iter().enumerate() {
-            let mut drives = selected.row.drives.clone();
+        for (node, selected) in self.selected.rows.iter().enumerate() {
+            let mut drives = selected.drives.clone();
             drives.sort_by_key(|drive| drive.source);
             edges.extend(drives.iter().map(|drive| self.exogenous_edge(node, drive)));
         }
@@ -19,7 +19,7 @@ impl Findings<'_> {
     }
 
     fn exogenous_edge(&self, node: usize, drive: &Influence) -> Edge {
-        let (data, nodes) = (self.request.data, self.selected.len());
+        let (data, nodes) = (self.request.data, self.selected.rows.len());
         let origin = self.fit.model.origin(drive.source);
         let component = origin.component.unwrap_or(0);
         let scale = self.request.scales[component];

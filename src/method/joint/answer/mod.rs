@@ -7,6 +7,8 @@ mod changes;
 mod direction;
 mod doubts;
 mod drives;
+mod equations;
+mod last_model;
 mod probability;
 mod report;
 mod selection;
@@ -16,20 +18,28 @@ use topoinfer_solvers::Matrix;
 use super::choose::Plausible;
 use super::fit::Estimator;
 use super::search::task::Round;
-use crate::Warning;
 use crate::data::Observations;
 use crate::error::Result;
+use crate::formulation::{Formulation, Regression};
 use crate::method::{Estimate, Unoriented};
+use crate::{Rho, Warning};
 use average::Average;
 use beliefs::Beliefs;
 use doubts::Doubts;
 use report::Findings;
+use selection::Reported;
 
 /// What the user asked for.
 pub struct Request<'a> {
     pub data: &'a Observations,
     /// What each component was multiplied by.
     pub scales: &'a [f64],
+    /// And what was taken off it before.
+    pub centres: &'a [f64],
+    /// The regularizer and the schedule of the last model, and the former's strength if there is one.
+    pub formulation: &'a Formulation,
+    pub rho: Option<Rho>,
+    pub regression: &'a Regression<'a>,
     /// An edge is reported above this probability.
     pub min_probability: f64,
     /// Whether the kinds of dynamics were given.
@@ -119,19 +129,13 @@ pub fn estimate(
     }
 
     let shared = causes::shared_inputs(estimator, fit, round, request, warnings)?;
-    estimator.begin("selection", 1);
-    let selected = estimator.for_each(all_nodes, |node| {
-        let row = &fit.rows[node];
-        let mut task = round.task(node, Some(row));
-        let drives = &verdict.drive_probability[node];
-        (task.drives).retain(|&drive| drives[drive - all_nodes.len()] > request.min_probability);
-        selection::select(
-            task,
-            row,
-            verdict.sources(node, round, request.min_probability),
-            &screenings[node],
-        )
-    })?;
+    let reported = Reported {
+        fit,
+        round,
+        verdict: &verdict,
+        screenings: &screenings,
+    };
+    let selected = reported.select(estimator, request, warnings)?;
     let findings = Findings {
         fit,
         round,

@@ -3,7 +3,7 @@
 use topoinfer_solvers::Matrix;
 
 use super::beliefs::{RowBelief, mean_square_error};
-use super::selection::Selected;
+use super::selection::Selection;
 use super::{Request, Verdict};
 use crate::method::Estimate;
 use crate::method::engine::Tally;
@@ -29,16 +29,15 @@ pub struct Findings<'a> {
     pub beliefs: Vec<RowBelief>,
     pub verdict: Verdict,
     pub screenings: Vec<QpFit>,
-    pub selected: Vec<Selected>,
+    pub selected: Selection,
     pub request: &'a Request<'a>,
 }
 
 impl Findings<'_> {
     pub fn estimate(self, warnings: &mut Vec<Warning>) -> Estimate {
-        let n = self.selected.len();
-        let selections = self.selected.iter().map(|row| &row.qp);
         Estimate {
-            weights: Matrix::from_fn(n, n, |i, j| self.selected[i].weights[j]),
+            weights: self.selected.stage.weights.clone(),
+            draft: Some(self.draft()),
             edge_score: self.scores(),
             std_errors: Some(self.errors()),
             dynamics: self.fit.model.kinds().to_vec(),
@@ -47,10 +46,7 @@ impl Findings<'_> {
             changes: self.changes(),
             noise: Some(self.noise()),
             runs: self.runs(),
-            stages: vec![
-                stage(qp::Stage::Screening, self.screenings.iter(), warnings),
-                stage(qp::Stage::Selection, selections, warnings),
-            ],
+            stages: vec![screening(&self.screenings, warnings), self.selected.stage],
             edge_probability: Some(self.verdict.probability),
             unoriented: self.verdict.unoriented,
             ..Estimate::default()
@@ -60,7 +56,7 @@ impl Findings<'_> {
     /// The probability, with ties broken by the t statistic of each pair.
     fn scores(&self) -> Matrix {
         let (n, signed) = (
-            self.selected.len(),
+            self.selected.rows.len(),
             self.fit.model.domain() == Domain::Signed,
         );
         let mut statistics = Matrix::zeros(n, n);
@@ -87,13 +83,12 @@ impl Findings<'_> {
 
     /// The root mean square distance of each weight from the bags' posteriors.
     fn errors(&self) -> Matrix {
-        let n = self.selected.len();
+        let n = self.selected.rows.len();
         let mut errors = Matrix::zeros(n, n);
-        for (i, (belief, selected)) in self.beliefs.iter().zip(&self.selected).enumerate() {
+        for (i, (belief, selected)) in self.beliefs.iter().zip(&self.selected.rows).enumerate() {
             let mut variances = vec![TUNING.weight_variance; n];
-            (selected.row.influences.iter())
-                .for_each(|edge| variances[edge.source] = edge.variance);
-            for (j, &weight) in selected.weights.iter().enumerate() {
+            (selected.influences.iter()).for_each(|edge| variances[edge.source] = edge.variance);
+            for (j, &weight) in self.selected.stage.weights[i].iter().enumerate() {
                 if j == i || (weight == 0.0 && self.verdict.probability[i][j] < 0.5) {
                     continue;
                 }
@@ -107,9 +102,9 @@ impl Findings<'_> {
     }
 
     fn delays(&self) -> Matrix {
-        let mut delays = Matrix::zeros(self.selected.len(), self.selected.len());
-        for (i, selected) in self.selected.iter().enumerate() {
-            for edge in &selected.row.influences {
+        let mut delays = Matrix::zeros(self.selected.rows.len(), self.selected.rows.len());
+        for (i, selected) in self.selected.rows.iter().enumerate() {
+            for edge in &selected.influences {
                 delays[i][edge.source] = rounded_delay(edge);
             }
         }
@@ -117,12 +112,12 @@ impl Findings<'_> {
     }
 
     fn runs(&self) -> Vec<RunEstimate> {
-        let (n, states) = (self.selected.len(), &self.fit.states);
+        let (n, states) = (self.selected.rows.len(), &self.fit.states);
         let mut inputs: Vec<Matrix> = states
             .iter()
             .map(|run| Matrix::zeros(run.pairs(), n))
             .collect();
-        for (i, Selected { row, .. }) in self.selected.iter().enumerate() {
+        for (i, row) in self.selected.rows.iter().enumerate() {
             let design = Design::new(self.round.place(i), &row.coefficients, row.variance);
             let parts = design.smooth(&row.leftovers, &row.hypothesis);
             for (run, ((inputs, part), leftover)) in
@@ -140,13 +135,13 @@ impl Findings<'_> {
         let run = |(run, mut inputs): (usize, Matrix)| {
             let scale = self.request.scales[states[run].component];
             (inputs.values_mut().iter_mut()).for_each(|input| *input /= scale);
-            let onset = |selected: &Selected| {
-                let noise = selected.row.hypothesis.structured();
+            let onset = |selected: &RowFit| {
+                let noise = selected.hypothesis.structured();
                 Some(noise.map_or(0, |noise| noise.inputs[run].onset))
                     .filter(|&t| t < inputs.rows())
             };
             RunEstimate {
-                onsets: Some(self.selected.iter().map(onset).collect()),
+                onsets: Some(self.selected.rows.iter().map(onset).collect()),
                 inputs: Some(inputs),
                 zero_input_response: None,
             }
@@ -193,12 +188,8 @@ fn process_variance(row: &RowFit) -> f64 {
     }
 }
 
-fn stage<'a>(
-    stage: qp::Stage,
-    fits: impl ExactSizeIterator<Item = &'a QpFit>,
-    warnings: &mut Vec<Warning>,
-) -> Stage {
-    let (mut tally, mut seconds) = (Tally::start(stage.name()), 0.0);
+fn screening(fits: &[QpFit], warnings: &mut Vec<Warning>) -> Stage {
+    let (mut tally, mut seconds) = (Tally::start(qp::SCREENING), 0.0);
     let mut weights = Matrix::zeros(0, fits.len());
     for fit in fits {
         tally.add(&fit.solved);

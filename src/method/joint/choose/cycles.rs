@@ -5,9 +5,9 @@ use std::f64::consts::TAU;
 use rustfft::num_complex::Complex64;
 
 use crate::method::joint::linear::spectrum::{self, Signal};
-use crate::method::joint::model::clock::Line;
 use crate::method::joint::model::dynamics::Model;
 use crate::method::joint::model::record::Run;
+use crate::model::Line;
 
 /// The increments of each component of these nodes, in units of its spread.
 fn signals(runs: &[Run<'_>], model: &Model, nodes: &[usize]) -> Vec<Signal> {

@@ -13,9 +13,9 @@ use std::sync::Arc;
 
 use topoinfer_solvers::{Matrix, dense};
 
+use crate::linalg::gram_of_rows;
 use crate::method::joint::linear::autoregression::{Autoregression, zero_at_gap};
 use crate::method::joint::linear::factor::Factors;
-use crate::method::joint::linear::square::gram_of_rows;
 use crate::method::joint::model::design::Design;
 use crate::method::joint::model::emphasis::gain_of_tails;
 use crate::method::joint::model::row::RowFit;

@@ -3,7 +3,7 @@
 use faer::{Mat, Side};
 use topoinfer_solvers::{Matrix, dense};
 
-use super::square::{gram_of_rows, log_determinant};
+use crate::linalg::{gram_of_rows, log_determinant};
 
 /// Enough for a factor that is worth having to stand out.
 const ITERATIONS: usize = 60;

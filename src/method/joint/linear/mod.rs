@@ -15,5 +15,4 @@ pub mod signal;
 pub mod smoother;
 pub mod spectrum;
 pub mod spikes;
-pub mod square;
 pub mod truncation;

@@ -1,16 +1,7 @@
 //! Time as trends and cycles see it. It starts anew in each recorded run.
 
 use super::record::Run;
-
-/// A line in the spectrum that the nodes may have.
-#[derive(Clone)]
-pub struct Line {
-    /// In turns a step.
-    pub frequency: f64,
-    /// For each recorded run, the turns that have passed at its first step. A run may start at any
-    /// time of the cycle.
-    pub phases: Vec<f64>,
-}
+use crate::model::Line;
 
 #[derive(Clone)]
 pub struct Clock {

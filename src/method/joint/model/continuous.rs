@@ -11,7 +11,7 @@
 //! holds the very noise that a row must explain, so its prediction stands in, as in two-stage least
 //! squares.
 
-use std::sync::Arc;
+use std::borrow::Borrow;
 
 use topoinfer_solvers::{Matrix, dense};
 
@@ -39,13 +39,18 @@ fn coefficients(h: f64) -> [f64; TERMS] {
 
 /// `g(L) Δx` for predicted `increments` with one row a node. Late links add to no state within the
 /// step.
-pub fn step_shift(rows: &[Arc<RowFit>], increments: &Matrix, substep: f64, theta: f64) -> Matrix {
+pub fn step_shift(
+    rows: &[impl Borrow<RowFit>],
+    increments: &Matrix,
+    substep: f64,
+    theta: f64,
+) -> Matrix {
     let mut shift = Matrix::zeros(increments.rows(), increments.cols());
     let mut coefficients = coefficients(substep);
     coefficients[0] -= theta;
     for coefficient in coefficients.into_iter().rev() {
         let mut next = Matrix::zeros(increments.rows(), increments.cols());
-        for (node, row) in rows.iter().enumerate() {
+        for (node, row) in rows.iter().map(Borrow::borrow).enumerate() {
             let rate = 1.0 - row.self_weight();
             let slowing = FASTEST / (row.to_weights * row.mass()).max(rate.abs()).max(FASTEST);
             let prompt = row.influences.iter().filter(|edge| edge.delay < 0.5);

@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::clock::{Clock, Line};
+use super::clock::Clock;
 use super::kinds::{self, Domain, Reach, Traits};
 use super::powers::Powers;
 use super::record::Run;
@@ -12,6 +12,7 @@ use super::sensors::Sensors;
 use super::term::{Course, Own, Signal, Span, Term};
 use crate::Kind;
 use crate::method::joint::tuning::TUNING;
+use crate::model::Line;
 
 /// What a source reads.
 #[derive(Clone, Copy)]

@@ -2,7 +2,7 @@
 
 pub mod clock;
 
-mod continuous;
+pub mod continuous;
 pub mod design;
 pub mod dynamics;
 pub mod emphasis;

@@ -12,10 +12,10 @@ use topoinfer_solvers::{Matrix, dense};
 
 use super::row::{Leftover, RowFit};
 
+use crate::linalg::gram_of_rows;
 use crate::method::joint::linear::autoregression::{Autoregression, zero_at_gap};
 use crate::method::joint::linear::factor::Factors;
 use crate::method::joint::linear::signal;
-use crate::method::joint::linear::square::gram_of_rows;
 
 use crate::method::joint::tuning::TUNING;
 use crate::stats;

@@ -13,7 +13,7 @@
 
 use topoinfer_solvers::Matrix;
 
-use crate::method::joint::linear::square::log_determinant;
+use crate::linalg::log_determinant;
 
 /// `1 + c·v` is kept above this. At zero the equations would have no solution.
 const LEAST_FACTOR: f64 = 0.05;

@@ -17,11 +17,11 @@ use topoinfer_solvers::{Matrix, Model, Row, dense};
 
 use super::task::Round;
 use crate::error::Result;
+use crate::linalg::{gram_of_rows, least_squares_form};
 use crate::method::engine::{Job, Role, Solved};
 use crate::method::joint::linear::autoregression::{Autoregression, zero_at_gap};
 use crate::method::joint::linear::factor::Factors;
 use crate::method::joint::linear::gram::Marginal;
-use crate::method::joint::linear::square::{gram_of_rows, least_squares_form};
 use crate::method::joint::model::design::Design;
 use crate::method::joint::model::kinds::Domain;
 use crate::method::joint::model::row::{Coefficient, RowFit};

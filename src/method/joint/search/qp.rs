@@ -22,23 +22,8 @@ use crate::settings::Constraint;
 /// An interior-point answer has no exact zeros; a weight below this counts as one.
 const NEGLIGIBLE: f64 = 1e-7;
 
-/// What a QP is for.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Stage {
-    /// Over all sources, to shortlist some.
-    Screening,
-    /// Over the reported ones.
-    Selection,
-}
-
-impl Stage {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Screening => "screening",
-            Self::Selection => "selection",
-        }
-    }
-}
+/// The stage whose QPs run over all sources, to shortlist some.
+pub const SCREENING: &str = "screening";
 
 pub struct Qp<'a> {
     pub engine: Engine<'a>,
@@ -46,10 +31,7 @@ pub struct Qp<'a> {
     pub design: &'a Design<'a>,
     /// These are integrated out, as the own terms are.
     pub drives: &'a [Coefficient],
-    /// What turns coefficients into the variables, which are weights per step. It is 1 unless sources
-    /// act within the step, and is held at the search's value, so that bounds stay boxes.
-    pub to_weights: f64,
-    pub stage: Stage,
+
     /// Whether the observer is shown its model.
     pub recorded: bool,
 }
@@ -85,7 +67,7 @@ impl Qp<'_> {
         let white = whitening.marginal_columns();
         let began = Instant::now();
         let model = self.model(white, &variables)?;
-        let (stage, nodes) = (self.stage.name(), &[self.design.node]);
+        let (stage, nodes) = (SCREENING, &[self.design.node]);
         if self.recorded {
             self.engine.observer.model(stage, nodes, &model)?;
         }
@@ -99,7 +81,7 @@ impl Qp<'_> {
         // Progress is counted by rows of a round, not by QPs.
         let solved = self.engine.unobserved().solve(&job)?.swap_remove(0);
         Ok(QpFit {
-            support: support(&variables, &solved.answer.x, self.to_weights),
+            support: support(&variables, &solved.answer.x),
             weights: self.row_of_w(terms, &solved.answer.x),
             solved,
             seconds: began.elapsed().as_secs_f64(),
@@ -111,9 +93,9 @@ impl Qp<'_> {
         let (last, names) = (variables.len(), self.engine.names);
         let target = (0..white.rows()).map(|t| std::mem::take(&mut white[t][last]));
         let mut row = Row::new(target.collect(), last + 1);
-        (white.values_mut().iter_mut()).for_each(|value| *value /= self.to_weights);
+
         self.bound(&mut row, variables)?;
-        if self.stage == Stage::Screening && self.design.model.domain() != Domain::Simplex {
+        if self.design.model.domain() != Domain::Simplex {
             penalise(&mut row, &white, variables);
         }
         let mut model = Model::new(white, vec![row]);
@@ -129,7 +111,8 @@ impl Qp<'_> {
         Ok(model)
     }
 
-    fn bound(&self, row: &mut Row, variables: &[Regressor]) -> Result<()> {
+    /// Bounds the `variables`, and after them the self weight.
+    pub fn bound(&self, row: &mut Row, variables: &[Regressor]) -> Result<()> {
         let (model, node) = (self.design.model, self.design.node);
         let (domain, names) = (model.domain(), self.engine.names);
         let constraint = match domain {
@@ -176,10 +159,10 @@ fn penalise(row: &mut Row, white: &Matrix, variables: &[Regressor]) {
     }
 }
 
-fn support(variables: &[Regressor], x: &[f64], to_weights: f64) -> Vec<Coefficient> {
+fn support(variables: &[Regressor], x: &[f64]) -> Vec<Coefficient> {
     let mut support: Vec<Coefficient> = (variables.iter().zip(x))
         .filter(|(_, weight)| weight.abs() > NEGLIGIBLE)
-        .map(|(&variable, &weight)| Coefficient::certain(variable, weight / to_weights))
+        .map(|(&variable, &weight)| Coefficient::certain(variable, weight))
         .collect();
     let rank = |c: &Coefficient| c.regressor.term().map_or(-1.0, |_| c.mean.abs());
     support.sort_by(|a, b| rank(b).total_cmp(&rank(a)));

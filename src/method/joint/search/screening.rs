@@ -4,7 +4,7 @@
 //! with its residuals gives the gradient of all other sources, and the steepest join the set.
 
 use super::distinct::distinct;
-use super::qp::{QpFit, Stage};
+use super::qp::QpFit;
 use super::shortlist::is_exhaustive;
 use super::task::Task;
 use crate::error::Result;
@@ -62,7 +62,7 @@ impl Task<'_> {
         let pieces = sources
             .iter()
             .flat_map(|&source| Term::plain(source).pieces(&self.cuts));
-        self.qp(Stage::Screening, recorded)
+        self.qp(recorded)
             .solve(hypothesis, &pieces.collect::<Vec<_>>())
     }
 

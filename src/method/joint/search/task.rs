@@ -4,7 +4,7 @@ use topoinfer_solvers::{Matrix, dense};
 
 use super::distinct::distinct;
 use super::posterior::{self, Posterior, Searched};
-use super::qp::{Qp, QpFit, Stage};
+use super::qp::{Qp, QpFit};
 use super::support::Search;
 use crate::Kind;
 use crate::formulation::Knowledge;
@@ -173,15 +173,13 @@ impl Task<'_> {
         self.cuts = cuts;
     }
 
-    pub fn qp(&self, stage: Stage, recorded: bool) -> Qp<'_> {
+    pub fn qp(&self, recorded: bool) -> Qp<'_> {
         Qp {
             engine: self.round.engine,
             recorded,
             knowledge: self.round.knowledge,
             design: &self.design,
             drives: &self.likely_drives,
-            to_weights: 1.0,
-            stage,
         }
     }
 
@@ -341,9 +339,9 @@ impl Task<'_> {
 
     /// Gives a row the weights of a QP, as one with more terms than the search takes must have.
     /// Each edge is judged alone, at even odds, against a weight of the row's typical size.
-    pub fn adopt(&self, row: &mut RowFit, fit: &QpFit) {
+    pub fn adopt(&self, row: &mut RowFit, support: &[Coefficient]) {
         let is_link = |link: &&Coefficient| link.regressor.term().is_some();
-        let mut fitted: Vec<Coefficient> = fit.support.iter().filter(is_link).copied().collect();
+        let mut fitted: Vec<Coefficient> = support.iter().filter(is_link).copied().collect();
         fitted.extend(row.best_drives());
         let terms: Vec<Term> = fitted
             .iter()
@@ -394,7 +392,7 @@ impl Task<'_> {
     /// Falls back on the `screening` if the search ran out of room.
     pub fn adopt_if_dense(&self, row: &mut RowFit, screening: &QpFit) {
         if row.best_sources() == MAX_TERMS && screening.terms().count() > MAX_TERMS {
-            self.adopt(row, screening);
+            self.adopt(row, &screening.support);
         }
     }
 }

@@ -3,7 +3,7 @@ use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
 use super::*;
-use crate::method::joint::linear::square::log_determinant;
+use crate::linalg::log_determinant;
 use crate::method::joint::model::kinds::Domain;
 use crate::method::joint::model::within::log_overlap;
 use crate::method::joint::prior::row::{Column, LogMass};

@@ -3,7 +3,7 @@
 use faer::{Col, MatRef, Side};
 use topoinfer_solvers::{Matrix, dense};
 
-fn view(matrix: &Matrix) -> MatRef<'_, f64> {
+pub fn view(matrix: &Matrix) -> MatRef<'_, f64> {
     MatRef::from_row_major_slice(matrix.values(), matrix.rows(), matrix.cols())
 }
 

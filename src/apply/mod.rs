@@ -1,0 +1,171 @@
+//! Uses the model in a solution: forecasts, an analysis, and its state-space form.
+
+mod early;
+pub mod matching;
+
+use std::borrow::Cow;
+use std::path::Path;
+
+use crate::data::clean::Cleaned;
+use crate::error::{Result, bad_input, require};
+use crate::model::{Analysis, Names, Prediction, StateSpace, SystemModel};
+use crate::{Matrix, Observations, Problem, Solution, limits, read, text};
+use early::Purpose;
+use matching::Matched;
+
+impl Solution {
+    /// Reads a file that `solve` wrote as JSON. The path `-` is standard input.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        let not_a_result = |error| {
+            bad_input!("{error}. This must be a whole result of `topoinfer solve -o NAME.json`")
+        };
+        let text = read::read_text(path.as_ref());
+        let solution = text.and_then(|text| Self::from_json(&text).map_err(not_a_result));
+        solution.map_err(|error| error.at(read::shown(path.as_ref())))
+    }
+
+    fn names(&self) -> Names<'_> {
+        Names {
+            nodes: &self.nodes,
+            components: &self.components,
+            exogenous: &self.exogenous,
+            time_step: self.time_step.as_ref(),
+        }
+    }
+
+    fn model_for(&self, purpose: Purpose) -> Result<Cow<'_, SystemModel>> {
+        let model = match &self.model {
+            Some(model) => Cow::Borrowed(model),
+            None => Cow::Owned(early::model(self, purpose)?),
+        };
+        model.check(self.names())?;
+        Ok(model)
+    }
+
+    /// Forecasts the recordings of `problem`, `horizon` steps ahead, and finds where they depart from
+    /// the model. Nodes are matched by name.
+    ///
+    /// ```
+    /// use topoinfer::{InputKind, Simulation};
+    ///
+    /// let mut simulation = Simulation::default();
+    /// (simulation.nodes, simulation.steps) = (Some(4), 300);
+    /// (simulation.input, simulation.network_seed) = (InputKind::Rough, Some(1));
+    /// let solution = simulation.run()?.solve()?;
+    /// simulation.seed += 1;
+    /// let prediction = solution.predict(&simulation.run()?, 5)?;
+    /// assert!(prediction.errors.iter().all(|node| node.coverage > Some(0.7)));
+    /// # Ok::<(), topoinfer::Error>(())
+    /// ```
+    pub fn predict(&self, problem: &Problem, horizon: usize) -> Result<Prediction> {
+        let model = self.model_for(Purpose::Forecasts)?;
+        let Matched {
+            data,
+            order,
+            mut warnings,
+            notes,
+        } = Matched::new(self.names(), problem)?;
+        check_horizon(horizon, &data)?;
+        let mut cleaned = match problem.settings.cleaning.or(self.method.cleaning) {
+            Some(false) => Cleaned::as_given(&data),
+            _ => Cleaned::for_forecasts(&data, model.systems[0].turn)?,
+        };
+        let mut prediction = model.predict(self.names(), &cleaned.data, horizon);
+        follow_wraps(&mut prediction, &data, &cleaned.data);
+        reorder(&mut prediction, &order);
+        warnings.append(&mut cleaned.warnings);
+        prediction.warnings.splice(0..0, warnings);
+        prediction.notes = notes;
+        prediction.time_step = prediction.time_step.or_else(|| problem.time_step.clone());
+        Ok(prediction)
+    }
+
+    /// Says what the model implies. The response is to a push on the node `pushed`, or else on the
+    /// one that leads.
+    pub fn analyze(&self, pushed: Option<&str>) -> Result<Analysis> {
+        let index = |name: &str| {
+            self.nodes
+                .iter()
+                .position(|node| node == name)
+                .ok_or_else(|| {
+                    bad_input!(
+                        "push: no node is named `{}`; {}",
+                        text::excerpt(name),
+                        text::suggestion(name, &self.nodes)
+                    )
+                })
+        };
+        let pushed = pushed.map(index).transpose()?;
+        let mut analysis = self
+            .model_for(Purpose::Dynamics)?
+            .analyze(self.names(), pushed)?;
+        analysis
+            .warnings
+            .splice(0..0, self.warnings.iter().cloned());
+        Ok(analysis)
+    }
+
+    /// The model's linear dynamics, linearised as in [`Self::analyze`].
+    pub fn state_space(&self) -> Result<StateSpace> {
+        self.model_for(Purpose::Dynamics)?.state_space(self.names())
+    }
+}
+
+fn check_horizon(horizon: usize, data: &Observations) -> Result<()> {
+    require!(
+        (1..=limits::HORIZON).contains(&horizon),
+        "horizon is {horizon}; give from 1 to the limit of {} steps",
+        limits::HORIZON
+    );
+    require!(
+        horizon < data.longest_run(),
+        "horizon is {horizon}, but the longest run has {} steps, so nothing can be forecast; give a shorter horizon",
+        data.longest_run()
+    );
+    Ok(())
+}
+
+/// A forecast of an angle goes on from the reading at its origin, as that was logged.
+fn follow_wraps(prediction: &mut Prediction, logged: &Observations, unwrapped: &Observations) {
+    let (horizon, runs) = (
+        prediction.horizon,
+        logged.runs().iter().zip(unwrapped.runs()),
+    );
+    for (run, (logged, unwrapped)) in prediction.runs.iter_mut().zip(runs) {
+        let mut turns = vec![0.0; logged.cols()];
+        for t in horizon..logged.rows() {
+            for (node, turns) in turns.iter_mut().enumerate() {
+                let now = logged[t - horizon][node] - unwrapped[t - horizon][node];
+                *turns = if now.is_nan() { *turns } else { now };
+                for values in [&mut run.predictions, &mut run.lower, &mut run.upper] {
+                    values[t][node] += *turns;
+                }
+            }
+        }
+    }
+}
+
+/// Puts the nodes into this `order`.
+fn reorder(prediction: &mut Prediction, order: &[usize]) {
+    if order.is_sorted() {
+        return;
+    }
+    prediction.nodes = order
+        .iter()
+        .map(|&node| prediction.nodes[node].clone())
+        .collect();
+    prediction.errors = order
+        .iter()
+        .map(|&node| prediction.errors[node].clone())
+        .collect();
+    for run in &mut prediction.runs {
+        for values in [
+            &mut run.predictions,
+            &mut run.lower,
+            &mut run.upper,
+            &mut run.inputs,
+        ] {
+            *values = Matrix::from_fn(values.rows(), order.len(), |t, k| values[t][order[k]]);
+        }
+    }
+}

@@ -1,0 +1,113 @@
+//! What the eigenvalues of A say: stability, the pace of settling, and who leads.
+
+use faer::linalg::solvers::Solve;
+use faer::{Col, Mat, c64};
+use topoinfer_solvers::{Matrix, dense};
+
+use super::graph;
+use super::result::Behaviour;
+use crate::error::{Error, Result};
+use crate::model::state_space::Realisation;
+
+/// An eigenvalue this near the unit circle lies on it. Solvers make rows sum to 1 about as well.
+const TOLERANCE: f64 = 1e-6;
+
+/// A mode has settled when it is down to this share.
+const SETTLED: f64 = 0.05;
+
+pub struct Modes {
+    pub behaviour: Behaviour,
+    pub spectral_radius: f64,
+    /// The steps in which the slowest mode that dies out settles.
+    pub decay_steps: f64,
+    pub influence: Option<Vec<f64>>,
+    /// About the multiplications that it took to find these.
+    pub work: f64,
+}
+
+/// A is block triangular by its strongly connected states. Taking the blocks apart keeps the
+/// repeated eigenvalues of a chain exact, which rounding would scatter widely.
+fn eigenvalues(a: &Matrix, blocks: &[Vec<usize>]) -> Result<Vec<c64>> {
+    let of_block = |block: &Vec<usize>| match block[..] {
+        [state] => Ok(vec![c64::from(a[state][state])]),
+        _ => Mat::from_fn(block.len(), block.len(), |i, j| a[block[i]][block[j]])
+            .eigenvalues()
+            .map_err(drop),
+    };
+    let is_finite = a.values().iter().all(|entry| entry.abs() < 1e100);
+    let all = is_finite.then(|| {
+        blocks
+            .iter()
+            .map(of_block)
+            .collect::<std::result::Result<Vec<_>, ()>>()
+    });
+    all.and_then(|all| all.ok()).map(|all| all.concat()).ok_or_else(|| {
+        Error::NoAnswer("the model's eigenvalues cannot be found, since its weights are extreme; solve again with --constraint simplex".into())
+    })
+}
+
+/// With v for the state in which all nodes rest at 1, the agreed value is `πᵀs`, where `πᵀA = πᵀ` and
+/// `πᵀv = 1`. That π solves `(I − A + v uᵀ)ᵀ π = u` for any u with `uᵀv = 1`; here u picks state 0.
+fn influence(a: &Matrix, rest: &[f64], realisation: &Realisation<'_>) -> Vec<f64> {
+    let entry = |i: usize, j: usize| f64::from(i == j) - a[j][i] + rest[j] * f64::from(i == 0);
+    let first = Col::from_fn(a.rows(), |k| f64::from(k == 0));
+    let left = Mat::from_fn(a.rows(), a.rows(), entry)
+        .partial_piv_lu()
+        .solve(&first);
+    let mut shares = vec![0.0; realisation.plant.layout.nodes];
+    for (owner, part) in realisation.owners().into_iter().zip(left.iter()) {
+        owner.into_iter().for_each(|node| shares[node] += part);
+    }
+    shares
+        .iter()
+        .map(|&share| if share.abs() < 1e-12 { 0.0 } else { share })
+        .collect()
+}
+
+impl Modes {
+    pub fn of(realisation: &Realisation<'_>) -> Result<Self> {
+        let a = realisation.transition();
+        let entries = (0..a.rows()).flat_map(|i| (0..a.rows()).map(move |j| [j, i]));
+        let blocks = graph::components(a.rows(), entries.filter(|&[j, i]| a[i][j] != 0.0));
+        let sizes: Vec<f64> = eigenvalues(&a, &blocks)?
+            .iter()
+            .map(|value| value.norm())
+            .collect();
+        let radius = sizes.iter().copied().fold(0.0, f64::max);
+        let dying = || sizes.iter().copied().filter(|&size| size < 1.0 - TOLERANCE);
+        let rest: Vec<f64> = realisation
+            .owners()
+            .iter()
+            .map(|owner| f64::from(owner.is_some()))
+            .collect();
+        let keeps_rest = (dense::row_products(&a, &rest).iter().zip(&rest))
+            .all(|(next, now)| (next - now).abs() < TOLERANCE);
+        let behaviour = match sizes.len() - dying().count() {
+            0 => Behaviour::Stable,
+            _ if radius > 1.0 + TOLERANCE => Behaviour::Unstable,
+            1 if keeps_rest => Behaviour::Consensus,
+            _ => Behaviour::Marginal,
+        };
+        let cubes: f64 = blocks
+            .iter()
+            .map(|block| (block.len() as f64).powi(3))
+            .sum();
+        Ok(Self {
+            behaviour,
+            spectral_radius: if (radius - 1.0).abs() <= TOLERANCE {
+                1.0
+            } else {
+                radius
+            },
+            decay_steps: (SETTLED.ln() / dying().fold(0.0, f64::max).ln()).max(1.0),
+            influence: (behaviour == Behaviour::Consensus)
+                .then(|| influence(&a, &rest, realisation)),
+            work: 25.0 * cubes + (a.rows() as f64).powi(3),
+        })
+    }
+
+    pub fn settling_steps(&self) -> Option<f64> {
+        matches!(self.behaviour, Behaviour::Stable | Behaviour::Consensus)
+            .then_some(self.decay_steps.ceil())
+    }
+}

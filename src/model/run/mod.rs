@@ -1,0 +1,12 @@
+//! Moves a model through time.
+
+mod cycles;
+mod filter;
+mod history;
+mod monitor;
+mod plant;
+
+pub use filter::{Filter, NodeState, Recording};
+pub use history::{History, Tap};
+pub use monitor::{Alarm, Monitor, Rival, WATCHED_SOURCES, threshold};
+pub use plant::{Plant, Slot};
