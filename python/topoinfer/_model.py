@@ -69,6 +69,8 @@ class Analysis(Saved):
         """``stable``, ``consensus``, ``marginal`` or ``unstable``."""
         self.spectral_radius: float = fields.spectral_radius
         """Of the linear dynamics; 1 for a consensus."""
+        self.may_be_marginal: bool = fields.may_be_marginal
+        """Whether the record was too short to tell the radius from 1."""
         self.settling_steps: int | None = fields.settling_steps
         """Until the slowest disagreement is down to 5%."""
         self.influence: Array | None = (

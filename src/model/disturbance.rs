@@ -8,7 +8,10 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// The share that [`Series::Average`] keeps in a step.
-pub const SLOW_KEEP: f64 = 0.98;
+const SLOW_KEEP: f64 = 0.98;
+
+/// With at most so many degrees of freedom, outliers are usual.
+const HEAVY_TAILS: f64 = 5.0;
 
 /// The unknown inputs and the noise of all nodes.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -99,6 +102,10 @@ impl Predictor {
     pub fn own_lags(&self, node: usize) -> &[f64] {
         let own = (self.terms.iter()).find(|term| term.series == Series::Node(node));
         own.map_or(&[], |term| &term.weights)
+    }
+
+    pub fn has_heavy_tails(&self) -> bool {
+        self.degrees_of_freedom <= HEAVY_TAILS
     }
 
     /// The standard normal value that is as rare as this multiple of the scale (Wallace 1959).

@@ -36,6 +36,14 @@ fn percent(share: f64) -> String {
     format!("{:.0}%", 100.0 * share)
 }
 
+fn gain(value: f64) -> String {
+    if value < 100.0 {
+        format!("{value:.2}")
+    } else {
+        significant(value, 3)
+    }
+}
+
 /// With enough digits to tell it from 1.
 fn radius(value: f64) -> String {
     let digits = (2.0 - (value - 1.0).abs().log10()).clamp(3.0, 7.0) as usize;
@@ -66,6 +74,8 @@ impl Analysis {
 
     fn stability(&self) -> String {
         let verdict = match self.behaviour {
+            Behaviour::Stable if self.may_be_marginal => "Stable as fitted, but only just.",
+            Behaviour::Unstable if self.may_be_marginal => "Unstable as fitted, but only just.",
             Behaviour::Stable => "Stable: left alone, every node returns to its own level.",
             Behaviour::Consensus => {
                 "Stable but for a common level, which stays wherever it is pushed."
@@ -84,6 +94,8 @@ impl Analysis {
             )
         });
         let range = range(doubt.map(|it| it.spectral_radius), radius);
+        let short = " The record is too short to tell that from 1, so the nodes may as well keep a common level, as in a consensus.";
+        let unstable = self.may_be_marginal.then(|| short.into()).or(unstable);
         format!(
             "{verdict} The spectral radius is {}{range}.{}",
             radius(self.spectral_radius),
@@ -110,7 +122,7 @@ impl Analysis {
                 )
             }
             (_, Some(settling)) => {
-                format!("The nodes share no level. The slowest deviation {settling}.")
+                format!("The slowest deviation from the nodes' levels {settling}.")
             }
             (_, None) => "The nodes do not come to agree.".into(),
         }
@@ -224,8 +236,8 @@ impl Analysis {
             "A disturbance can grow along the way (not string stable): it is amplified by {}.{} The most is {}{} times at {}, for {wave}.",
             text::list(&names(&|_, node| node.gain > AMPLIFIES)),
             doubt.unwrap_or_default(),
-            significant(worst.gain, 3),
-            range(self.gain_interval(k), |gain| significant(gain, 3)),
+            gain(worst.gain),
+            range(self.gain_interval(k), gain),
             excerpt(&worst.node),
         ))
     }
@@ -251,7 +263,7 @@ impl Analysis {
             )
         });
         let ranges = match &self.uncertainty {
-            Some(doubt) => format!("Ranges hold 90% of {} draws of the edges' weights; the edges and each node's own terms count as known.", doubt.draws),
+            Some(doubt) => format!("Ranges hold 90% of {} draws of the edges' weights; the edges themselves count as known.", doubt.draws),
             None => "There are no ranges, since the weights have no standard errors or the model is too large.".into(),
         };
         linearised.chain([ranges]).collect()
@@ -301,10 +313,7 @@ impl Analysis {
                 .amplification
                 .iter()
                 .position(|it| it.node == *name)
-                .map(|k| {
-                    significant(self.amplification[k].gain, 3)
-                        + &range(self.gain_interval(k), |gain| significant(gain, 3))
-                });
+                .map(|k| gain(self.amplification[k].gain) + &range(self.gain_interval(k), gain));
             vec![
                 excerpt(name),
                 peak.unwrap_or("0".into()),

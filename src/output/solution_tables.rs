@@ -59,8 +59,9 @@ pub fn findings(solution: &Solution) -> Option<String> {
 pub fn worth(solution: &Solution) -> Option<String> {
     let held_out = solution.held_out?;
     Some(format!(
-        "Worth: on {} held out, the error with this network is {} that with none.",
+        "Worth: on {} held out, the error {} ahead is {} that of no network.",
         count(held_out.steps, "step"),
+        count(held_out.horizon, "step"),
         super::prediction_text::compared(held_out.error_ratio)
     ))
 }

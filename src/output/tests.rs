@@ -44,7 +44,7 @@ fn written(write: impl FnOnce(&mut dyn Write) -> std::io::Result<()>) -> String 
 
 /// What the terminal shows, with single spaces.
 fn shown(solution: &Solution) -> String {
-    let text = written(|out| terminal::solution(out, solution, problem().observations()));
+    let text = written(|out| terminal::solution(out, solution, Some(problem().observations())));
     text.split_whitespace().collect::<Vec<_>>().join(" ")
 }
 

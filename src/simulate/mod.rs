@@ -7,6 +7,8 @@ mod experiment;
 mod input;
 mod motion;
 mod network;
+#[cfg(test)]
+mod response_tests;
 mod rough;
 mod sensors;
 mod streams;

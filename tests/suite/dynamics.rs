@@ -281,7 +281,7 @@ fn saved_models_name_their_terms() {
         &model,
         &[
             &format!("\"{}, ", late["source"].as_str().unwrap()),
-            "\"leak\"",
+            &format!("\"n{target}\"]"),
         ],
     );
 }

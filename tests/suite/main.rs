@@ -1,5 +1,6 @@
 //! End-to-end tests, in one binary so that it is linked once.
 
+mod analysis;
 mod any_bytes;
 mod bad_input;
 mod cleaning;
@@ -13,10 +14,12 @@ mod formulations;
 mod granger;
 mod joint;
 mod knowledge;
+mod last_model;
 mod layouts;
 mod limits;
 mod logs;
 mod paper;
+mod prediction;
 mod reading;
 mod reference_cases;
 mod released;

@@ -68,6 +68,10 @@ impl SystemModel {
         });
         let (realisation, network) = (Realisation::new(&system)?, Network::of(&system));
         let modes = Modes::of(&realisation)?;
+        let samples = self.systems[0]
+            .disturbance
+            .as_ref()
+            .map(|it| it.samples * self.systems.len());
         let share = |node: &usize| modes.influence.as_ref().map_or(0.0, |shares| shares[*node]);
         let leader = || {
             network
@@ -106,7 +110,8 @@ impl SystemModel {
                 node: name(pushed),
                 states: response(&realisation, pushed, steps),
             },
-            uncertainty: uncertainty::of(&system, &modes, pushed, steps)?,
+            uncertainty: uncertainty::of(&system, &modes, samples, pushed, steps)?,
+            may_be_marginal: samples.is_some_and(|samples| modes.may_be_marginal(samples)),
             influence: modes.influence,
             warnings: Vec::new(),
         })

@@ -15,6 +15,10 @@ const TOLERANCE: f64 = 1e-6;
 /// A mode has settled when it is down to this share.
 const SETTLED: f64 = 0.05;
 
+/// Fitted to N samples of a random walk, a root falls short of 1 by less than this over N in 19 of
+/// 20 cases (Dickey and Fuller 1979).
+const UNIT_ROOT_SHORTFALL: f64 = 14.1;
+
 pub struct Modes {
     pub behaviour: Behaviour,
     pub spectral_radius: f64,
@@ -64,7 +68,29 @@ fn influence(a: &Matrix, rest: &[f64], realisation: &Realisation<'_>) -> Vec<f64
         .collect()
 }
 
+fn decay_steps(size: f64) -> f64 {
+    (SETTLED.ln() / size.ln()).max(1.0)
+}
+
 impl Modes {
+    pub fn may_be_marginal(&self, samples: usize) -> bool {
+        self.spectral_radius != 1.0
+            && (self.spectral_radius - 1.0).abs() * (samples as f64) < UNIT_ROOT_SHORTFALL
+    }
+
+    /// Moves the radius of a stable system by so many of its standard errors, which are
+    /// `√((1 − ρ²)/N)` in an autoregression. That stands in for the errors of the leaks.
+    pub fn shift_radius(&mut self, errors: f64, samples: usize) {
+        if self.behaviour == Behaviour::Stable {
+            let error = ((1.0 - self.spectral_radius.powi(2)) / samples.max(1) as f64).sqrt();
+            self.spectral_radius = (self.spectral_radius + errors * error).clamp(0.0, 1.0);
+            self.decay_steps = decay_steps(self.spectral_radius);
+            if self.spectral_radius == 1.0 {
+                self.behaviour = Behaviour::Marginal;
+            }
+        }
+    }
+
     pub fn of(realisation: &Realisation<'_>) -> Result<Self> {
         let a = realisation.transition();
         let entries = (0..a.rows()).flat_map(|i| (0..a.rows()).map(move |j| [j, i]));
@@ -99,7 +125,7 @@ impl Modes {
             } else {
                 radius
             },
-            decay_steps: (SETTLED.ln() / dying().fold(0.0, f64::max).ln()).max(1.0),
+            decay_steps: decay_steps(dying().fold(0.0, f64::max)),
             influence: (behaviour == Behaviour::Consensus)
                 .then(|| influence(&a, &rest, realisation)),
             work: 25.0 * cubes + (a.rows() as f64).powi(3),

@@ -24,6 +24,9 @@ pub struct Analysis {
     pub behaviour: Behaviour,
     /// Of the linear dynamics; 1 for a consensus.
     pub spectral_radius: f64,
+    /// Whether the record was too short to tell a radius that is not 1 from 1.
+    #[serde(default)]
+    pub may_be_marginal: bool,
     /// Until the slowest mode of a disagreement is down to 5%; `None` if some never is.
     pub settling_steps: Option<usize>,
     /// For a consensus, each node's share in the value that is agreed on.

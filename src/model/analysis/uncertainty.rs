@@ -1,7 +1,8 @@
 //! Repeats an analysis on draws of the weights.
 //!
 //! Each edge's weight is drawn on its own, from the log-normal law with that median and about its
-//! standard error, so that it keeps its sign. A node's own terms and the edges themselves are fixed.
+//! standard error, so that it keeps its sign. The edges themselves and each node's own terms
+//! are fixed, but a stable system's radius also gets the error that its leaks bring.
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -29,8 +30,8 @@ struct Draw {
     response: Matrix,
 }
 
-fn redrawn(system: &System, seed: u64) -> System {
-    let (mut system, mut rng) = (system.clone(), ChaCha8Rng::seed_from_u64(seed));
+fn redrawn(system: &System, rng: &mut ChaCha8Rng) -> System {
+    let mut system = system.clone();
     for equation in &mut system.equations {
         for source in &equation.sources {
             let relative =
@@ -61,6 +62,7 @@ fn interval(values: impl Iterator<Item = f64> + Clone) -> Option<Interval> {
 pub fn of(
     system: &System,
     modes: &Modes,
+    samples: Option<usize>,
     pushed: usize,
     steps: usize,
 ) -> Result<Option<Uncertainty>> {
@@ -76,10 +78,15 @@ pub fn of(
         return Ok(None);
     }
     let draw = |seed: usize| {
-        let system = redrawn(system, seed as u64);
+        let mut rng = ChaCha8Rng::seed_from_u64(seed as u64);
+        let system = redrawn(system, &mut rng);
         let realisation = Realisation::new(&system)?;
+        let mut modes = Modes::of(&realisation)?;
+        samples
+            .into_iter()
+            .for_each(|samples| modes.shift_radius(rng.sample(StandardNormal), samples));
         Ok(Draw {
-            modes: Modes::of(&realisation)?,
+            modes,
             gains: listeners(&system)
                 .map(|node| gain::peak(&realisation.plant, node).gain)
                 .collect(),

@@ -1,4 +1,4 @@
-//! What the network is worth: how much better a node's next change is predicted with its sources.
+//! What the network is worth: how much better a node's coming change is predicted with its sources.
 //!
 //! Both sides are regressions on the first three quarters of each run, scored on the last. Both have
 //! the node's own past, its logged inputs and the cycles. One also has the pull of each source.
@@ -10,10 +10,16 @@ use topoinfer_solvers::dense;
 
 use super::replay::{Replay, Sample, lagged};
 use super::stepwise::{self, Group};
+use crate::model::System;
+use crate::model::equation::Equation;
 use crate::stats;
 
 /// The most lags of a pull, or of what logged inputs add.
 const PULL_LAGS: usize = 6;
+
+/// The horizon is at most so many steps, and a run has at least so many for each of them.
+const LONGEST_HORIZON: usize = 20;
+const STEPS_PER_HORIZON: usize = 40;
 
 /// A node takes part if it has so many samples to fit, and a quarter as many to score.
 const LEAST_SAMPLES: usize = 16;
@@ -22,9 +28,10 @@ const LEAST_SAMPLES: usize = 16;
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct HeldOut {
-    /// The one-step error over that of no network, as a geometric mean over the nodes that have a
-    /// source.
+    /// The error over that of no network, as a geometric mean over the nodes that have a source.
     pub error_ratio: f64,
+    /// How many steps ahead that is: about as many as the links take to act.
+    pub horizon: usize,
     /// The steps that were held out.
     pub steps: usize,
 }
@@ -34,6 +41,7 @@ impl HeldOut {
     pub(super) fn of(trials: &[Self]) -> Option<Self> {
         Some(Self {
             error_ratio: stats::mean(trials.iter().map(|trial| trial.error_ratio.ln()))?.exp(),
+            horizon: trials.first()?.horizon,
             steps: trials.iter().map(|trial| trial.steps).max()?,
         })
     }
@@ -60,11 +68,46 @@ pub fn own_past(replay: &Replay, node: usize) -> Vec<f64> {
     weights
 }
 
-fn trial(replay: &Replay, node: usize) -> Option<HeldOut> {
-    let is_early = |sample: Sample| 4 * sample.place < 3 * sample.length;
-    let (early, late): (Vec<usize>, Vec<usize>) = replay.usable[node]
+/// The steps in which the typical node's links would close a gap. Within one step of a fast log they
+/// do too little to show.
+fn horizon(system: &System, replay: &Replay) -> usize {
+    let pace = |equation: &Equation| match equation.weights {
+        Some(_) => equation
+            .sources
+            .iter()
+            .map(|source| source.weight.abs())
+            .sum::<f64>(),
+        None => equation.links.iter().map(|link| link.weight.abs()).sum(),
+    };
+    let steps = stats::median(system.equations.iter().map(|equation| 1.0 / pace(equation)));
+    let longest = replay
+        .samples
         .iter()
-        .partition(|&&k| is_early(replay.samples[k]));
+        .map(|sample| sample.length)
+        .max()
+        .unwrap_or(0);
+    (steps.unwrap_or(1.0) as usize)
+        .min(LONGEST_HORIZON)
+        .min(longest / STEPS_PER_HORIZON)
+        .max(1)
+}
+
+fn trial(replay: &Replay, node: usize, horizon: usize) -> Option<HeldOut> {
+    let usable = &replay.usable[node];
+    let part = |is_in: &dyn Fn(Sample, Sample) -> bool| -> Vec<usize> {
+        let has_an_end = |&k: &usize| {
+            let (first, last) = (replay.samples[k], k + horizon - 1);
+            first.place + horizon <= first.length
+                && usable.binary_search(&last).is_ok()
+                && is_in(first, replay.samples[last])
+        };
+        usable.iter().copied().filter(has_an_end).collect()
+    };
+    let is_early = |sample: Sample| 4 * sample.place < 3 * sample.length;
+    let (early, late) = (
+        part(&|_, last| is_early(last)),
+        part(&|first, _| !is_early(first)),
+    );
     if replay.pulls[node].is_empty()
         || early.len() < LEAST_SAMPLES
         || 4 * late.len() < LEAST_SAMPLES
@@ -72,7 +115,10 @@ fn trial(replay: &Replay, node: usize) -> Option<HeldOut> {
         return None;
     }
     let (samples, lags) = ([&early[..], &late].concat(), PULL_LAGS.min(replay.lags + 1));
-    let target = lagged(&replay.changes[node], &samples, 0, 1).remove(0);
+    let target: Vec<f64> = samples
+        .iter()
+        .map(|&k| replay.changes[node][k..k + horizon].iter().sum())
+        .collect();
     let error = |groups: &[Group]| {
         let fit = stepwise::fit(groups, &target[..early.len()]);
         dense::norm(&fit.residuals(groups, &target)[early.len()..])
@@ -88,12 +134,16 @@ fn trial(replay: &Replay, node: usize) -> Option<HeldOut> {
     );
     Some(HeldOut {
         error_ratio: error(&groups) / alone,
+        horizon,
         steps: late.len(),
     })
 }
 
 /// One for each node that has a source and enough samples.
-pub fn trials(replay: &Replay) -> Vec<HeldOut> {
+pub fn trials(system: &System, replay: &Replay) -> Vec<HeldOut> {
+    let horizon = horizon(system, replay);
     let nodes = (0..replay.usable.len()).into_par_iter();
-    nodes.filter_map(|node| trial(replay, node)).collect()
+    nodes
+        .filter_map(|node| trial(replay, node, horizon))
+        .collect()
 }

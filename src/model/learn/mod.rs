@@ -86,9 +86,15 @@ impl Draft {
                     source.mean_pull = stats::mean(pull.iter().copied()).unwrap_or(0.0);
                 }
             }
-            trials.extend(held_out::trials(&replay));
+            trials.extend(held_out::trials(system, &replay));
             system.disturbance = predictors::fit(system, &replay, &self.lines);
-            calibrate::calibrate(system, inputs, &stretches, &self);
+            // A forecast cannot know a fault when it comes, so its errors are measured with them.
+            calibrate::calibrate(
+                system,
+                inputs,
+                &Stretch::latest(data, component, &[]),
+                &self,
+            );
         }
         (SystemModel { systems }, HeldOut::of(&trials))
     }

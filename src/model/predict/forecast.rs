@@ -2,6 +2,9 @@
 //!
 //! The spread of a forecast is that of simulated paths. In a linear system it is the same from any
 //! step, and the path without shocks is their mean. Otherwise both are found anew from each step.
+//!
+//! Unknown inputs differ from log to log. So an interval widens after a miss, and narrows a little
+//! after a hit (adaptive conformal inference, Gibbs and Candès 2021).
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -21,6 +24,14 @@ const PAIRS: usize = 8;
 
 /// Their spread is averaged over about so many steps.
 const SMOOTHING: usize = 8;
+
+/// How fast the logarithm of a width adapts, and how much at most within one horizon, since a miss
+/// is only known by then.
+const PACE: f64 = 0.04;
+const MOST_PER_HORIZON: f64 = 0.3;
+
+/// A width adapts by this factor at most. Beyond that the model is wrong, and should be seen to be.
+const ADAPTATION_RANGE: f64 = 3.0;
 
 /// The ages of a node's last reading that the spread is measured for. An older one has no interval.
 const AGES: [usize; 13] = [0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64];
@@ -119,6 +130,8 @@ pub struct Forecaster<'a> {
     pub means: Vec<f64>,
     /// The running mean of the paths' distances from their mean.
     distances: Vec<f64>,
+    /// What the widths have been multiplied by, to suit this run.
+    factors: Vec<f64>,
 }
 
 impl<'a> Forecaster<'a> {
@@ -128,6 +141,7 @@ impl<'a> Forecaster<'a> {
             needs_paths: !is_linear && horizon > 1,
             means: vec![0.0; nodes],
             distances: vec![0.0; nodes],
+            factors: vec![1.0; nodes],
             horizon,
             spread,
         }
@@ -166,17 +180,25 @@ impl<'a> Forecaster<'a> {
         }
     }
 
+    /// Learns that a reading of `node` lay within its interval, or not.
+    pub fn adapt(&mut self, node: usize, is_covered: bool) {
+        let pace = PACE.min(MOST_PER_HORIZON / self.horizon as f64);
+        let factor = self.factors[node] * (1.0 + pace * (LEVEL - f64::from(is_covered)));
+        self.factors[node] = factor.clamp(1.0 / ADAPTATION_RANGE, ADAPTATION_RANGE);
+    }
+
     /// Of the last forecast of a node whose last reading had this age; NaN if it is not known.
     pub fn half_width(&self, node: usize, age: usize) -> f64 {
         let row = AGES.iter().position(|&known| known >= age);
         self.spread.zip(row).map_or(f64::NAN, |(spread, row)| {
             let widths = &spread.half_widths;
-            if self.needs_paths {
-                self.distances[node] * spread.widths_per_distance[node] * widths[row][node]
-                    / widths[0][node]
-            } else {
-                widths[row][node]
-            }
+            self.factors[node]
+                * if self.needs_paths {
+                    self.distances[node] * spread.widths_per_distance[node] * widths[row][node]
+                        / widths[0][node]
+                } else {
+                    widths[row][node]
+                }
         })
     }
 }

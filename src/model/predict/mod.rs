@@ -89,6 +89,12 @@ impl Follower<'_> {
                 write_forecast(&mut run, origin + self.horizon, &forecaster, &filter);
             }
             filter.read_next();
+            for (node, reading) in recording.readings[origin + 1].iter().enumerate() {
+                let (lower, upper) = (run.lower[origin + 1][node], run.upper[origin + 1][node]);
+                if !(reading + lower).is_nan() {
+                    forecaster.adapt(node, (lower..=upper).contains(reading));
+                }
+            }
             (run.inputs[origin].iter_mut().zip(&filter.nodes))
                 .for_each(|(input, node)| *input = node.disturbance);
             (monitors.iter_mut().zip(&filter.nodes))

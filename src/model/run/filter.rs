@@ -8,6 +8,10 @@ use super::plant::Plant;
 use crate::model::disturbance::{Disturbance, Predictor};
 use crate::stats;
 
+/// Under heavy tails an innovation of so many scales is an outlier, and echoes for so many steps.
+const OUTLIER: f64 = 4.0;
+const ECHO: usize = 5;
+
 /// One component of a recorded run, with one row a step.
 #[derive(Clone, Copy)]
 pub struct Recording<'a> {
@@ -79,7 +83,7 @@ pub struct NodeState {
     /// The errors of its predictors in that step, in units of their scales. There are none while a
     /// gap or the start of the run still shows in them.
     pub innovations: Vec<f64>,
-    /// What each watched source added in that step, less its mean.
+    /// What each watched source was to add in that step, less its mean.
     pub pulls: Vec<f64>,
     /// Whether the reading is the same as the one before.
     pub is_repeat: bool,
@@ -202,11 +206,12 @@ impl<'a> Filter<'a> {
     pub fn read_next(&mut self) {
         let (readings, step) = (&self.recording.readings[self.step + 1], self.step);
         self.expect(step);
-        if readings.iter().any(|reading| reading.is_nan()) {
+        if self.plant.acts_within_step() || readings.iter().any(|reading| reading.is_nan()) {
             self.plant.step(&mut self.states, &self.expected);
         } else {
             self.states.hold();
         }
+        self.note_pulls();
         for (node, &reading) in readings.iter().enumerate().filter(|(_, y)| !y.is_nan()) {
             self.nodes[node].is_repeat = reading == self.recording.readings[step][node];
             self.states.frame_mut(-1)[node] = reading;
@@ -223,6 +228,7 @@ impl<'a> Filter<'a> {
         }
         self.distrust_gaps();
         (0..readings.len()).for_each(|node| self.judge(node));
+        self.distrust_outliers();
         self.learn();
         self.advance(step);
         self.count_ages(readings);
@@ -246,18 +252,55 @@ impl<'a> Filter<'a> {
         }
     }
 
+    /// Where outliers are usual, one echoes in the next innovations of its node and of those that
+    /// hear it. Those are no further evidence.
+    fn distrust_outliers(&mut self) {
+        let is_outlier = |(state, predictors): (&NodeState, &Vec<Tapped<'_>>)| {
+            predictors[0].predictor.has_heavy_tails()
+                && predictors[0]
+                    .innovation(state.disturbance, &self.past, &self.cycles)
+                    .abs()
+                    > OUTLIER
+        };
+        let outliers: Vec<bool> = self
+            .nodes
+            .iter()
+            .zip(&self.predictors)
+            .map(is_outlier)
+            .collect();
+        if !outliers.contains(&true) {
+            return;
+        }
+        for (node, equation) in self.plant.system.equations.iter().enumerate() {
+            if outliers[node] || equation.sources.iter().any(|source| outliers[source.node]) {
+                let state = &mut self.nodes[node];
+                state.trusted_from = state
+                    .trusted_from
+                    .max(self.step + 2 + ECHO + self.plant.memory(node));
+            }
+        }
+    }
+
+    /// They are taken before the next readings are, or else they would hold the node's own error.
+    fn note_pulls(&mut self) {
+        for (node, (state, equation)) in self
+            .nodes
+            .iter_mut()
+            .zip(&self.plant.system.equations)
+            .enumerate()
+        {
+            let sources = equation.sources.iter().take(super::WATCHED_SOURCES);
+            state.pulls.clear();
+            state.pulls.extend(
+                sources.map(|source| {
+                    self.plant.pull(&self.states, node, source.node) - source.mean_pull
+                }),
+            );
+        }
+    }
+
     fn judge(&mut self, node: usize) {
-        let (state, sources) = (
-            &mut self.nodes[node],
-            &self.plant.system.equations[node].sources,
-        );
-        state.pulls.clear();
-        state.pulls.extend(
-            sources
-                .iter()
-                .take(super::WATCHED_SOURCES)
-                .map(|source| self.plant.pull(&self.states, node, source.node) - source.mean_pull),
-        );
+        let state = &mut self.nodes[node];
         state.innovations.clear();
         if self.step + 1 >= state.trusted_from && !state.disturbance.is_nan() {
             let predictors = self.predictors.get(node).into_iter().flatten();

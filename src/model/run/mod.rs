@@ -1,5 +1,6 @@
 //! Moves a model through time.
 
+mod adaptation;
 mod cycles;
 mod filter;
 mod history;

@@ -12,6 +12,7 @@
 
 use std::collections::VecDeque;
 
+use super::adaptation::{Adaptation, Averages};
 use super::filter::NodeState;
 use crate::model::disturbance::{NodeDisturbance, Predictor};
 use crate::model::equation::Equation;
@@ -31,6 +32,10 @@ const LEAST_TRACE: f64 = 8.0;
 
 /// A link is watched if its weight is this many standard errors.
 const CLEAR_LINK: f64 = 3.0;
+
+/// One step gives at most this evidence for a lost link, since a false reading of its source looks
+/// just the same.
+const MOST_PER_STEP: f64 = 3.0;
 
 /// The factor by which the rival `Noise` widens the innovations.
 const NOISE_FACTOR: f64 = 3.0;
@@ -106,11 +111,13 @@ impl Push {
         }
     }
 
-    fn add(&mut self, step: usize, score: f64) -> Sum {
+    fn add(&mut self, step: usize, score: f64, adaptation: &Adaptation) -> Sum {
+        let shares = [1.0 / adaptation.scale, adaptation.share_of_constant()];
         let settled = self.sums[AGES - 1].max(self.sums[AGES - 2]);
         self.sums.rotate_right(1);
         (self.sums[0], self.sums[AGES - 1]) = (Sum::default(), settled);
         for (age, (sum, &trace)) in self.sums.iter_mut().zip(&self.trace).enumerate() {
+            let trace = trace * shares[usize::from(age == AGES - 1)];
             // An older start stays what it was, also where its sum has turned negative.
             if age == 0 || age == AGES - 1 {
                 sum.add(step, log_ratio(score, trace));
@@ -127,6 +134,7 @@ struct WatchedLink {
     place: usize,
     source: usize,
     sum: Sum,
+    traces: Averages,
 }
 
 /// The best rival at one step.
@@ -140,6 +148,7 @@ struct Lead {
 struct Rivals<'a> {
     predictor: &'a Predictor,
     own_lags: &'a [f64],
+    adaptation: Adaptation,
     pushes: Vec<Push>,
     links: Vec<WatchedLink>,
     noise: Sum,
@@ -156,12 +165,14 @@ impl<'a> Rivals<'a> {
             place,
             source: source.node,
             sum: Sum::default(),
+            traces: Averages::default(),
         });
         Self {
             pushes: PUSHES
                 .map(|size| Push::new(size, predictor, own_lags, samples))
                 .into(),
             links: links.collect(),
+            adaptation: Adaptation::new(predictor.has_heavy_tails()),
             noise: Sum::default(),
             stuck: Sum::default(),
             predictor,
@@ -181,7 +192,8 @@ impl<'a> Rivals<'a> {
 
     /// `pulls` has the newest first, and `repeat` is the log ratio for a sensor that is stuck.
     fn add(&mut self, step: usize, innovation: f64, pulls: &[VecDeque<f64>], repeat: f64) -> Lead {
-        let score = self.predictor.normal_score(innovation);
+        let raw = self.predictor.normal_score(innovation);
+        let score = self.adaptation.push(raw);
         let wider = 0.5 * score * score * (1.0 - NOISE_FACTOR.powi(-2)) - NOISE_FACTOR.ln();
         self.noise.add(step, wider);
         self.stuck.add(step, repeat);
@@ -196,19 +208,23 @@ impl<'a> Rivals<'a> {
         };
         enter(self.stuck, Rival::Stuck);
         for push in &mut self.pushes {
-            enter(push.add(step, score), Rival::Input);
+            enter(push.add(step, score, &self.adaptation), Rival::Input);
         }
         for link in &mut self.links {
             // The pull goes missing from the disturbance, whose predictor then whitens it.
             let mut pulls = pulls[link.place].iter();
             let now = pulls.next().copied().unwrap_or(0.0);
             let learnt: f64 = pulls.zip(self.own_lags).map(|(pull, lag)| pull * lag).sum();
-            let trace = self
-                .predictor
-                .normal_score((learnt - now) / self.predictor.scale);
-            link.sum.add(step, log_ratio(score, trace));
+            let without = innovation + (now - learnt) / self.predictor.scale;
+            let trace = raw - self.predictor.normal_score(without);
+            link.sum.add(
+                step,
+                log_ratio(score, self.adaptation.whiten(trace, &link.traces)).min(MOST_PER_STEP),
+            );
+            link.traces.push(trace);
             enter(link.sum, Rival::LostLink(link.source));
         }
+        lead.sum.evidence /= self.adaptation.temperature();
         lead
     }
 }

@@ -193,6 +193,10 @@ impl<'a> Plant<'a> {
         plant
     }
 
+    pub fn acts_within_step(&self) -> bool {
+        self.inverse.is_some()
+    }
+
     /// The longest lag that this node's equation reads.
     pub fn memory(&self, node: usize) -> usize {
         let row = &self.rows[node];

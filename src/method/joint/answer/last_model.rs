@@ -20,6 +20,10 @@ use crate::method::joint::search::task::Task;
 use crate::method::joint::tuning::TUNING;
 use crate::stats;
 
+/// Under the prior, a source's main term keeps at least this share of its posterior mean, so that no
+/// reported edge has a weight of zero.
+const LEAST_SHARE: f64 = 0.1;
+
 /// The weight on one term.
 struct Variable {
     term: Term,
@@ -27,6 +31,8 @@ struct Variable {
     gain: f64,
     lower: f64,
     upper: f64,
+    /// Its part in W, as the search has it.
+    searched: f64,
     /// How many terms of its source come before it.
     rank: usize,
 }
@@ -78,6 +84,7 @@ impl LastModel {
             Variable {
                 lower: gain * bounds.lower[k],
                 upper: gain * bounds.upper[k],
+                searched: gain * row.to_weights * row.coefficient(Regressor::Link(term)),
                 rank: terms[..k]
                     .iter()
                     .filter(|other| other.source == term.source)
@@ -185,7 +192,13 @@ impl LastModel {
         let ridge = Matrix::from_fn(self.ridge.len(), self.white.cols(), |i, j| {
             self.ridge[i] * f64::from(i == j)
         });
-        self.least_squares(self.white.iter_rows().chain(ridge.iter_rows()), names)
+        let mut model = self.least_squares(self.white.iter_rows().chain(ridge.iter_rows()), names);
+        for (lower, it) in model.rows[0].lower.iter_mut().zip(&self.variables) {
+            if it.rank == 0 && it.lower == 0.0 && self.self_bounds[0] <= 0.0 {
+                *lower = (LEAST_SHARE * it.searched).max(0.0).min(it.upper);
+            }
+        }
+        model
     }
 
     /// Where the variables, and then the self weight, lie in a model [`Self::for_regularizer`].
