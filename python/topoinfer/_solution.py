@@ -139,7 +139,9 @@ class Solution(Saved):
         """
         known = parse(self._native.reading_options())
         layout = {key: known[key] for key in known.keys() & {"components", "exogenous"}}
-        problem = load(data, nodes=nodes, **(options if isinstance(data, Problem) else layout | options))
+        problem = load(
+            data, nodes=nodes, **(options if isinstance(data, Problem) else layout | options)
+        )
         steps = min(_keywords.count("horizon", horizon), 2**32)
         core = self._native.predict(problem._native, steps, bool(cleaning), work(threads, None))
         prediction = Prediction(core, problem, self._files + problem._files)

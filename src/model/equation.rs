@@ -141,6 +141,9 @@ pub struct Polynomial {
     pub slope: f64,
     /// The coefficients of Chebyshev's polynomials, from degree 0 up.
     pub chebyshev: Vec<f64>,
+    /// The least and the greatest reading that it was fitted to. It says nothing beyond them, so no
+    /// forecast moves further out.
+    pub range: [f64; 2],
 }
 
 /// `weight · (input[t − delay] − level)`.
@@ -220,6 +223,7 @@ mod tests {
             middle: 1.0,
             radius: 2.0,
             slope: 0.5,
+            range: [-1.0, 3.0],
             chebyshev: vec![0.3, -0.2, 0.7, 1.1],
         };
         let angle = 0.8_f64;

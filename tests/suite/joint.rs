@@ -310,3 +310,25 @@ fn on_the_paper_s_model_the_answer_is_the_first_release_s() {
         }
     }
 }
+
+#[test]
+fn a_pump_that_is_off_is_no_stuck_sensor() {
+    let is_off = |t: usize| t % 50 > 35;
+    let run = iterate(1, [400, 3], |t, x, shock| {
+        let pump = if is_off(t) { 0.0 } else { 30.0 + shock() };
+        vec![
+            pump,
+            0.8 * x[1] + 0.1 * x[0] + shock(),
+            0.7 * x[2] + 0.2 * x[1] + shock(),
+        ]
+    });
+    let solution = problem_of(vec![run]).solve().unwrap();
+    assert_eq!(
+        (
+            warning(&solution, "sensor-fault"),
+            warning(&solution, "sentinel-values")
+        ),
+        (None, None)
+    );
+    assert!(edge_names(&solution).contains(&"n1>n2".into()));
+}

@@ -1,5 +1,8 @@
 //! Readings that are no measurement of the state: isolated spikes, and a sensor that is stuck.
 
+use std::collections::BTreeMap;
+use std::ops::Range;
+
 use super::model::record::Run;
 use crate::method::noise::NORMAL_MEDIAN_DEVIATION;
 use crate::{Warning, stats};
@@ -23,14 +26,28 @@ fn bends(series: &[f64]) -> Vec<f64> {
         .collect()
 }
 
-fn faulty_steps(series: &[f64], sigma: f64) -> Vec<usize> {
-    let (mut faulty, mut moving, mut start) = (Vec::new(), series.to_vec(), 0);
+/// A sensor sticks at whatever it last read. A value that is held again and again is a state of the
+/// node, as zero is of a pump that is off.
+fn stuck_steps(series: &[f64]) -> Vec<usize> {
+    let (mut holds, mut start) = (BTreeMap::<u64, Vec<Range<usize>>>::new(), 0);
     for stretch in series.chunk_by(|a, b| a == b) {
-        if stretch.len() > STUCK && start > 0 {
-            faulty.extend(start + 1..start + stretch.len());
+        if stretch.len() > STUCK {
+            holds
+                .entry(stretch[0].to_bits())
+                .or_default()
+                .push(start..start + stretch.len());
         }
         start += stretch.len();
     }
+    let lone = holds
+        .into_values()
+        .filter(|holds| holds.len() == 1 && holds[0].start > 0);
+    lone.flat_map(|holds| holds[0].start + 1..holds[0].end)
+        .collect()
+}
+
+fn faulty_steps(series: &[f64], sigma: f64) -> Vec<usize> {
+    let (mut faulty, mut moving) = (stuck_steps(series), series.to_vec());
     faulty.iter().for_each(|&t| moving[t] = f64::NAN);
     let bends = bends(&moving);
     let scale =

@@ -114,14 +114,17 @@ impl Equation {
             .sum()
     }
 
-    /// Puts the clearest sources first, and gives a row of weights its level.
+    /// Puts the clearest sources first, and notes where the readings lie.
     fn prepare(&mut self, node: usize, stretches: &[Stretch]) {
         let clarity = |source: &Source| source.weight.abs() / source.std_error.unwrap_or(1.0);
         self.sources
             .sort_by(|a, b| clarity(b).total_cmp(&clarity(a)));
+        let readings = || stretches.iter().flat_map(|it| it.readings.column(node));
         if self.weights.is_some() {
-            let readings = stretches.iter().flat_map(|it| it.readings.column(node));
-            self.level = stats::mean(readings).unwrap_or(0.0);
+            self.level = stats::mean(readings()).unwrap_or(0.0);
+        }
+        if let Some(polynomial) = &mut self.polynomial {
+            polynomial.range = stats::extent(readings()).map_or(polynomial.range, Into::into);
         }
     }
 }

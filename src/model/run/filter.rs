@@ -187,6 +187,7 @@ impl<'a> Filter<'a> {
             self.expect(self.step + k);
             shock(k, &mut self.expected);
             self.plant.step(&mut self.states, &self.expected);
+            self.plant.confine(&mut self.states);
             self.advance(self.step + k);
             visit(k, &self.states.frame(0)[..self.nodes.len()]);
         }

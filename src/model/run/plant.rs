@@ -361,6 +361,17 @@ impl<'a> Plant<'a> {
         self.shift(states);
     }
 
+    /// Keeps the next state of a node with a polynomial from moving beyond that one's range.
+    pub fn confine(&self, states: &mut History) {
+        for (node, equation) in self.system.equations.iter().enumerate() {
+            if let Some([low, high]) = equation.polynomial.as_ref().map(|it| it.range) {
+                let now = states.frame(0)[node];
+                let next = &mut states.frame_mut(-1)[node];
+                *next = next.max(low.min(now)).min(high.max(now));
+            }
+        }
+    }
+
     /// Completes the next frame and moves on to it. A logged input without a reading holds.
     pub fn advance(&self, states: &mut History, inputs: &[f64]) {
         let next = states.frame_mut(-1);

@@ -79,6 +79,7 @@ impl Place<'_> {
             middle: equation.level + powers.middle / self.scale,
             radius: powers.radius / self.scale,
             slope: 0.0,
+            range: [equation.level; 2],
             chebyshev: vec![0.0; POWERS + 2],
         });
         let size = weight * self.model.unit(self.node) / powers.sizes[k];
