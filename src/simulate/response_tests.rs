@@ -7,7 +7,7 @@ use super::motion::Motion;
 use super::sensors::Sensors;
 use super::streams::{Purpose, stream};
 use super::system::System;
-use crate::{InputKind, Kind, Matrix, stats};
+use crate::{InputKind, Kind, Matrix, Settings, stats};
 
 const STEPS: usize = 20;
 /// Small enough for a non-linear system to answer linearly.
@@ -66,7 +66,17 @@ fn the_fitted_response_to_a_push_is_the_simulator_s() {
             dynamics: dynamics.clone(),
             ..Simulation::default()
         };
-        let solution = simulation.run().unwrap().solve().unwrap();
+        // Under white noise, inertia passes for a rough input unless it is named.
+        let settings = Settings {
+            dynamics: (dynamics == [Inertia])
+                .then(|| crate::json::from_value("inertia".into()).unwrap()),
+            ..Settings::default()
+        };
+        let solution = simulation
+            .run()
+            .unwrap()
+            .solve_with(&settings, &())
+            .unwrap();
         let error = |node: usize| {
             let fitted = solution
                 .analyze(Some(&solution.nodes[node]))
@@ -86,11 +96,8 @@ fn the_fitted_response_to_a_push_is_the_simulator_s() {
                 truth,
             )
         };
-        errors.push((
-            dynamics,
-            stats::mean((0..5).map(error)).unwrap(),
-            solution.dynamics,
-        ));
+        let error = stats::mean((0..5).map(error)).unwrap();
+        errors.push((dynamics, error, solution.dynamics));
     }
 
     assert!(
