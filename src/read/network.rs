@@ -5,13 +5,13 @@ use std::path::Path;
 
 use topoinfer_solvers::Matrix;
 
-use super::content::{Content, content};
-use super::grid::Grid;
-use super::header::plain_name;
-use super::number::{self, Kind};
 use super::options::{DecimalMark, ReadOptions};
-use super::table::Table;
 use crate::error::{Result, bad_input, require};
+use crate::read::cells::grid::Grid;
+use crate::read::cells::number::{self, Kind};
+use crate::read::formats::content::{Content, content};
+use crate::read::table::checked::Table;
+use crate::read::table::header::plain_name;
 use crate::warning::Remarks;
 use crate::{Link, Network, Observations, Truth, json, limits};
 

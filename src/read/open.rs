@@ -4,14 +4,18 @@ use std::path::{Path, PathBuf};
 
 use topoinfer_solvers::Matrix;
 
-use super::content::{Content, content};
-use super::frame::Frame;
-use super::grid::Grid;
+use super::network;
 use super::options::ReadOptions;
-use super::recording::Recording;
-use super::{network, per_node, repeats, runs, time_step};
 use crate::data::Observations;
 use crate::error::{Result, require};
+use crate::read::assemble::per_node;
+use crate::read::assemble::recording::Recording;
+use crate::read::assemble::repeats;
+use crate::read::assemble::runs;
+use crate::read::cells::grid::Grid;
+use crate::read::formats::content::{Content, content};
+use crate::read::formats::frame::Frame;
+use crate::read::time::time_step;
 use crate::warning::Remarks;
 use crate::{Problem, limits, text};
 

@@ -6,13 +6,13 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use topoinfer_solvers::Matrix;
 
-use super::json_text;
 use super::open::{Opened, add_truth, folder_of, open, shown};
 use super::options::ReadOptions;
 use super::path_or::PathOr;
 use crate::data::{Observations, default_names};
 use crate::error::{Result, bad_input, require};
 use crate::problem::{Columns, Layout, Problem, Truth};
+use crate::read::formats::json_text;
 use crate::{Settings, Simulation, json, limits};
 
 /// A topoinfer problem. It needs one of `observations`, `runs` and `simulate`.

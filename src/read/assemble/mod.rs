@@ -1,0 +1,7 @@
+//! From tables to runs: wide ones, long ones, and a file for each node.
+
+pub mod long;
+pub mod per_node;
+pub mod recording;
+pub mod repeats;
+pub mod runs;

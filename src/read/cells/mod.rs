@@ -1,0 +1,6 @@
+//! What a cell holds: numbers, dates and missing values.
+
+pub mod dates;
+pub mod grid;
+pub mod missing;
+pub mod number;

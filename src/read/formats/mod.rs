@@ -1,0 +1,18 @@
+//! From bytes to cells: one reader for each type of file.
+
+pub mod archive;
+pub mod arrays;
+pub mod bytes;
+pub mod container;
+pub mod content;
+pub mod delimited;
+pub mod frame;
+pub mod json_text;
+pub mod mat4;
+pub mod mat5;
+pub mod mat_numbers;
+pub mod parquet_table;
+pub mod sheet;
+pub mod sheet_cells;
+pub mod side_notes;
+pub mod variables;

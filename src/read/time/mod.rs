@@ -1,0 +1,6 @@
+//! From times to steps: their order, their length, and one grid.
+
+pub mod order;
+pub mod resample;
+pub mod steps;
+pub mod time_step;

@@ -1,0 +1,195 @@
+//! Turns the times of a run's rows into steps, with gaps where steps were skipped.
+
+use topoinfer_solvers::Matrix;
+
+use super::time_step::{Clock, Interval};
+use crate::error::Result;
+use crate::read::cells::dates;
+use crate::read::cells::number::Kind;
+use crate::read::table::calendar_parts;
+use crate::read::table::checked::Table;
+use crate::warning::Remarks;
+use crate::{limits, stats, text};
+
+/// An interval this far from a whole number of steps is uneven.
+const UNEVEN: f64 = 0.15;
+/// Where gaps would dwarf the data, each is cut to this many steps.
+const SHORT_GAP: usize = 10;
+
+const REMEDY: &str = "or give --ignore-time if the rows are consecutive steps, oldest first";
+
+/// The times of some rows.
+pub struct Times {
+    pub values: Vec<f64>,
+    pub clock: Clock,
+}
+
+impl Times {
+    /// The length of a step, if the times rise.
+    pub fn interval(&self) -> Option<Interval> {
+        let intervals = intervals(&self.values);
+        let usual = usual_step(&intervals)?;
+        // The mean undoes the rounding of the times, as when 1/30 s is logged as 33 or 34 ms.
+        let is_single = |interval: &f64| (interval / usual).round() == 1.0;
+        Some(Interval {
+            length: stats::mean(intervals.into_iter().filter(is_single))?,
+            clock: self.clock,
+        })
+    }
+}
+
+pub fn intervals(times: &[f64]) -> Vec<f64> {
+    times.windows(2).map(|pair| pair[1] - pair[0]).collect()
+}
+
+pub fn usual_step(intervals: &[f64]) -> Option<f64> {
+    // A low quantile finds the step even where most intervals are gaps.
+    let short = stats::quantile(intervals.iter().copied(), 0.2)?;
+    let single = intervals.iter().filter(|&&interval| interval < 1.6 * short);
+    Some(stats::median(single.copied()).unwrap_or(short))
+}
+
+/// The time of each of `rows`. Dates and times of day in two columns are joined.
+pub fn times(table: &Table, columns: &[usize], rows: &[usize]) -> Result<Times> {
+    let (grid, column) = (&table.grid, columns[0]);
+    let parts = calendar_parts::find(table, columns);
+    if !parts.is_empty() && table.kinds[column] == Kind::Number {
+        let fault = |row| {
+            table.fault(
+                row,
+                parts[0],
+                "begins a date that does not exist; mend the row",
+            )
+        };
+        let time =
+            |&row: &usize| calendar_parts::seconds(table, &parts, row).ok_or_else(|| fault(row));
+        return Ok(Times {
+            values: rows.iter().map(time).collect::<Result<_>>()?,
+            clock: Clock::Calendar,
+        });
+    }
+    let is_clock = |&&other: &&usize| {
+        table.kinds[other] == Kind::Date && grid.cell(rows[0], other).contains(':')
+    };
+    let clock = columns[1..]
+        .iter()
+        .find(is_clock)
+        .filter(|_| !grid.cell(rows[0], column).contains(':'));
+    let cell = |&row: &usize| {
+        clock.map_or_else(
+            || grid.cell(row, column).into(),
+            |&clock| format!("{} {}", grid.cell(row, column), grid.cell(row, clock)),
+        )
+    };
+    let not_a_time = |row: usize| {
+        table.fault(
+            row,
+            column,
+            &format!("is not a time like the others; mend or remove the row, {REMEDY}"),
+        )
+    };
+    // Eight digits may be a date without separators.
+    if table.kinds[column] != Kind::Number
+        || grid.cell(rows[0], column).len() == 8
+            && table.name(column).to_lowercase().contains("date")
+    {
+        let read = dates::seconds(&rows.iter().map(cell).collect::<Vec<String>>());
+        if read.is_ok() || table.kinds[column] != Kind::Number {
+            return Ok(Times {
+                values: read.map_err(|position| not_a_time(rows[position]))?,
+                clock: Clock::Calendar,
+            });
+        }
+    }
+    let values = rows
+        .iter()
+        .map(|&row| {
+            table
+                .value(row, column)
+                .ok()
+                .filter(|time| !time.is_nan())
+                .ok_or_else(|| not_a_time(row))
+        })
+        .collect::<Result<_>>()?;
+    Ok(Times {
+        values,
+        clock: Clock::named(table.name(column)),
+    })
+}
+
+/// `values` with a row of NaN for each skipped step. `rows` are the table's rows that the times
+/// came from.
+pub fn spread_out(
+    table: &Table,
+    column: usize,
+    rows: &[usize],
+    times: &[f64],
+    values: Matrix,
+    remarks: &mut Remarks,
+) -> Result<Matrix> {
+    let intervals = intervals(times);
+    if let Some(k) = intervals.iter().position(|&interval| interval <= 0.0) {
+        let fault = if intervals[k] == 0.0 {
+            "repeats the time before it"
+        } else {
+            "is out of order: it is earlier than the time before it"
+        };
+        return Err(table.fault(
+            rows[k + 1],
+            column,
+            &format!("{fault}; sort the rows, name a --run-column, {REMEDY}"),
+        ));
+    }
+    let Some(step) = usual_step(&intervals) else {
+        return Ok(values);
+    };
+    let uneven: Vec<usize> = (0..intervals.len())
+        .filter(|&k| {
+            (intervals[k] / step - (intervals[k] / step).round().max(1.0)).abs()
+                > UNEVEN * (intervals[k] / step / 4.0).max(1.0)
+        })
+        .collect();
+    if let Some(&first) = uneven.first() {
+        let (count, place) = (
+            text::count(uneven.len(), "interval"),
+            table.grid.row_name(rows[first + 1]),
+        );
+        let message = format!(
+            "the times are uneven in {count}, first at {place}; each was rounded to whole steps, \
+             which blurs the weights; resample to an even rate"
+        );
+        remarks.warn("uneven-time", message);
+    }
+
+    let mut gaps: Vec<usize> = intervals
+        .iter()
+        .map(|interval| ((interval / step).round().min(1e12) as usize).saturating_sub(1))
+        .collect();
+    let skipped: usize = gaps.iter().sum();
+    if skipped == 0 {
+        return Ok(values);
+    }
+    let mut note = format!(
+        "The times skip {}, in {}.",
+        text::count(skipped, "step"),
+        text::count(gaps.iter().filter(|&&gap| gap > 0).count(), "gap")
+    );
+    if skipped > 4 * times.len() + 1000 {
+        gaps.iter_mut().for_each(|gap| *gap = SHORT_GAP.min(*gap));
+        note += &format!(
+            " Longer ones count as {SHORT_GAP} steps, so later steps are numbered lower than \
+             their times."
+        );
+    }
+    remarks.notes.push(note);
+    limits::check_data(values.cols(), values.rows() + gaps.iter().sum::<usize>(), 1)?;
+    let (mut spread, missing) = (
+        Matrix::zeros(0, values.cols()),
+        vec![f64::NAN; values.cols()],
+    );
+    for (step, gap) in values.iter_rows().zip(gaps.into_iter().chain([0])) {
+        spread.push_row(step);
+        (0..gap).for_each(|_| spread.push_row(&missing));
+    }
+    Ok(spread)
+}
