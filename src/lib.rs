@@ -44,6 +44,7 @@ mod error;
 pub mod extend;
 mod findings;
 mod formulation;
+mod inspect;
 mod json;
 mod limits;
 mod linalg;
@@ -67,8 +68,10 @@ mod warning;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::{run as run_command_line, run_with as run_command_line_with};
+pub use data::clean::Fault;
 pub use data::{Change, Observations, TimeStep};
 pub use error::{Error, Result};
+pub use inspect::{ChangedReadings, Inspection, Readings};
 pub use metrics::Metrics;
 pub use model::{
     Amplification, Analysis, Behaviour, Cause, Departure, HeldOut, Interval, NodeError, Prediction,
@@ -96,4 +99,4 @@ pub use study::{
 /// Models, backends and certificates.
 pub use topoinfer_solvers as solvers;
 pub use topoinfer_solvers::{Certificate, Matrix, Model};
-pub use warning::Warning;
+pub use warning::{ColumnRole, Role, Warning};

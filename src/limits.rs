@@ -21,6 +21,8 @@ pub const ROWS: usize = 5_000_000;
 pub const COLUMNS: usize = 20_000;
 /// Cells in a data file, or values in the truth of a problem file.
 pub const CELLS: usize = 50_000_000;
+/// Empty cells do not count, but a file has at most so many times as many with them.
+pub const SPARSEST: usize = 10;
 /// Entries of a JSON file outside its data and truth.
 pub const JSON_SETTINGS: usize = 10_000_000;
 /// Levels of nesting in JSON.
@@ -55,6 +57,8 @@ pub const EXPANDED_GRID: usize = 50_000_000;
 /// Worker threads.
 #[cfg(feature = "cli")]
 pub const THREADS: usize = 256;
+/// The stack of a worker that may run a user's own method. LAPACK needs far more than Rust's default.
+pub const STACK_BYTES: usize = 64 << 20;
 /// The size of a measured value, whose fourth power must not overflow.
 pub const MAGNITUDE: f64 = 1e60;
 /// Bytes in a file, as stored and once unpacked.

@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use topoinfer_solvers::Matrix;
 
+use crate::data::Observations;
 use crate::data::clean::Cleaned;
-use crate::data::{Observations, checks};
 use crate::error::{Error, Result, require};
 use crate::formulation::Knowledge;
 use crate::method::{self, Estimate, false_discovery};
@@ -79,16 +79,8 @@ pub(crate) fn estimate(
     }
     // A held sensor is left with few readings, but still serves as a source.
     let knowledge = Knowledge::new(&settings, data)?;
-    let mut cleaned = match settings.cleaning {
-        Some(false) => Cleaned::as_given(data),
-        _ => Cleaned::new(data)?,
-    };
-    let is_held = cleaned
-        .warnings
-        .iter()
-        .any(|warning| warning.code == "held-values");
-    warnings.append(&mut cleaned.warnings);
-    warnings.extend(checks::inspect(if is_held { data } else { &cleaned.data })?);
+    let cleaned = Cleaned::unless_off(data, settings.cleaning)?;
+    warnings.extend(cleaned.doubts(data)?);
     let mut estimate =
         method::estimate(&cleaned, &knowledge, &mut settings, observer, &mut warnings)?;
 
@@ -108,7 +100,8 @@ pub(crate) fn estimate(
     let expected = (estimate.edge_probability.as_ref()).map(|all| all.values().iter().sum::<f64>());
     if edges.is_empty() && expected.is_none_or(|edges| edges > 1.0) {
         let message = "no pair of nodes qualifies as an edge; see edge_score in the JSON result \
-                       for the nearest, or record a run that starts further from consensus";
+                       for the nearest, or record a run that starts further from consensus. \
+ `topoinfer inspect` shows how the data were read";
         warnings.push(Warning::new("no-edges", message));
     }
     if !matches!(settings.method(), Method::Joint | Method::Granger) {
@@ -117,7 +110,15 @@ pub(crate) fn estimate(
     if allows_mixed_units(settings.method(), &estimate.dynamics) {
         warnings.retain(|warning| warning.code != "different-scales");
     }
-    let (model, held_out) = draft(&mut estimate, &edges, &cleaned)?.complete(&cleaned.data);
+    let as_forecast = if cleaned.mends.is_empty() {
+        None
+    } else {
+        Some(Cleaned::for_forecasts(data, cleaned.turn)?)
+    };
+    let (model, held_out) = draft(&mut estimate, &edges, &cleaned)?.complete(
+        &cleaned.data,
+        &as_forecast.as_ref().unwrap_or(&cleaned).data,
+    );
     Ok(Solution {
         format_version: json::FORMAT_VERSION,
         method: settings,

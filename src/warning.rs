@@ -1,4 +1,4 @@
-//! Doubts about an answer.
+//! Doubts about an answer, and what else reading has to say.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -33,11 +33,49 @@ impl Warning {
     }
 }
 
+/// What a column of a file was taken for.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct ColumnRole {
+    /// The first file that has it so.
+    pub file: String,
+    /// Counted from 1.
+    pub column: usize,
+    /// Empty without a header.
+    pub name: String,
+    /// What it is.
+    pub role: Role,
+    /// Why.
+    pub reason: String,
+}
+
+/// What a column is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Role {
+    /// The readings of a node, or of one of its components.
+    Node,
+    /// A logged input.
+    LoggedInput,
+    /// A time or a counter.
+    Time,
+    /// It tells runs apart.
+    Run,
+    /// In long format, the names of the nodes.
+    NodeNames,
+    /// In long format, their readings.
+    Values,
+    /// It was left out.
+    Unused,
+}
+
 /// What reading has to say besides the data.
 #[derive(Default)]
 pub(crate) struct Remarks {
     pub notes: Vec<String>,
     pub warnings: Vec<Warning>,
+    pub columns: Vec<ColumnRole>,
 }
 
 impl Remarks {

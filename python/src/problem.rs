@@ -110,6 +110,16 @@ impl Problem {
         Parts::of(py, self.0.observations())
     }
 
+    /// The JSON result of `inspect`, and its text.
+    fn inspect(&self, py: Python<'_>) -> PyResult<[String; 2]> {
+        let inspection = Work::quietly(py, || self.0.inspect())?;
+        Ok([to_json(&inspection)?, inspection.to_string()])
+    }
+
+    fn cleaned(&self, py: Python<'_>) -> PyResult<Self> {
+        Self::made(py, || self.0.cleaned())
+    }
+
     fn truth(&self) -> PyResult<String> {
         to_json(&self.0.truth())
     }

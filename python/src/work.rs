@@ -14,6 +14,8 @@ use crate::convert::{InputError, OrRaise};
 /// How often the caller's thread looks up.
 const PATIENCE: Duration = Duration::from_millis(50);
 const MOST_THREADS: usize = 256;
+/// A user's own method runs on a worker, and LAPACK needs far more than Rust's default.
+const STACK_BYTES: usize = 64 << 20;
 
 /// What the workers and the caller's thread tell each other.
 #[derive(Default)]
@@ -114,7 +116,11 @@ impl Work {
         work: impl FnOnce() -> topoinfer::Result<T> + Send,
     ) -> Ended<T> {
         let threads = self.threads.unwrap_or(0);
-        let in_a_pool = move || match rayon::ThreadPoolBuilder::new().num_threads(threads).build() {
+        let in_a_pool = move || match rayon::ThreadPoolBuilder::new()
+            .num_threads(threads)
+            .stack_size(STACK_BYTES)
+            .build()
+        {
             Ok(pool) => pool.install(work).or_raise(),
             Err(error) => Err(InputError::new_err(format!(
                 "cannot start the workers: {error}; lower threads"

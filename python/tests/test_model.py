@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy
+
 import topoinfer
 
 pytestmark = pytest.mark.filterwarnings("ignore::topoinfer.TopoinferWarning")

@@ -14,7 +14,15 @@ def large():
     return topoinfer.simulate(nodes=400, runs=8)
 
 
-def test_ctrl_c_stops_a_solve_while_other_threads_run(large):
+@pytest.fixture
+def ctrl_c():
+    """A background job starts with SIGINT ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_ctrl_c_stops_a_solve_while_other_threads_run(large, ctrl_c):
     tasks, began = [], threading.Event()
 
     def note(task, done, total):

@@ -16,7 +16,7 @@ from ._core import VERSION, Error, InputError, NoAnswerError
 if TYPE_CHECKING:
     from ._estimator import Estimate, Observations
     from ._model import Analysis, Prediction
-    from ._problem import Problem, load, simulate
+    from ._problem import Inspection, Problem, load, simulate
     from ._records import Change, Edge, Record, TopoinferWarning
     from ._solution import Solution, load_result, solve
     from ._studies import BenchResult, Comparison, Interrupted, bench, compare
@@ -32,6 +32,7 @@ __all__ = [
     "Error",
     "Estimate",
     "InputError",
+    "Inspection",
     "Interrupted",
     "NoAnswerError",
     "Observations",

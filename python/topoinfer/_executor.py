@@ -19,6 +19,11 @@ def run_task(version: str, task: str, function: Function | None) -> str:
     return _core.Task(task).run(function, _core.Work(1, None))
 
 
+def is_closed(executor: Executor) -> bool:
+    """Whether it belongs to a Dask client that has closed. Its futures then never end."""
+    return getattr(getattr(executor, "_client", None), "status", None) in ("closing", "closed")
+
+
 class Spread:
     """The trials of a study, as they come back."""
 
@@ -36,8 +41,13 @@ class Spread:
         try:
             while self.submit_more(executor):
                 # A timeout lets Ctrl-C through on every platform.
-                for future in wait(self.places, timeout=0.2, return_when=FIRST_COMPLETED).done:
+                wait(self.places, timeout=0.2, return_when=FIRST_COMPLETED)
+                # A future that is cancelled from outside is done, though `wait` may never say so.
+                for future in [future for future in self.places if future.done()]:
                     self.take(future)
+                if is_closed(executor):
+                    self.errors.append(RuntimeError("the Dask client was closed"))
+                    return
                 if on_progress:
                     on_progress("trials", self.submitted - len(self.places), len(self.tasks))
         finally:
@@ -54,7 +64,7 @@ class Spread:
             text, function = task.to_json(), self.functions.get(task.method_name())
             try:
                 future = executor.submit(run_task, _core.VERSION, text, function)
-            except RuntimeError as error:
+            except Exception as error:
                 # The executor is broken or shut down. What it has finished is kept.
                 self.errors.append(error)
                 self.submitted = len(self.tasks)

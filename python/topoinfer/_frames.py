@@ -1,5 +1,6 @@
 """Arrays and pandas frames, as the tables that the reader takes."""
 
+import re
 import sys
 from dataclasses import dataclass
 from typing import Any
@@ -46,12 +47,12 @@ def _cells(series: Any) -> Array | list[str]:
     if kind in "biuf":
         return as_array(series.to_numpy(dtype=np.float64, na_value=np.nan), str(series.name))
     if kind == "M":
-        times = series.array
+        times = sys.modules["pandas"].DatetimeIndex(series).array
         times = times if times.tz is None else times.tz_convert(None)
         words: list[str] = np.datetime_as_string(times.to_numpy()).tolist()
         return ["" if word == "NaT" else word for word in words]
     if kind == "m":
-        seconds = series.to_numpy() / np.timedelta64(1, "s")
+        seconds = sys.modules["pandas"].TimedeltaIndex(series).to_numpy() / np.timedelta64(1, "s")
         return ["" if value != value else f"{value:.9f} s" for value in seconds.tolist()]
     if hasattr(series.array, "to_timestamp"):
         return _cells(sys.modules["pandas"].Index(series.array.to_timestamp()))
@@ -80,17 +81,28 @@ def of_frame(frame: Any, name: str) -> Table:
     named = _index_columns(frame.index)
     table = Table(name, [title for title, _ in named], [_cells(level) for _, level in named])
     table.header += map(_title, frame.columns)
-    if all(dtype == np.float64 for dtype in frame.dtypes):
+    if all(isinstance(dtype, np.dtype) and dtype == np.float64 for dtype in frame.dtypes):
         table.columns += list(as_array(frame.to_numpy(), name).T)
     else:
         table.columns += [_cells(column) for _, column in frame.items()]
     return table
 
 
+def _holds_times(item: tuple[object, Any]) -> bool:
+    """Whether a column has the type of times, or text that starts as a date does."""
+    column = item[1]
+    first = str(column.iloc[0]) if len(column) and column.dtype.kind in "OU" else ""
+    return column.dtype.kind in "Mm" or bool(re.match(r"\d{1,4}[-/.]\d\d?[-/.]\d", first))
+
+
 def time_column(frame: Any) -> str | None:
-    """The name of the index, if that is the time. Unnamed whole numbers may only count rows."""
+    """The name of the index, if that is the time.
+
+    Whole numbers may only count rows: if they have no name, or stand beside a column of times.
+    """
     index = frame.index
     is_time = index.dtype.kind in "fMm" or index.dtype.kind in "iu" and index.name is not None
+    is_time &= index.dtype.kind not in "iu" or not any(map(_holds_times, frame.items()))
     return _index_columns(index)[0][0] if index.nlevels == 1 and is_time else None
 
 

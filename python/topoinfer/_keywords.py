@@ -8,6 +8,8 @@ from datetime import timedelta
 from difflib import get_close_matches
 from typing import Any
 
+import numpy as np
+
 from . import _core
 from ._core import InputError
 
@@ -21,7 +23,10 @@ def _plain(value: object) -> object:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, timedelta):
-        return f"{value.total_seconds()}s"
+        # Dividing keeps the nanoseconds that pandas has, and total_seconds does not.
+        return f"{value / timedelta(seconds=1):.9f}s"
+    if isinstance(value, np.timedelta64):
+        return f"{value / np.timedelta64(1, 's'):.9f}s"
     if hasattr(value, "tolist"):
         return value.tolist()
     if isinstance(value, Mapping):
@@ -100,9 +105,20 @@ def _bounds(bounds: Any) -> list[dict[str, Any]]:
         ) from None
 
 
+def _is_a_file(edges: Any) -> bool:
+    return isinstance(edges, os.PathLike) or isinstance(edges, str) and "->" not in edges
+
+
 def _candidates(edges: Any) -> Any:
-    is_file = isinstance(edges, os.PathLike) or isinstance(edges, str) and "->" not in edges
-    return json.loads(_core.read_edges(edges)) if is_file else links("candidates", edges)
+    return json.loads(_core.read_edges(edges)) if _is_a_file(edges) else links("candidates", edges)
+
+
+def files(keywords: Any) -> list[str]:
+    """The files that settings name, which are inputs too."""
+    if not isinstance(keywords, Mapping):
+        return []
+    edges: Any = keywords.get("candidates")
+    return files(keywords.get("method")) + ([os.path.abspath(edges)] if _is_a_file(edges) else [])
 
 
 # For each flag of what is known, its key under `known` and how it is read.

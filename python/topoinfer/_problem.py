@@ -20,12 +20,22 @@ Data: TypeAlias = Any
 LATE_OPTIONS = frozenset({"columns", "components", "exogenous", "truth"})
 
 
+class Inspection(Record):
+    """The fields of ``topoinfer inspect --format json``. It prints as that command does."""
+
+    _text: str
+
+    def __str__(self) -> str:
+        return self._text
+
+
 class Problem:
     """Recordings that are read and checked. Make one with `load` or `simulate`."""
 
-    def __init__(self, core: _core.Problem) -> None:
+    def __init__(self, core: _core.Problem, files: Iterable[str] = ()) -> None:
         self._native = core
-        self._files = [os.path.abspath(path) for path in core.files()]
+        # The core's own paths may be relative to a folder that was left, and a pickle drops them.
+        self._files = [*files, *(os.path.abspath(path) for path in core.files())]
 
     @cached_property
     def observations(self) -> Observations:
@@ -53,8 +63,19 @@ class Problem:
                 truth["inputs"] = [np.array(run) for run in truth["inputs"]]
         return truth
 
+    def inspect(self) -> "Inspection":
+        """How the data were read and cleaned, as ``topoinfer inspect`` shows it."""
+        fields, text = self._native.inspect()
+        inspection = Inspection(parse(fields))
+        inspection._text = text
+        return inspection
+
+    def cleaned(self) -> "Problem":
+        """The same problem with the changes that `inspect` lists."""
+        return Problem(self._native.cleaned(), self._files)
+
     def save(self, path: Path) -> None:
-        """Write a JSON problem file, which the command line can solve."""
+        """Write a JSON problem file, or the table as ``.csv``. The command line can solve both."""
         _core.check_output(path, self._files)
         self._native.save(path)
 
@@ -183,7 +204,7 @@ def load(data: Data, *, nodes: Iterable[str] | None = None, **options: Any) -> P
         core = _from_memory(data, None if nodes is None else [str(name) for name in nodes], reading)
     if truth is not None:
         core = core.with_truth(_keywords.dumps(_truth_keys(truth, core)))
-    return Problem(core)
+    return Problem(core, data._files if isinstance(data, Problem) else [])
 
 
 def simulate(**keys: Any) -> Problem:
@@ -197,8 +218,10 @@ def simulate(**keys: Any) -> Problem:
         InputError: A key or a value is wrong.
     """
     network, dynamics = keys.get("network"), keys.get("dynamics")
+    files = []
     if isinstance(network, os.PathLike) or isinstance(network, str) and "." in network:
         keys["network"] = json.loads(_core.read_network(network))
+        files.append(os.path.abspath(network))
     if isinstance(dynamics, str) and "," in dynamics:
         keys["dynamics"] = dynamics.split(",")
-    return Problem(_core.Problem.simulate(_keywords.dumps(keys)))
+    return Problem(_core.Problem.simulate(_keywords.dumps(keys)), files)

@@ -280,7 +280,9 @@ def solve(
             )
         except _core.Error as error:
             raise error from function.error if function else None
-    solution = Solution(core, problem, problem._files)
+    solution = Solution(
+        core, problem, problem._files + _keywords.files({**keywords, "method": method})
+    )
     warn(solution.warnings)
     return solution
 

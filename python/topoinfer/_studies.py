@@ -95,6 +95,7 @@ def _open(kind: type[Listing], data: Data, keywords: dict[str, Any]) -> tuple[Li
     """A study or a benchmark of ``data``, and the files that it was read from."""
     reading, paths = _keywords.take_reading(keywords), as_paths(data)
     is_file = isinstance(data, Mapping) and bool(data.keys() & {"problems", "simulate"})
+    files = _keywords.files(keywords)
     if paths and isinstance(reading.get("truth", ""), str | os.PathLike):
         listing = kind.read(paths, _keywords.dumps(reading))
     elif is_file and not reading:
@@ -106,8 +107,10 @@ def _open(kind: type[Listing], data: Data, keywords: dict[str, Any]) -> tuple[Li
         )
         nodes = keywords.pop("nodes", None)
         for each in data if are_problems else [data]:
-            listing.add_problem("", load(each, nodes=nodes, **reading)._native)
-    return listing, [os.path.abspath(path) for path in listing.files()]
+            problem = load(each, nodes=nodes, **reading)
+            listing.add_problem("", problem._native)
+            files += problem._files
+    return listing, files + [os.path.abspath(path) for path in listing.files()]
 
 
 def _add_variants(study: _core.Study, variants: Mapping[str, Variant]) -> dict[str, Function]:
@@ -187,6 +190,7 @@ def compare(
     if not isinstance(variants or {}, Mapping) or not isinstance(vary or {}, Mapping):
         raise InputError("give variants and vary as dicts")
     functions = _add_variants(core, variants or {})
+    files += [path for it in (variants or {}).values() for path in _keywords.files(it)]
     _vary(core, vary or {})
     if trials is not None:
         core.set_trials(_keywords.count("trials", trials))

@@ -57,7 +57,7 @@ fn places(what: &str, wanted: &[String], found: &[String]) -> Result<Vec<usize>>
             let lacking: Vec<&String> = wanted.iter().filter(|name| !found.contains(name)).collect();
             bad_input!(
                 "the recordings lack the model's {what} {}, and have {}; name their columns as in the \
-                 record that was solved, or solve again without those",
+                 record that was solved, or solve again without those. `topoinfer inspect` shows how they were read",
                 text::list(&lacking),
                 if found.is_empty() { "none".into() } else { text::list(found) }
             )

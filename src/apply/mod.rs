@@ -66,14 +66,14 @@ impl Solution {
             notes,
         } = Matched::new(self.names(), problem)?;
         check_horizon(horizon, &data)?;
-        let mut cleaned = match problem.settings.cleaning.or(self.method.cleaning) {
+        let cleaned = match problem.settings.cleaning.or(self.method.cleaning) {
             Some(false) => Cleaned::as_given(&data),
             _ => Cleaned::for_forecasts(&data, model.systems[0].turn)?,
         };
         let mut prediction = model.predict(self.names(), &cleaned.data, horizon);
         follow_wraps(&mut prediction, &data, &cleaned.data);
         reorder(&mut prediction, &order);
-        warnings.append(&mut cleaned.warnings);
+        warnings.extend(cleaned.warnings(&data));
         prediction.warnings.splice(0..0, warnings);
         prediction.notes = notes;
         prediction.time_step = prediction.time_step.or_else(|| problem.time_step.clone());
@@ -125,7 +125,7 @@ fn check_horizon(horizon: usize, data: &Observations) -> Result<()> {
     Ok(())
 }
 
-/// A forecast of an angle goes on from the reading at its origin, as that was logged.
+/// A forecast of an angle or a counter goes on from the reading at its origin, as that was logged.
 fn follow_wraps(prediction: &mut Prediction, logged: &Observations, unwrapped: &Observations) {
     let (horizon, runs) = (
         prediction.horizon,

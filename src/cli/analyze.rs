@@ -43,6 +43,7 @@ impl AnalyzeArgs {
             .map_err(|error| error.at(read::shown(&self.result)))?;
         let printed = self
             .common
+            .format
             .print(&analysis, |out| write!(out, "{analysis}"));
         warn(&analysis.warnings);
         of_analysis.write(&analysis)?;

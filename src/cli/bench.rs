@@ -61,9 +61,13 @@ impl BenchArgs {
         )?;
 
         let result = bench.run(&Progress::new(None))?;
-        self.common
-            .print(&result, |out| terminal::bench(out, &result))?;
+        let printed = self
+            .common
+            .format
+            .print(&result, |out| terminal::bench(out, &result));
         exports.write(&result)?;
-        self.common.report(|| Report::of_bench(&result))
+        self.common
+            .report(|| Report::of_bench(&result))
+            .and(printed)
     }
 }

@@ -1,18 +1,18 @@
 //! `topoinfer compare`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 
 use super::method_args::MethodArgs;
 use super::output_args::OutputArgs;
 use super::progress::Progress;
-use super::{signals, start_workers, warn};
+use super::{signals, start_workers, tell, warn};
 use crate::error::{Error, Result, bad_input};
 use crate::output::export::{self, Exports};
 use crate::output::terminal;
 use crate::study::Journal;
-use crate::{Measure, ReadOptions, Report, Study};
+use crate::{Comparison, Measure, ReadOptions, Report, Study, read};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -47,6 +47,16 @@ pub struct CompareArgs {
     method: MethodArgs,
     #[command(flatten, next_help_heading = "Reading")]
     read: ReadOptions,
+}
+
+/// Whether there is a file that is not known to hold an interrupted study.
+fn may_be_whole(path: &Path) -> bool {
+    let is_partial = || {
+        read::read_text(path)
+            .and_then(|text| Comparison::from_json(&text))
+            .is_ok_and(|it| it.interrupted)
+    };
+    path.is_file() && !is_partial()
 }
 
 impl CompareArgs {
@@ -87,15 +97,25 @@ impl CompareArgs {
             Some(journal) => journal.trial(task, observer),
             None => task.run(observer),
         })?;
-        self.common
-            .print(&comparison, |out| terminal::comparison(out, &comparison))?;
+        let printed = self
+            .common
+            .format
+            .print(&comparison, |out| terminal::comparison(out, &comparison));
         warn(&comparison.warnings);
+        // A part of the trials replaces no result that may have them all. The journal keeps them.
+        if comparison.interrupted
+            && (self.common.has_report() || self.output.iter().any(|path| may_be_whole(path)))
+        {
+            tell("The files that were there already are kept.");
+            return Err(Error::Interrupted);
+        }
         exports.write(&comparison)?;
         self.common.report(|| Report::of_comparison(&comparison))?;
         if comparison.interrupted {
             return Err(Error::Interrupted);
         }
         journal.into_iter().for_each(Journal::discard);
+        printed?;
         match comparison.rows.iter().all(|row| row.failed == row.trials) {
             true => Err(Error::NoAnswer(
                 "every trial failed; see the warning above".into(),

@@ -3,6 +3,7 @@
 mod analyze;
 mod bench;
 mod compare;
+mod inspect;
 mod knowledge_args;
 mod method_args;
 mod output_args;
@@ -24,7 +25,9 @@ use crate::error::{Error, Result, bad_input};
 use crate::output::{self, file};
 use crate::read::ProblemFile;
 use crate::study::{BenchFile, StudyFile};
-use crate::{Analysis, BenchResult, Comparison, Prediction, Solution, Warning, json, limits};
+use crate::{
+    Analysis, BenchResult, Comparison, Inspection, Prediction, Solution, Warning, json, limits,
+};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -58,6 +61,8 @@ enum Command {
     Predict(Box<predict::PredictArgs>),
     /// Say what a solved model implies: stability, agreement, and how a push spreads
     Analyze(Box<analyze::AnalyzeArgs>),
+    /// Show how files are read and cleaned, and solve nothing
+    Inspect(Box<inspect::InspectArgs>),
     /// Run variants of a method side by side
     Compare(Box<compare::CompareArgs>),
     /// Time the backends on the same models
@@ -90,6 +95,8 @@ enum FileKind {
     Prediction,
     /// What analyze writes
     Analysis,
+    /// What inspect prints
+    Inspection,
 }
 
 impl FileKind {
@@ -103,6 +110,7 @@ impl FileKind {
             Self::BenchResult => schema_for!(BenchResult),
             Self::Prediction => schema_for!(Prediction),
             Self::Analysis => schema_for!(Analysis),
+            Self::Inspection => schema_for!(Inspection),
         }
     }
 }
@@ -120,6 +128,7 @@ pub fn run_with(words: impl IntoIterator<Item = OsString>) -> u8 {
         Command::Solve(args) => args.run(),
         Command::Predict(args) => args.run(),
         Command::Analyze(args) => args.run(),
+        Command::Inspect(args) => args.run(),
         Command::Compare(args) => args.run(),
         Command::Bench(args) => args.run(),
         Command::Simulate(args) => args.run(),

@@ -20,10 +20,33 @@ enum Format {
 }
 
 #[derive(Args)]
-pub struct OutputArgs {
+pub struct FormatArg {
     /// What to print
     #[arg(long, value_enum, default_value = "text")]
     format: Format,
+}
+
+impl FormatArg {
+    /// A failure here must not cost the files, so callers write those before they return it.
+    pub fn print(
+        &self,
+        result: &impl serde::Serialize,
+        for_people: impl FnOnce(&mut dyn Write) -> std::io::Result<()>,
+    ) -> Result<()> {
+        file::print(|out| {
+            if self.format == Format::Json {
+                json::write(out, result)
+            } else {
+                for_people(out)
+            }
+        })
+    }
+}
+
+#[derive(Args)]
+pub struct OutputArgs {
+    #[command(flatten)]
+    pub format: FormatArg,
     /// Write a self-contained page with figures
     #[arg(long, value_name = "FILE.html")]
     report: Option<PathBuf>,
@@ -62,18 +85,14 @@ impl OutputArgs {
             .try_for_each(|folder| prepare_figures(folder, &inputs))
     }
 
-    pub fn print(
-        &self,
-        result: &impl serde::Serialize,
-        for_people: impl FnOnce(&mut dyn Write) -> std::io::Result<()>,
-    ) -> Result<()> {
-        file::print(|out| {
-            if self.format == Format::Json {
-                json::write(out, result)
-            } else {
-                for_people(out)
-            }
-        })
+    /// Whether an earlier report or its figures are there.
+    pub fn has_report(&self) -> bool {
+        let has_figures = |folder: &PathBuf| {
+            folder
+                .read_dir()
+                .is_ok_and(|mut files| files.next().is_some())
+        };
+        self.report.iter().any(|path| path.is_file()) || self.figures.iter().any(has_figures)
     }
 
     pub fn report(&self, page: impl FnOnce() -> Result<Report>) -> Result<()> {

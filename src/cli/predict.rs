@@ -52,6 +52,7 @@ impl PredictArgs {
         let prediction = solution.predict(&problem, self.horizon)?;
         let printed = self
             .common
+            .format
             .print(&prediction, |out| write!(out, "{prediction}"));
         warn(&prediction.warnings);
         exports.write(&prediction)?;

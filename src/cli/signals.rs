@@ -21,6 +21,16 @@ fn take_as_request() -> bool {
     GENTLE.load(Ordering::Relaxed) && !INTERRUPTED.swap(true, Ordering::Relaxed)
 }
 
+/// One bit for each signal that the caller ignores. Linux delivers those too once they are blocked;
+/// other systems drop them, and have no such file.
+#[cfg(unix)]
+fn ignored_signals() -> u64 {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
+    mask.and_then(|mask| u64::from_str_radix(mask.trim(), 16).ok())
+        .unwrap_or(0)
+}
+
 /// Must come before any other thread starts, so that all inherit the blocked signals.
 ///
 /// A handler would undo `nohup`. Here a signal is only held back and then raised again, so that
@@ -29,7 +39,11 @@ fn take_as_request() -> bool {
 pub fn watch() {
     use nix::sys::signal::{SigSet, Signal, raise};
 
-    let watched = SigSet::from_iter([Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP]);
+    let ignored = ignored_signals();
+    let signals = [Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP].into_iter();
+    let watched: SigSet = signals
+        .filter(|&signal| ignored >> (signal as u32 - 1) & 1 == 0)
+        .collect();
     let let_through = |signal: Signal| {
         let only = SigSet::from_iter([signal]);
         let _ = only.thread_unblock().and_then(|()| raise(signal));

@@ -11,7 +11,7 @@ use super::{start_workers, warn};
 use crate::output::export::{self, Exports};
 use crate::output::models::ModelFolder;
 use crate::output::terminal;
-use crate::{Problem, ReadOptions, Report, Result};
+use crate::{Error, Problem, ReadOptions, Report, Result};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -22,8 +22,8 @@ Examples:
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub struct SolveArgs {
-    /// One JSON problem file, or data files with one run each (text, .xlsx, .npy, .npz, .mat or
-    /// Parquet, also in gzip); - is standard input
+    /// One JSON problem file, or data files with one run each (text, JSON records, .xlsx, .npy,
+    /// .npz, .mat, HDF5 or Parquet, also in gzip); - is standard input
     #[arg(required = true, value_name = "INPUT")]
     paths: Vec<PathBuf>,
     /// Write the result: .json (all of it), .csv (edges), .graphml, .dot, .npy (W), or .npz or
@@ -67,15 +67,23 @@ impl SolveArgs {
             .save_models
             .map(|path| ModelFolder::create(path, &problem))
             .transpose()?;
-        let solution = problem.solve_with(&changes, &Progress::new(folder))?;
-        self.common.print(&solution, |out| {
+        let solution = problem
+            .solve_with(&changes, &Progress::new(folder))
+            .map_err(|error| match error {
+                Error::NoAnswer(message) if !message.contains("inspect") => {
+                    Error::NoAnswer(message + ". `topoinfer inspect` shows how the data were read")
+                }
+                other => other,
+            })?;
+        let printed = self.common.format.print(&solution, |out| {
             terminal::solution(out, &solution, Some(&problem.observations))
-        })?;
+        });
         warn(&solution.warnings[problem.warnings.len()..]);
         exports
             .iter()
             .try_for_each(|exports| exports.write(&solution))?;
         self.common
             .report(|| Report::of_solution(&solution, &problem))
+            .and(printed)
     }
 }

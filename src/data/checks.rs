@@ -28,7 +28,7 @@ pub fn inspect(data: &Observations) -> Result<Vec<Warning>> {
             "every column is constant"
         };
         return Err(Error::NoAnswer(format!(
-            "{cause}, so the data say nothing about the network; record a run that starts away from consensus"
+            "{cause}, so the data say nothing about the network; record a run that starts away from consensus, or see what was read with `topoinfer inspect`"
         )));
     }
 

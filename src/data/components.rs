@@ -45,9 +45,14 @@ fn node_by_form<'a>(name: &'a str, component: &str) -> Option<&'a str> {
     let bare = name.strip_suffix([']', ')']).unwrap_or(name);
     let as_suffix = || {
         let (node, end) = bare.split_at_checked(bare.len().checked_sub(component.len())?)?;
-        let trimmed = node
-            .trim_end_matches(['[', '('])
-            .trim_end_matches(SEPARATORS);
+        // One separator sets the component off. Another before it belongs to the name, as in `A-.x`.
+        let open = node.trim_end_matches(['[', '(']);
+        let trimmed = open.trim_end();
+        let mark = trimmed
+            .chars()
+            .next_back()
+            .filter(|last| SEPARATORS.contains(last) && open == node);
+        let trimmed = mark.map_or(trimmed, |mark| trimmed.trim_end_matches(mark).trim_end());
         let is_set_off = trimmed != node || node.ends_with(char::is_numeric);
         (is_component(end) && is_set_off).then_some(trimmed)
     };
@@ -65,6 +70,11 @@ fn node_by_form<'a>(name: &'a str, component: &str) -> Option<&'a str> {
 /// The node whose `component` this column is. A unit in brackets may follow the name.
 pub fn node_of<'a>(column: &'a str, component: &str) -> Option<&'a str> {
     node_by_form(without_unit(column), component).or_else(|| node_by_form(column, component))
+}
+
+/// Whether a column holds this `component`, of a node that its name or its file gives.
+pub fn is_named(column: &str, component: &str) -> bool {
+    node_of(column, component).is_some() || without_unit(column).eq_ignore_ascii_case(component)
 }
 
 pub fn without_unit(name: &str) -> &str {
@@ -170,10 +180,15 @@ mod tests {
     #[test]
     fn a_component_is_set_off_from_its_node() {
         for name in [
-            "a1.x", "a1_X", "a1[x]", "a1 (x)", "a1x", "x_a1", "a1/x [m]", "X.a1 (m)",
+            "a1.x", "a1_X", "a1[x]", "a1 (x)", "a1x", "x_a1", "a1/x [m]", "a1__x", "a1 - x",
+            "X.a1 (m)",
         ] {
             assert_eq!(node_of(name, "x"), Some("a1"), "{name}");
         }
+        assert_eq!(
+            [node_of("A-.x", "x"), node_of("A-[x]", "x")],
+            [Some("A-"); 2]
+        );
         for name in ["a1_vx", "max", "xenon", "x", "_x", "é"] {
             assert_eq!(node_of(name, "x"), None, "{name}");
         }

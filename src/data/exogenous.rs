@@ -2,7 +2,7 @@
 
 use topoinfer_solvers::Matrix;
 
-use super::patterns::Pattern;
+use super::patterns::{self, Pattern};
 use crate::error::{Result, require};
 use crate::warning::Remarks;
 use crate::{Warning, limits, stats, text};
@@ -17,7 +17,7 @@ pub struct Exogenous {
 /// Whether each column is a logged input.
 pub fn select(names: &[String], patterns: &[String]) -> Result<Vec<bool>> {
     let mut selected = vec![false; names.len()];
-    for pattern in Pattern::list(patterns) {
+    for pattern in Pattern::list(&patterns::respelled(patterns, names)) {
         // Half a name counts only where no whole one does.
         let is_whole = names.iter().any(|name| pattern.matches(name));
         let matches =

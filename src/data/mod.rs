@@ -5,6 +5,7 @@ pub mod checks;
 pub mod clean;
 pub mod components;
 pub mod exogenous;
+pub mod noise;
 mod observations;
 pub mod patterns;
 mod time_step;

@@ -181,7 +181,15 @@ impl Observations {
                 text::suggestion(name, &self.nodes)
             )
         };
-        self.index.get(name).copied().ok_or_else(unknown)
+        let in_any_case = || {
+            self.index
+                .get(super::patterns::spelled_as(name, &self.nodes))
+        };
+        self.index
+            .get(name)
+            .or_else(in_any_case)
+            .copied()
+            .ok_or_else(unknown)
     }
 
     pub(crate) fn steps(&self) -> usize {

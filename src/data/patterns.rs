@@ -51,3 +51,40 @@ impl Pattern {
         self.matches(name) || halves.is_some_and(|(a, b)| self.matches(a) || self.matches(b))
     }
 }
+
+/// The one of `names` that `word` is in any case. Where it is one exactly, or could be several, it stays.
+pub fn spelled_as<'a>(word: &'a str, names: &'a [String]) -> &'a str {
+    let lower = word.to_lowercase();
+    let mut alike = names.iter().filter(|name| name.to_lowercase() == lower);
+    match (alike.next(), alike.next()) {
+        (Some(only), None) => only,
+        _ => word,
+    }
+}
+
+/// The `pieces` of a flag. A pattern that matches none of `names` is replaced by those that it matches
+/// in any case, unless it is a plain name and they are several.
+pub fn respelled(pieces: &[String], names: &[String]) -> Vec<String> {
+    let respell = |pattern: Pattern| {
+        if names.iter().any(|name| pattern.matches_a_part(name)) {
+            return vec![pattern.text];
+        }
+        let glob = WildMatch::new(&pattern.text.to_lowercase());
+        let alike: Vec<&String> = names
+            .iter()
+            .filter(|name| glob.matches(&name.to_lowercase()))
+            .collect();
+        if alike.len() == 1 || !alike.is_empty() && pattern.text.contains(['*', '?']) {
+            alike
+                .into_iter()
+                .map(|name| Pattern::exactly(name))
+                .collect()
+        } else {
+            vec![pattern.text]
+        }
+    };
+    Pattern::list(pieces)
+        .into_iter()
+        .flat_map(respell)
+        .collect()
+}

@@ -6,7 +6,6 @@ mod engine;
 mod fit;
 mod granger;
 mod joint;
-mod noise;
 mod own;
 mod phi0;
 mod rho;
@@ -15,8 +14,8 @@ mod two_stage;
 
 use topoinfer_solvers::{Backend, Matrix};
 
-use crate::data::Observations;
 use crate::data::clean::Cleaned;
+use crate::data::{Observations, noise};
 use crate::error::{Result, require};
 use crate::extend::Part;
 use crate::formulation::{AnyRegularizer, AnySchedule, Formulation, Knowledge, Regression};

@@ -21,7 +21,7 @@ use serde::{Deserialize, Serialize};
 use topoinfer_solvers::Matrix;
 
 pub use analysis::{Amplification, Analysis, Behaviour, Interval, Response, Uncertainty};
-pub use learn::{Draft, HeldOut, Line, Reading};
+pub use learn::{Draft, HeldOut, Line};
 pub use predict::{Cause, Departure, NodeError, Prediction, RunPrediction};
 pub use state_space::StateSpace;
 

@@ -3,7 +3,7 @@
 use std::io::{Result, Write};
 
 use super::{edge_fields, study_tables};
-use crate::{Analysis, BenchResult, Comparison, Prediction, Solution, json};
+use crate::{Analysis, BenchResult, Comparison, Prediction, Problem, Solution, json};
 
 /// Text that a spreadsheet would run as a formula gets a leading apostrophe, which readers here
 /// remove.
@@ -49,6 +49,43 @@ fn write(
 
 fn words(line: &str) -> Vec<String> {
     line.split(' ').map(Into::into).collect()
+}
+
+/// The recordings as one wide table, with the run if there are several, and the time or the step.
+pub fn recordings(out: &mut dyn Write, problem: &Problem) -> Result<()> {
+    let (columns, step) = (
+        problem.observations.clone().into_columns(),
+        problem.time_step.as_ref(),
+    );
+    let time = step.map_or("step".into(), |step| {
+        step.unit
+            .as_ref()
+            .map_or("time".into(), |unit| format!("time ({unit})"))
+    });
+    let has_runs = columns.runs.len() > 1;
+    let header = (has_runs.then(|| "run".into()).into_iter().chain([time]))
+        .chain(columns.names.iter().map(|name| text(name)));
+    let rows = (1..)
+        .zip(&columns.runs)
+        .flat_map(|(run, values): (usize, _)| {
+            values.iter_rows().enumerate().map(move |(t, readings)| {
+                // Twelve digits drop what the multiplication adds to a step such as 0.1.
+                let time = format!("{:.11e}", t as f64 * step.map_or(1.0, |step| step.length));
+                let keys = has_runs
+                    .then(|| run.to_string())
+                    .into_iter()
+                    .chain([time.parse::<f64>().map_or(time, |time| time.to_string())]);
+                keys.chain(readings.iter().map(|&value| {
+                    if value.is_nan() {
+                        String::new()
+                    } else {
+                        number(value)
+                    }
+                }))
+                .collect()
+            })
+        });
+    write(out, header.collect(), rows)
 }
 
 /// One row for each reading. Runs and steps count from 0.

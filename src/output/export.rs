@@ -31,6 +31,12 @@ pub const STATE_SPACE: Formats<StateSpace> =
     &[("npz", state_space::npz), ("mat", state_space::mat)];
 pub const PREDICTION: Formats<Prediction> = &[("json", json::write), ("csv", csv::prediction)];
 pub const ANALYSIS: Formats<Analysis> = &[("json", json::write), ("csv", csv::response)];
+pub const PROBLEM: Formats<Problem> = &[
+    ("json", |out, problem| {
+        json::write(out, &ProblemFile::from(problem.clone()))
+    }),
+    ("csv", csv::recordings),
+];
 pub const MATRIX: Formats<Solution> = &[("csv", csv::matrix), ("npy", npy)];
 pub const COMPARISON: Formats<Comparison> = &[("json", json::write), ("csv", csv::comparison)];
 pub const BENCH: Formats<BenchResult> = &[("json", json::write), ("csv", csv::bench)];
@@ -121,8 +127,7 @@ impl Solution {
 
 impl Export for Problem {
     fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        Exports::new(&[path.as_ref().into()], &[("json", json::write)])?
-            .write(&ProblemFile::from(self.clone()))
+        Exports::new(&[path.as_ref().into()], PROBLEM)?.write(self)
     }
 }
 

@@ -8,6 +8,7 @@ mod edge_fields;
 pub mod export;
 pub mod file;
 mod graph;
+mod inspection_text;
 pub mod json;
 mod markup;
 pub mod models;

@@ -11,7 +11,7 @@ pub use truth::Truth;
 
 use crate::data::{Observations, TimeStep};
 use crate::error::Result;
-use crate::{Settings, Warning};
+use crate::{ColumnRole, Settings, Warning};
 
 /// Observations, how to treat them, and perhaps the truth to score against.
 #[derive(Clone, Debug, PartialEq)]
@@ -25,6 +25,8 @@ pub struct Problem {
     pub(crate) warnings: Vec<Warning>,
     /// How the files were read.
     pub(crate) notes: Vec<String>,
+    /// What each column of the files was taken for.
+    pub(crate) columns: Vec<ColumnRole>,
     /// Every file that was read, so that none is overwritten.
     pub(crate) files: Vec<PathBuf>,
 }
@@ -39,6 +41,7 @@ impl Problem {
             time_step: None,
             warnings: Vec::new(),
             notes: Vec::new(),
+            columns: Vec::new(),
             files: Vec::new(),
         }
     }

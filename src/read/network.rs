@@ -17,6 +17,7 @@ use crate::{Link, Network, Observations, Truth, json, limits};
 
 const SOURCE_NAMES: [&str; 3] = ["source", "from", "src"];
 const TARGET_NAMES: [&str; 3] = ["target", "to", "dst"];
+const OUR_HEADER: [&str; 5] = ["source", "target", "weight", "probability", "std_error"];
 /// The header of an edge list is looked for in this many rows.
 const MOST_TITLES: usize = 40;
 
@@ -25,6 +26,8 @@ struct Listed {
     link: Link,
     weight: Option<f64>,
     place: String,
+    /// Whether the list says that its source is a logged input.
+    is_exogenous: bool,
 }
 
 /// What a network file holds.
@@ -73,8 +76,13 @@ fn edges(grid: &Grid) -> Result<Option<Vec<Listed>>> {
             && !is_header
             && (!is_struck || targets.contains(name))
     };
+    // A list that `solve` wrote has no comments, whatever its names look like.
+    let is_ours = grid.rows() > 0 && grid.cells(0).take(OUR_HEADER.len()).eq(OUR_HEADER);
+    let is_ours = |row: usize| is_ours && grid.width(row) == grid.width(0);
     let mut rows: Vec<usize> = (0..grid.rows())
-        .filter(|&row| grid.filled_width(row) > 0 && (!grid.is_comment(row) || is_edge(row)))
+        .filter(|&row| {
+            grid.filled_width(row) > 0 && (!grid.is_comment(row) || is_edge(row) || is_ours(row))
+        })
         .collect();
     rows.drain(..count_titles(grid, &rows));
     let (Some(&first), Some(&last)) = (rows.first(), rows.last()) else {
@@ -119,6 +127,7 @@ fn edges(grid: &Grid) -> Result<Option<Vec<Listed>>> {
             link,
             weight,
             place: grid.row_name(row),
+            is_exogenous: column(&["kind"]).is_some_and(|kind| grid.cell(row, kind) == "exogenous"),
         })
     };
     rows.iter().map(listed).collect::<Result<_>>().map(Some)
@@ -138,9 +147,17 @@ fn weights(grid: Grid) -> Result<Held> {
         .max()
         .unwrap_or(0);
     limits::check_data(rows.len(), 0, 0)?;
-    let labelled =
-        table.kinds[0] == Kind::Text || (width == rows.len() + 1 && table.names.is_some());
-    let columns = usize::from(labelled)..width;
+    let labels_are_last = width > 1
+        && table.kinds[0] != Kind::Text
+        && table.kinds.get(width - 1) == Some(&Kind::Text);
+    let labelled = labels_are_last
+        || table.kinds[0] == Kind::Text
+        || (width == rows.len() + 1 && table.names.is_some());
+    let (labels, columns) = if labels_are_last {
+        (width - 1, 0..width - 1)
+    } else {
+        (0, usize::from(labelled)..width)
+    };
     require!(
         columns.len() == rows.len(),
         "it has {} rows of {} numbers; give a square matrix, or an edge list with the columns source and target",
@@ -158,7 +175,7 @@ fn weights(grid: Grid) -> Result<Held> {
     }
     let targets = labelled.then(|| {
         rows.iter()
-            .map(|&row| plain_name(table.grid.cell(row, 0)).into())
+            .map(|&row| plain_name(table.grid.cell(row, labels)).into())
             .collect()
     });
     Ok(Held::Weights(
@@ -200,7 +217,11 @@ impl Network {
 
 fn edge_list(path: &Path) -> Result<Vec<Link>> {
     match read(path) {
-        Ok(Held::Edges(edges)) => Ok(edges.into_iter().map(|edge| edge.link).collect()),
+        Ok(Held::Edges(edges)) => Ok(edges
+            .into_iter()
+            .filter(|edge| !edge.is_exogenous)
+            .map(|edge| edge.link)
+            .collect()),
         Ok(_) => Err(bad_input!(
             "it is not an edge list; give the columns source and target"
         )),
@@ -257,6 +278,7 @@ fn truth_of(network: Held, data: &Observations) -> Result<Truth> {
                 link,
                 weight,
                 place,
+                ..
             } in edges
             {
                 let index = |name: &str| data.index_of(name).map_err(|error| error.at(&place));

@@ -1,5 +1,6 @@
 //! From paths or frames to a problem, or to the text of a JSON file.
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use topoinfer_solvers::Matrix;
@@ -16,7 +17,7 @@ use crate::read::cells::grid::Grid;
 use crate::read::formats::content::{Content, content};
 use crate::read::formats::frame::Frame;
 use crate::read::time::time_step;
-use crate::warning::Remarks;
+use crate::warning::{ColumnRole, Remarks, Role};
 use crate::{Problem, limits, text};
 
 /// From this many nodes, data that look transposed are not solved unasked.
@@ -54,6 +55,8 @@ struct Gathered {
     said: Remarks,
     /// The names of the files.
     places: Vec<String>,
+    /// The place, name and role of each column that is described already.
+    described: HashSet<(usize, String, Role)>,
 }
 
 impl Gathered {
@@ -76,6 +79,23 @@ impl Gathered {
             let is_new = !self.said.notes.contains(&note) && self.said.notes.len() < MOST_NOTES;
             self.said.notes.extend(is_new.then_some(note));
         }
+        let is_known = |new: &ColumnRole| {
+            self.described
+                .contains(&(new.column, new.name.clone(), new.role))
+        };
+        remarks.columns.retain(|new| !is_known(new));
+        for column in remarks
+            .columns
+            .into_iter()
+            .take(limits::COLUMNS.saturating_sub(self.described.len()))
+        {
+            self.described
+                .insert((column.column, column.name.clone(), column.role));
+            self.said.columns.push(ColumnRole {
+                file: place.clone(),
+                ..column
+            });
+        }
         remarks.warnings.dedup();
         for warning in remarks.warnings {
             self.said
@@ -97,6 +117,7 @@ impl Gathered {
             joined,
             mut said,
             places,
+            ..
         } = self;
         if options.file_per_node {
             all = joined.into_recording(options, &mut said)?;
@@ -109,6 +130,7 @@ impl Gathered {
             time_step: time_step::Rates::new(&all.intervals).and_then(|rates| rates.shared()),
             warnings: repeats::fold(said.warnings),
             notes: said.notes,
+            columns: said.columns,
             ..Problem::new(Observations::new(all.names, all.runs)?)
         };
         problem.arranged(&options.layout())

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use topoinfer_solvers::Matrix;
 
 use crate::data::components;
-use crate::data::patterns::Pattern;
+use crate::data::patterns::{self, Pattern};
 use crate::error::{Result, require};
 use crate::problem::{Layout, Problem};
 use crate::text;
@@ -100,7 +100,8 @@ pub struct ReadOptions {
     /// Take rows as consecutive steps, whatever their times
     #[cfg_attr(feature = "cli", arg(long))]
     pub ignore_time: bool,
-    /// The step of the grid that the times are put on, such as 0.1, 50ms or 10min
+    /// The step of the grid that the times are put on, such as 0.1, 50ms or 10min; a list of events
+    /// is counted in such steps
     #[cfg_attr(
         feature = "cli",
         arg(long, value_name = "DURATION", conflicts_with = "ignore_time")
@@ -129,7 +130,7 @@ pub struct ReadOptions {
     /// The sheet of an .xlsx file
     #[cfg_attr(feature = "cli", arg(long, value_name = "NAME"))]
     pub sheet: Option<String>,
-    /// The variable of a .mat or .npz file
+    /// The variable of a .mat, .npz or HDF5 file, or several vectors, comma-separated
     #[cfg_attr(feature = "cli", arg(long, value_name = "NAME"))]
     pub variable: Option<String>,
     /// The true network, as an edge list or a matrix with targets as rows; used for metrics only
@@ -141,6 +142,23 @@ impl ReadOptions {
     /// Reads the JSON of a `read` block.
     pub fn from_json(source: &str) -> Result<Self> {
         crate::json::parse_file(source)
+    }
+
+    /// The same options, with names of columns in the case that these `names` have.
+    pub(super) fn spelled_as(&self, names: &[String]) -> Self {
+        let one = |name: &Option<String>| {
+            name.as_deref()
+                .map(|name| patterns::spelled_as(name, names).into())
+        };
+        Self {
+            columns: patterns::respelled(&self.columns, names),
+            exogenous: patterns::respelled(&self.exogenous, names),
+            time_column: one(&self.time_column),
+            run_column: one(&self.run_column),
+            node_column: one(&self.node_column),
+            value_column: one(&self.value_column),
+            ..self.clone()
+        }
     }
 
     pub(super) fn layout(&self) -> Layout {
@@ -215,7 +233,7 @@ impl ReadOptions {
         );
         if !self.columns.is_empty() {
             let data = &problem.observations;
-            let kept = self.select(data.nodes())?;
+            let kept = self.spelled_as(data.nodes()).select(data.nodes())?;
             let names: Vec<String> = kept.iter().map(|&j| data.nodes()[j].clone()).collect();
             let cut =
                 |run: &Matrix| Matrix::from_fn(run.rows(), kept.len(), |t, k| run[t][kept[k]]);

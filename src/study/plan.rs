@@ -143,8 +143,12 @@ impl Plan {
             }
         };
         // Each trial has one thread to itself, so that its time is its own.
-        let pools = (0..rayon::current_num_threads().min(tasks.len()))
-            .map(|_| rayon::ThreadPoolBuilder::new().num_threads(1).build());
+        let pools = (0..rayon::current_num_threads().min(tasks.len())).map(|_| {
+            rayon::ThreadPoolBuilder::new()
+                .num_threads(1)
+                .stack_size(limits::STACK_BYTES)
+                .build()
+        });
         let pools = pools
             .collect::<std::result::Result<Vec<_>, _>>()
             .map_err(|error| bad_input!("cannot start the workers: {error}; lower --threads"))?;

@@ -313,7 +313,7 @@ fn on_the_paper_s_model_the_answer_is_the_first_release_s() {
 
 #[test]
 fn a_pump_that_is_off_is_no_stuck_sensor() {
-    let is_off = |t: usize| t % 50 > 35;
+    let is_off = |t: usize| (t / 12).pow(3) % 11 < 3;
     let run = iterate(1, [400, 3], |t, x, shock| {
         let pump = if is_off(t) { 0.0 } else { 30.0 + shock() };
         vec![

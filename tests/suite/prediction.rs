@@ -132,7 +132,7 @@ fn a_forecast_knows_nothing_after_its_origin() {
 #[test]
 fn gaps_are_forecast_with_wider_intervals_and_raise_no_alarm() {
     let is_missing = |t: usize, j: usize| {
-        (t * t + 3 * j) % 11 == 0 || j == 2 && (200..230).contains(&t) || j == 4 && t < 40
+        (t * t + 3 * j).is_multiple_of(11) || j == 2 && (200..230).contains(&t) || j == 4 && t < 40
     };
     let run = changed(&ring(1, Fault::None), |t, j, value| {
         if is_missing(t, j) { f64::NAN } else { value }

@@ -3,10 +3,10 @@
 
 use std::fs::{self, Permissions};
 use std::os::unix::fs::{PermissionsExt, symlink};
-use std::os::unix::process::ExitStatusExt;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Child, Command, Stdio};
 
-use nix::sys::signal::{Signal, kill};
+use nix::sys::signal::{SigHandler, Signal, kill, signal};
 use nix::unistd::Pid;
 
 use crate::support::*;
@@ -29,6 +29,9 @@ fn shell(folder: &Folder, line: &str) -> Command {
         .current_dir(folder.path(""))
         .stdin(Stdio::null())
         .stdout(Stdio::null());
+    // A background job starts with SIGINT ignored, and its children would keep that.
+    // SAFETY: `signal` may be called between fork and exec, and no handler is installed.
+    unsafe { command.pre_exec(|| Ok(signal(Signal::SIGINT, SigHandler::SigDfl).map(drop)?)) };
     command
 }
 
@@ -197,6 +200,57 @@ fn ctrl_c_ends_a_study_with_the_trials_it_has() {
     assert_eq!(child.wait().unwrap().code(), Some(1));
     assert_eq!(read_json(folder.path("r.json"))["interrupted"], true);
     assert!(folder.path("r.json.journal").exists());
+}
+
+#[test]
+fn an_interrupted_study_replaces_no_whole_result() {
+    let folder = recorded();
+    folder.succeeds(&format!("{STUDY} --trials 2"));
+    let whole = folder.read("r.json");
+    let line = format!("exec \"$0\" {STUDY} --trials 100000");
+    let mut child = shell(&folder, &line).stderr(Stdio::null()).spawn().unwrap();
+    signal_when(&mut child, Signal::SIGINT, || {
+        size(&folder, "r.json.journal") > 100
+    });
+    assert_eq!(child.wait().unwrap().code(), Some(1));
+    assert_eq!(folder.read("r.json"), whole);
+    assert!(folder.path("r.json.journal").exists());
+}
+
+#[test]
+fn an_ignored_interrupt_stops_no_study() {
+    let folder = recorded();
+    let line = format!("trap '' INT; exec \"$0\" {STUDY} --trials 2000");
+    let mut child = shell(&folder, &line).spawn().unwrap();
+    signal_when(&mut child, Signal::SIGINT, || {
+        size(&folder, "r.json.journal") > 0
+    });
+    assert!(child.wait().unwrap().success());
+    assert_eq!(read_json(folder.path("r.json"))["rows"][0]["trials"], 2000);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_full_standard_output_costs_no_file() {
+    let folder = recorded();
+    let commands = [
+        "solve p.json -o model.json",
+        "analyze model.json -o analysis.json",
+        "predict model.json p.json -o forecasts.json",
+        "inspect s.csv -o clean.csv",
+        "compare p.json --method ols --trials 2 -o study.json",
+        "bench p.json --method ols --repeats 1 -o times.json",
+    ];
+    for command in commands {
+        let output = shell(&folder, &format!("exec \"$0\" {command} > /dev/full"))
+            .output()
+            .unwrap();
+        assert!(!output.status.success(), "{command}");
+        assert!(
+            size(&folder, command.rsplit(' ').next().unwrap()) > 0,
+            "{command}"
+        );
+    }
 }
 
 #[test]

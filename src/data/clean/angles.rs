@@ -76,7 +76,7 @@ fn unwrap(run: &mut Matrix, turn: f64) {
 
 /// Unwraps the runs if they are angles in radians or degrees; returns the turn if they are. Of
 /// readings that are `known` to be angles, it is enough that they lie within that turn.
-pub fn unwrap_if_wrapped(runs: &mut Cow<'_, [Matrix]>, known: Option<f64>) -> Option<f64> {
+fn unwrap_if_wrapped(runs: &mut Cow<'_, [Matrix]>, known: Option<f64>) -> Option<f64> {
     let found = || {
         [TAU, 360.0]
             .into_iter()
@@ -87,4 +87,25 @@ pub fn unwrap_if_wrapped(runs: &mut Cow<'_, [Matrix]>, known: Option<f64>) -> Op
         .or_else(found)?;
     runs.to_mut().iter_mut().for_each(|run| unwrap(run, turn));
     Some(turn)
+}
+
+/// Each component may be an angle. Returns the turn if all are.
+pub fn unwrap_components(
+    runs: &mut Cow<'_, [Matrix]>,
+    components: usize,
+    known: Option<f64>,
+) -> Option<f64> {
+    if components == 1 {
+        return unwrap_if_wrapped(runs, known);
+    }
+    let mut unwrap = |k: usize| {
+        let own: Vec<Matrix> = runs.iter().skip(k).step_by(components).cloned().collect();
+        let mut own = Cow::Owned(own);
+        let turn = unwrap_if_wrapped(&mut own, known)?;
+        let places = runs.to_mut().iter_mut().skip(k).step_by(components);
+        (places.zip(own.into_owned())).for_each(|(place, run)| *place = run);
+        Some(turn)
+    };
+    let turns: Vec<Option<f64>> = (0..components).map(&mut unwrap).collect();
+    turns[0].filter(|_| turns.iter().all(|turn| *turn == turns[0]))
 }

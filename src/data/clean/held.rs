@@ -37,12 +37,3 @@ pub fn period(runs: &[Matrix], node: usize) -> Option<usize> {
     let is_fine = stats::median(changes)? > CHANGE_RATIO * smallest;
     (lengths.len() >= LEAST_UPDATES && is_regular && is_fine).then_some(usual.round() as usize)
 }
-
-/// Keeps only the first value of each hold.
-pub fn mask_repeats(run: &mut Matrix, node: usize) {
-    for t in (1..run.rows()).rev() {
-        if run[t][node] == run[t - 1][node] {
-            run[t][node] = f64::NAN;
-        }
-    }
-}

@@ -19,8 +19,8 @@ const JUMP: f64 = 8.0;
 /// The readings on either side of a code that show how the node moves.
 const NEIGHBOURS: usize = 4;
 
-/// An ambiguous code fills at most this share of a run after its start. More is an on-off signal.
-const RARE: f64 = 0.05;
+/// False readings fill at most this share of a run after its start. More is an on-off signal.
+pub const RARE: f64 = 0.2;
 
 /// The stretches that hold `code` and nothing else.
 fn stretches(series: &[f64], code: f64) -> Vec<Range<usize>> {
@@ -59,50 +59,36 @@ fn is_far_outside(series: &[f64], code: f64) -> bool {
     stats::extent(others).is_some_and(|(low, high)| (low - code).max(code - high) > high - low)
 }
 
-fn find_code(series: &[f64], code: f64) -> Vec<Range<usize>> {
-    let mut stretches = stretches(series, code);
-    let is_ambiguous = AMBIGUOUS.contains(&code);
-    if !is_ambiguous && is_far_outside(series, code) {
-        return stretches;
-    }
-    let later: usize = stretches
-        .iter()
-        .filter(|s| s.start > 0)
-        .map(Range::len)
-        .sum();
-    if later as f64 > RARE * series.len() as f64 {
-        return Vec::new();
-    }
-    stretches.retain(|stretch| is_out_of_line(series, code, stretch));
-    stretches
+/// The stretches that hold a code far outside the range of the other readings.
+pub fn far_outside(series: &[f64]) -> Vec<Range<usize>> {
+    let is_code = |&code: &f64| series.contains(&code) && is_far_outside(series, code);
+    CODES
+        .into_iter()
+        .filter(is_code)
+        .flat_map(|code| stretches(series, code))
+        .collect()
 }
 
-/// The steps of one node's run that hold a code.
-pub fn find(series: &[f64]) -> Vec<usize> {
+/// The stretches in which any code jumps out of the line of the readings.
+pub fn out_of_line(series: &[f64]) -> Vec<Range<usize>> {
+    let of_code = |code: f64| {
+        let mut stretches = stretches(series, code);
+        let (all, later) = (
+            stretches.len(),
+            stretches
+                .iter()
+                .filter(|it| it.start > 0)
+                .map(Range::len)
+                .sum::<usize>(),
+        );
+        stretches.retain(|stretch| is_out_of_line(series, code, stretch));
+        // A value that the node also reaches smoothly is one of its readings.
+        let is_a_code = later as f64 <= RARE * series.len() as f64 && 2 * stretches.len() >= all;
+        stretches.into_iter().filter(move |_| is_a_code)
+    };
     let present = CODES
         .into_iter()
         .chain(AMBIGUOUS)
         .filter(|code| series.contains(code));
-    present
-        .flat_map(|code| find_code(series, code))
-        .flatten()
-        .collect()
-}
-
-/// The steps that hold a code far outside the range of the other readings.
-pub fn find_far_outside(series: &[f64]) -> Vec<usize> {
-    let is_code = |&code: &f64| series.contains(&code) && is_far_outside(series, code);
-    let codes = CODES.into_iter().filter(is_code);
-    codes
-        .flat_map(|code| stretches(series, code))
-        .flatten()
-        .collect()
-}
-
-/// The same for a signal that may jump: only negative codes count.
-pub fn find_unmistakable(series: &[f64]) -> Vec<usize> {
-    find_far_outside(series)
-        .into_iter()
-        .filter(|&t| series[t] < 0.0)
-        .collect()
+    present.flat_map(of_code).collect()
 }

@@ -10,7 +10,6 @@ mod model;
 mod prepare;
 mod prior;
 mod search;
-mod sensor_faults;
 mod tuning;
 
 use std::ops::Range;
@@ -18,9 +17,9 @@ use std::ops::Range;
 use super::{Context, Estimate};
 use crate::error::{Result, require};
 use crate::formulation::Formulation;
-use crate::model::Reading;
+
 use crate::settings::Constraint;
-use crate::{Dynamics, Observations, Regularizer, Rho, Schedule, Warning, json, stats, text};
+use crate::{Dynamics, Regularizer, Rho, Schedule, Warning, json, stats, text};
 use answer::Request;
 use choose::Freedom;
 use fit::Estimator;
@@ -34,14 +33,11 @@ use tuning::TUNING;
 /// matrices have no digits left.
 const LEAST_NOISE: f64 = 1e-7;
 
-/// Below this many times the least variance, data count as free of noise.
-const NOISE_FREE: f64 = 1e4;
-
 pub fn estimate(context: &mut Context<'_>) -> Result<Estimate> {
     let dynamics = context.settings.dynamics.clone().unwrap_or_default();
     let freedom = freedom(&dynamics, context)?;
     let Prepared {
-        mut runs,
+        runs,
         centres,
         scales,
         roughness,
@@ -49,14 +45,7 @@ pub fn estimate(context: &mut Context<'_>) -> Result<Estimate> {
     let sigma = first_sigma(context, roughness);
     let least_variance = least_variance(&runs);
     let first_variance = (TUNING.pair_variance * sigma * sigma).max(least_variance);
-    if context.settings.cleaning != Some(false) && first_variance > NOISE_FREE * least_variance {
-        sensor_faults::mask(
-            &mut runs,
-            context.data.nodes(),
-            sigma,
-            &mut context.warnings,
-        );
-    }
+
     let (formulation, rho) = last_model(context)?;
     let regression = context.regression(context.data.runs());
     let estimator = Estimator {
@@ -85,16 +74,13 @@ pub fn estimate(context: &mut Context<'_>) -> Result<Estimate> {
         rho,
         regression: &regression,
     };
-    let mut estimate = answer::estimate(&estimator, fits, &request, &mut context.warnings)?;
+    let estimate = answer::estimate(&estimator, fits, &request, &mut context.warnings)?;
     context.settings.rho = estimate
         .stages
         .last()
         .and_then(|stage| stage.rho)
         .map(Rho::Value);
-    estimate
-        .draft
-        .iter_mut()
-        .for_each(|draft| draft.faults = faults(&runs, context.data));
+
     Ok(estimate)
 }
 
@@ -132,21 +118,6 @@ fn last_model(context: &mut Context<'_>) -> Result<(Formulation, Option<Rho>)> {
         (formulation.schedule).check_runs(context.data.run_lengths().map(|steps| steps - 1))?;
     }
     Ok((formulation, rho))
-}
-
-/// The readings that the data have and the `runs` have lost.
-fn faults(runs: &[Run<'_>], data: &Observations) -> Vec<Reading> {
-    let mut faults = Vec::new();
-    for (run, (kept, given)) in runs.iter().zip(data.runs()).enumerate() {
-        let values = kept.nodes.values().iter().zip(given.values()).enumerate();
-        let lost = values.filter(|(_, (kept, given))| kept.is_nan() && !given.is_nan());
-        faults.extend(lost.map(|(k, _)| Reading {
-            run,
-            step: k / given.cols(),
-            node: k % given.cols(),
-        }));
-    }
-    faults
 }
 
 /// Refuses kinds and bounds that cannot hold together.

@@ -6,8 +6,8 @@ use topoinfer_solvers::Matrix;
 
 use super::model::record::Run;
 use crate::data::Observations;
+use crate::data::noise;
 use crate::error::{Result, require};
-use crate::method::noise;
 use crate::stats;
 
 pub struct Prepared<'a> {

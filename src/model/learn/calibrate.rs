@@ -123,7 +123,7 @@ impl Equation {
 fn measure_errors(system: &mut System, inputs: usize, stretches: &[Stretch], draft: &Draft) {
     let (n, samples) = (
         system.equations.len(),
-        system.disturbance.as_ref().map_or(0, |it| it.samples),
+        stretches.iter().map(|it| it.readings.rows() - 1).sum(),
     );
     // One matrix for the best predictors, and one for the others.
     let mut errors = [(); 2].map(|()| Matrix::from_fn(n, samples, |_, _| f64::NAN));

@@ -27,8 +27,6 @@ pub struct Draft {
     /// For each node, the time from which its equation holds, counted over all runs; none if all
     /// always hold.
     pub since: Vec<usize>,
-    /// Readings that the method took for false.
-    pub faults: Vec<Reading>,
 }
 
 /// A line in the spectrum that the nodes may have.
@@ -39,13 +37,6 @@ pub struct Line {
     /// For each recorded run, the turns that have passed at its first step. A run may start at any
     /// time of the cycle.
     pub phases: Vec<f64>,
-}
-
-/// A place in [`Observations::runs`].
-pub struct Reading {
-    pub run: usize,
-    pub step: usize,
-    pub node: usize,
 }
 
 impl Draft {
@@ -72,10 +63,15 @@ impl Draft {
     }
 
     /// The whole model, and what its network is worth on the `data` that it was found in.
-    pub fn complete(mut self, data: &Observations) -> (SystemModel, Option<HeldOut>) {
+    /// `as_forecast` are the same data with the faults that a forecast cannot know of when they come.
+    pub fn complete(
+        mut self,
+        data: &Observations,
+        as_forecast: &Observations,
+    ) -> (SystemModel, Option<HeldOut>) {
         let (mut systems, mut trials) = (std::mem::take(&mut self.systems), Vec::new());
         for (component, system) in systems.iter_mut().enumerate() {
-            let stretches = Stretch::latest(data, component, &self.faults);
+            let stretches = Stretch::latest(data, component);
             for (node, equation) in system.equations.iter_mut().enumerate() {
                 equation.prepare(node, &stretches);
             }
@@ -88,11 +84,11 @@ impl Draft {
             }
             trials.extend(held_out::trials(system, &replay));
             system.disturbance = predictors::fit(system, &replay, &self.lines);
-            // A forecast cannot know a fault when it comes, so its errors are measured with them.
+
             calibrate::calibrate(
                 system,
                 inputs,
-                &Stretch::latest(data, component, &[]),
+                &Stretch::latest(as_forecast, component),
                 &self,
             );
         }

@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use topoinfer_solvers::Matrix;
 
-use super::{Draft, Reading};
+use super::Draft;
 use crate::data::Observations;
 use crate::model::run::{Plant, Recording, WATCHED_SOURCES};
 
@@ -35,8 +35,8 @@ pub struct Stretch {
 }
 
 impl Stretch {
-    /// The end of the record, without the readings that are `faults`.
-    pub fn latest(data: &Observations, component: usize, faults: &[Reading]) -> Vec<Self> {
+    /// The end of the record.
+    pub fn latest(data: &Observations, component: usize) -> Vec<Self> {
         let (count, timeline) = (data.component_count(), data.timeline());
         let (mut stretches, mut room) =
             (Vec::new(), MOST_STEPS.min(MOST_VALUES / data.nodes().len()));
@@ -49,15 +49,7 @@ impl Stretch {
                 continue;
             }
             let part = |all: &Matrix| Matrix::from_fn(steps, all.cols(), |t, j| all[first + t][j]);
-            let mut readings = part(whole);
-            for fault in faults
-                .iter()
-                .filter(|fault| fault.run == run * count + component)
-            {
-                if (first..end).contains(&fault.step) {
-                    readings[fault.step - first][fault.node] = f64::NAN;
-                }
-            }
+            let readings = part(whole);
             stretches.push(Self {
                 inputs: data.exogenous_runs().get(run).map(part),
                 time: time + first,

@@ -92,6 +92,8 @@ impl Spread {
 
     /// Simulates from where `filter` stands, for `reach` steps.
     pub fn new(model: &Disturbance, filter: &mut Filter<'_>, horizon: usize, reach: usize) -> Self {
+        // A run may start at the edge of that range, where confined paths would not spread.
+        filter.confines = false;
         let (shocks, n) = (Shocks::new(model), model.nodes.len());
         let ages = AGES.iter().take_while(|&&age| horizon + age <= reach);
         let mut ends: Vec<Matrix> = ages.map(|_| Matrix::zeros(0, n)).collect();

@@ -92,6 +92,8 @@ pub struct NodeState {
 }
 
 pub struct Filter<'a> {
+    /// Whether forecasts of non-linear nodes stay in the range that the model was fitted on.
+    pub confines: bool,
     plant: &'a Plant<'a>,
     recording: Recording<'a>,
     model: Option<&'a Disturbance>,
@@ -133,6 +135,7 @@ impl<'a> Filter<'a> {
         };
         let first = model.map_or(Vec::new(), Disturbance::first_frame);
         Self {
+            confines: true,
             states: recording.start(plant, ahead + 1),
             past: History::new(&first, model.map_or(0, Disturbance::memory), ahead + 1),
             cycles: model.map_or(Cycles::new(&[], 0), |it| {
@@ -187,7 +190,9 @@ impl<'a> Filter<'a> {
             self.expect(self.step + k);
             shock(k, &mut self.expected);
             self.plant.step(&mut self.states, &self.expected);
-            self.plant.confine(&mut self.states);
+            if self.confines {
+                self.plant.confine(&mut self.states);
+            }
             self.advance(self.step + k);
             visit(k, &self.states.frame(0)[..self.nodes.len()]);
         }

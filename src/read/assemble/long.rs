@@ -6,6 +6,7 @@ use topoinfer_solvers::Matrix;
 
 use super::recording::Recording;
 use crate::error::Result;
+use crate::read::cells::number;
 use crate::read::options::ReadOptions;
 use crate::read::table::checked::Table;
 use crate::read::table::header::plain_name;
@@ -41,14 +42,23 @@ struct Pivot<'a> {
 }
 
 /// Each node's rows, with the nodes as they first appear.
-fn rows_by_node<'a>(
+pub fn rows_by_node<'a>(
     table: &'a Table,
     node: usize,
+    values: &[usize],
     runs: &[Vec<usize>],
 ) -> Result<Vec<(&'a str, Vec<usize>)>> {
     let (mut nodes, mut index) = (Vec::new(), HashMap::new());
     for &row in runs.iter().flatten() {
         let name = plain_name(table.grid.cell(row, node));
+        // A simulator writes a row with only the time for a step without nodes.
+        if name.is_empty()
+            && values
+                .iter()
+                .all(|&column| number::is_missing(table.grid.cell(row, column)))
+        {
+            continue;
+        }
         if name.is_empty() {
             return Err(table.fault(row, node, "names no node; mend or remove the row"));
         }
@@ -74,8 +84,9 @@ impl<'a> Pivot<'a> {
         runs: &[Vec<usize>],
         options: &ReadOptions,
     ) -> Result<Self> {
-        let nodes = rows_by_node(table, columns.node, runs)?;
+        let nodes = rows_by_node(table, columns.node, &columns.states, runs)?;
         let names: Vec<String> = nodes.iter().map(|&(name, _)| name.into()).collect();
+        let options = &options.spelled_as(&names);
         let mut pivot = Self {
             table,
             node: columns.node,
@@ -129,6 +140,21 @@ impl<'a> Pivot<'a> {
         Ok(readings)
     }
 
+    /// For each series, the times of the rows that have no value.
+    fn outages(&self, rows: &[Timed]) -> Vec<Vec<f64>> {
+        let mut outages = vec![Vec::new(); self.names.len()];
+        for &Timed { time, row } in rows {
+            let is_away = |series: &&Series| {
+                !self.is_input[series.place] && self.value(row, series).is_ok_and(f64::is_nan)
+            };
+            self.series_in(row)
+                .iter()
+                .filter(is_away)
+                .for_each(|series| outages[series.place].push(time));
+        }
+        outages
+    }
+
     /// The values of the rows of one time.
     fn step(&self, moment: &[Timed]) -> Result<Vec<f64>> {
         let mut step = vec![None; self.names.len()];
@@ -162,6 +188,7 @@ impl<'a> Pivot<'a> {
             let stamped = Stamped {
                 nodes: self.readings(&timed)?,
                 is_input: self.is_input.clone(),
+                outages: self.outages(&timed),
                 clock,
             };
             if let Some(run) = stamped.on_grid_if_needed(options, remarks)? {

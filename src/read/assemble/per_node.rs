@@ -10,8 +10,8 @@ use crate::read::cells::grid::Grid;
 use crate::read::options::ReadOptions;
 use crate::read::time::resample::{Reading, Stamped};
 use crate::read::time::time_step::Clock;
-use crate::text;
 use crate::warning::Remarks;
+use crate::{limits, text};
 
 /// What a single robot logs. Runs of a network have the nodes' names as columns instead.
 const QUANTITIES: [&str; 22] = [
@@ -45,6 +45,7 @@ pub struct Joined {
     names: Vec<String>,
     nodes: Vec<Vec<Reading>>,
     clock: Option<Clock>,
+    readings: usize,
 }
 
 impl Joined {
@@ -97,7 +98,21 @@ impl Joined {
              with --columns, or several with --components",
             text::list(&columns)
         );
-        for (column, readings) in columns.iter().zip(stamped.nodes) {
+        // A coarser grid may take several readings to a value.
+        let most = if options.step.is_some() {
+            limits::CELLS
+        } else {
+            limits::VALUES
+        };
+        self.readings += stamped.nodes.iter().map(Vec::len).sum::<usize>();
+        limits::check(
+            "readings in the files so far",
+            self.readings,
+            most,
+            "use fewer files, columns or rows",
+        )?;
+        for (column, mut readings) in columns.iter().zip(stamped.nodes) {
+            readings.shrink_to_fit();
             let is_the_value = if is_input {
                 columns.len() == 1
             } else {
@@ -127,8 +142,17 @@ impl Joined {
                 .map(|name| options.is_input(name))
                 .collect(),
             clock: self.clock.unwrap_or(Clock::Numbers(None)),
+            outages: Vec::new(),
         };
-        let run = stamped.on_grid(options, remarks)?;
+        let run = if options.ignore_time {
+            remarks
+                .notes
+                .push("The files were joined row by row.".into());
+            stamped.on_grid(options, &mut Remarks::default())?
+        } else {
+            stamped.doubt_clocks(remarks);
+            stamped.on_grid(options, remarks)?
+        };
         Ok(Recording {
             names: self.names,
             runs: vec![run.values],
@@ -152,5 +176,44 @@ pub fn prompt(files: usize, names: &[String], remarks: &mut Remarks) {
             text::excerpt(&names.join(","))
         );
         remarks.warn("file-per-node", message);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::read::cells::grid::Origin;
+
+    #[test]
+    fn files_are_refused_by_their_readings_together() {
+        let mut joined = Joined {
+            readings: limits::VALUES - 30,
+            ..Joined::default()
+        };
+        let mut add = |name: &str| {
+            let mut grid = Grid::new(Origin::Stated);
+            let rows = (0..20).map(|t| [t.to_string(), (t * t % 7).to_string()]);
+            for (line, cells) in [["time".into(), "x".into()]]
+                .into_iter()
+                .chain(rows)
+                .enumerate()
+            {
+                cells.iter().for_each(|cell: &String| grid.push_cell(cell));
+                grid.end_row(line)?;
+            }
+            joined.add(
+                Path::new(name),
+                vec![grid],
+                &ReadOptions::default(),
+                &mut Remarks::default(),
+            )
+        };
+        add("a.csv").unwrap();
+        assert!(
+            add("b.csv")
+                .unwrap_err()
+                .to_string()
+                .contains("readings in the files so far")
+        );
     }
 }

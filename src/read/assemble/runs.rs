@@ -1,71 +1,79 @@
 //! From a table to named runs.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::HashMap;
 
 use topoinfer_solvers::Matrix;
 
-use super::long;
+use super::nodes::Nodes;
 use super::recording::Recording;
+use super::{events, long, roles};
 use crate::error::{Result, require};
-use crate::read::cells::grid::Grid;
-use crate::read::cells::number::{self, Kind};
+use crate::read::cells::grid::{Grid, Origin};
+use crate::read::cells::{number, units};
 use crate::read::options::{EmptyRows, ReadOptions};
 use crate::read::table::checked::Table;
 use crate::read::table::columns::Roles;
+use crate::read::table::labels;
 use crate::read::time::order::Stretch;
 use crate::read::time::resample::Stamped;
-use crate::read::time::steps;
+use crate::read::time::steps::{self, Times};
+use crate::read::time::time_step::Clock;
 use crate::warning::Remarks;
-use crate::{limits, stats, text};
+use crate::{Warning, limits, stats, text};
 
 /// A table and what its columns are for.
 struct Layout {
     table: Table,
     roles: Roles,
+    /// With the names of columns as the table spells them.
+    options: ReadOptions,
 }
 
 impl Layout {
-    fn new(grid: Grid, options: &ReadOptions, remarks: &mut Remarks) -> Result<Self> {
-        let grid = if options.transpose == Some(true) {
-            grid.transposed()?
-        } else {
-            grid
-        };
-        let table = Table::new(grid, options, remarks)?;
-        let roles = Roles::new(&table, options, remarks)?;
-        if !roles.times.is_empty() {
-            let titles: Vec<String> = roles
-                .times
+    fn new(mut grid: Grid, options: &ReadOptions, remarks: &mut Remarks) -> Result<Self> {
+        if options.transpose == Some(true) {
+            grid = grid.transposed()?;
+        }
+        if grid.origin != Origin::Array {
+            grid = units::without_units(grid, options, remarks)?;
+        }
+        let mut table = Table::new(grid, options, remarks)?;
+        let options = options.spelled_as(table.names.as_deref().unwrap_or_default());
+        let roles = Roles::new(&table, &options, remarks)?;
+        roles::note(&table, &roles, remarks);
+        // A row that only marks an event is no step.
+        let events: Vec<usize> = roles
+            .labels
+            .iter()
+            .copied()
+            .filter(|&column| labels::marks_events(&table, column))
+            .collect();
+        let has = |row: usize, columns: &[usize]| {
+            columns
                 .iter()
-                .map(|&column| table.title(column))
-                .collect();
-            remarks.notes.push(format!(
-                "Taken for the time, not for a node: {}.",
-                titles.join(" and ")
-            ));
-        }
-        let note = |column| format!("Runs are told apart by {}.", table.title(column));
-        remarks.notes.extend(roles.run.map(note));
-        Ok(Self { table, roles })
+                .any(|&column| !table.grid.cell(row, column).is_empty())
+        };
+        let is_a_step =
+            |&row: &usize| roles.rest.is_empty() || !has(row, &events) || has(row, &roles.rest);
+        table.rows = table.rows.iter().copied().filter(is_a_step).collect();
+        Ok(Self {
+            table,
+            roles,
+            options,
+        })
     }
-}
 
-fn inputs_among(names: &[String], options: &ReadOptions) -> Vec<bool> {
-    names.iter().map(|name| options.is_input(name)).collect()
-}
-
-fn values(table: &Table, rows: &[usize], columns: &[usize], is_input: &[bool]) -> Result<Matrix> {
-    let mut values = Matrix::zeros(rows.len(), columns.len());
-    for (t, &row) in rows.iter().enumerate() {
-        for (j, &column) in columns.iter().enumerate() {
-            values[t][j] = if is_input[j] {
-                table.value_or_switch(row, column)?
-            } else {
-                table.value(row, column)?
-            };
-        }
+    fn nodes(&self, remarks: &mut Remarks) -> Result<Nodes> {
+        let nodes = Nodes::new(&self.table, &self.roles.rest, &self.options, remarks)?;
+        roles::record(
+            &self.table,
+            &self.roles,
+            &nodes.columns,
+            &self.options,
+            remarks,
+        );
+        Ok(nodes)
     }
-    Ok(values)
 }
 
 /// The names of the columns of a file with one run, and their readings at their own times.
@@ -74,90 +82,160 @@ pub fn stamped(
     options: &ReadOptions,
     remarks: &mut Remarks,
 ) -> Result<(Vec<String>, Stamped)> {
-    let Layout { table, roles } = Layout::new(grid, options, remarks)?;
+    let layout = Layout::new(grid, options, remarks)?;
+    let Layout { table, roles, .. } = &layout;
     require!(
-        !roles.times.is_empty() && roles.long.is_none(),
-        "files are joined by time, so each needs one row for each time; name it with --time-column"
+        (options.ignore_time || !roles.times.is_empty())
+            && roles.long.is_none()
+            && roles.events.is_none(),
+        "files are joined by time, so each needs one row for each time; name it with --time-column, \
+         or give --ignore-time"
     );
-    let rows = split_runs(&table, None, true)?.swap_remove(0);
-    let times = steps::times(&table, &roles.times, &rows)?;
-    let mut runs = Stretch { rows, times }.ordered(&table, remarks);
+    let rows = split_runs(table, None, true)?.swap_remove(0);
+    let mut runs = if options.ignore_time {
+        let times = Times {
+            values: (0..rows.len()).map(|t| t as f64).collect(),
+            clock: Clock::Numbers(None),
+        };
+        vec![Stretch { rows, times }]
+    } else {
+        Stretch {
+            times: steps::times(table, &roles.times, &rows)?,
+            rows,
+        }
+        .ordered(table, remarks)
+    };
     require!(
         runs.len() == 1 && runs[0].times.values.is_sorted(),
         "its times go back, but --file-per-node takes one run a file; sort or split it"
     );
-    let Stretch { rows, times } = runs.swap_remove(0);
-    let (names, columns) = node_columns(&table, &roles.rest, options, remarks)?;
-    let is_input = inputs_among(&names, options);
-    let values = values(&table, &rows, &columns, &is_input)?;
-    Ok((names, Stamped::from_rows(&values, &times, &is_input)))
+    let nodes = layout.nodes(remarks)?;
+    let stamped = nodes.stamped(table, &runs.swap_remove(0))?;
+    Ok((nodes.names, stamped))
 }
 
-/// Units stand in brackets behind a name, as in `speed [km/h]`.
-fn warn_of_units(names: &[&String], remarks: &mut Remarks) {
-    let unit = |name: &&String| -> Option<String> {
-        let (_, unit) = name.strip_suffix([']', ')'])?.rsplit_once(['[', '('])?;
-        (!unit.starts_with(char::is_numeric) && unit.len() <= 8).then(|| unit.into())
+/// One run of a wide table with times.
+fn timed_run(
+    layout: &Layout,
+    nodes: &Nodes,
+    stretch: &Stretch,
+    remarks: &mut Remarks,
+) -> Result<Recording> {
+    let (
+        Layout {
+            table,
+            roles,
+            options,
+        },
+        Stretch { rows, times },
+    ) = (layout, stretch);
+    // Only a table with holes can have nodes that take turns.
+    let has_hole = |&row: &usize| {
+        nodes
+            .columns
+            .iter()
+            .any(|&column| number::is_missing(table.grid.cell(row, column)))
     };
-    let units: BTreeSet<String> = names.iter().filter_map(unit).collect();
-    // What differs for every node is part of the name.
-    if units.len() > 1 && (units.len() < names.len() || names.len() == 2) {
-        let message = format!(
-            "the header has the units {}, and only joint and granger allow for different ones; \
-             convert the columns to one unit, or choose some with --columns",
-            text::list(&Vec::from_iter(units))
-        );
-        remarks.warn("different-units", message);
+    if times.values.is_sorted()
+        && (options.step.is_some() || rows.iter().any(has_hole))
+        && let Some(run) = nodes
+            .stamped(table, stretch)?
+            .on_grid_if_needed(options, remarks)?
+    {
+        return Ok(Recording::of_run(
+            &nodes.names,
+            run.values,
+            Some(run.interval),
+        ));
     }
+    limits::check_data(nodes.names.len(), rows.len(), 1)?;
+    let values = steps::spread_out(
+        table,
+        roles.times[0],
+        rows,
+        &times.values,
+        nodes.values(table, rows)?,
+        remarks,
+    )?;
+    Ok(Recording::of_run(&nodes.names, values, times.interval()))
+}
+
+/// Where the time starts again for each value of a column, the table may well be a long one.
+fn doubt_runs(recording: &Recording) -> Option<Warning> {
+    let is_constant = |node: usize, run: &Matrix| stats::range(run.column(node)) == 0.0;
+    let is_a_key = |&node: &usize| {
+        let firsts = recording.runs.iter().map(|run| run[0][node]);
+        stats::range(firsts) > 0.0 && recording.runs.iter().all(|run| is_constant(node, run))
+    };
+    Warning::about(
+        "doubtful-column",
+        &recording.names,
+        (0..recording.names.len()).filter(is_a_key),
+        |nodes| {
+            format!(
+                "{nodes}: the value changes only where the time starts again, but was taken for a node; give \
+             --long --node-column if it names the nodes, or --run-column if it names the runs"
+            )
+        },
+    )
 }
 
 /// The runs that a grid holds.
 pub fn read(grid: Grid, options: &ReadOptions, remarks: &mut Remarks) -> Result<Recording> {
-    let Layout { table, roles } = Layout::new(grid, options, remarks)?;
+    let layout = Layout::new(grid, options, remarks)?;
+    let Layout {
+        table,
+        roles,
+        options,
+    } = &layout;
     let timed = !roles.times.is_empty() && (!options.ignore_time || roles.long.is_some());
     require!(
         timed || options.step.is_none(),
         "--step needs times, but none were found; name them with --time-column"
     );
-    let runs = split_runs(&table, roles.run, timed)?;
+    let runs = split_runs(table, roles.run, timed)?;
+    if roles.long.is_some() || roles.events.is_some() {
+        roles::record(table, roles, &[], options, remarks);
+    }
     if let Some(columns) = &roles.long {
-        return long::pivot(&table, &roles.times, columns, &runs, options, remarks);
+        return long::pivot(table, &roles.times, columns, &runs, options, remarks);
+    }
+    if let Some(node) = roles.events {
+        return events::count(table, &roles.times, node, &runs, options, remarks);
     }
 
-    let (names, columns) = node_columns(&table, &roles.rest, options, remarks)?;
-    limits::check_data(names.len(), table.rows.len(), runs.len())?;
-    let is_input = inputs_among(&names, options);
+    let (nodes, named_runs) = (layout.nodes(remarks)?, runs.len());
+    limits::check_data(
+        nodes.names.len(),
+        if timed { 0 } else { table.rows.len() },
+        named_runs,
+    )?;
     if options.components.is_empty() {
-        let nodes = names.iter().filter(|name| !options.is_input(name));
-        warn_of_units(&nodes.collect::<Vec<_>>(), remarks);
+        nodes.warn_of_units(remarks);
     }
     let mut recording = Recording::default();
     for rows in runs {
-        if !timed {
-            let values = values(&table, &rows, &columns, &is_input)?;
-            let values = settle_empty_rows(&table, &rows, values, options.empty_rows, remarks);
-            recording.append(Recording::of_run(&names, values, None))?;
-            continue;
-        }
-        let times = steps::times(&table, &roles.times, &rows)?;
-        for Stretch { rows, times } in (Stretch { rows, times }).ordered(&table, remarks) {
-            let values = values(&table, &rows, &columns, &is_input)?;
-            // Only a table with holes can have nodes that take turns.
-            let may_need_grid = times.values.is_sorted()
-                && (options.step.is_some() || values.values().iter().any(|v| v.is_nan()));
-            let stamped = may_need_grid.then(|| Stamped::from_rows(&values, &times, &is_input));
-            let on_grid = stamped.map(|stamped| stamped.on_grid_if_needed(options, remarks));
-            recording.append(match on_grid.transpose()?.flatten() {
-                Some(run) => Recording::of_run(&names, run.values, Some(run.interval)),
-                None => {
-                    let column = roles.times[0];
-                    let values =
-                        steps::spread_out(&table, column, &rows, &times.values, values, remarks)?;
-                    Recording::of_run(&names, values, times.interval())
-                }
-            })?;
+        if timed {
+            let times = steps::times(table, &roles.times, &rows)?;
+            for stretch in (Stretch { rows, times }).ordered(table, remarks) {
+                recording.append(timed_run(&layout, &nodes, &stretch, remarks)?)?;
+            }
+        } else {
+            let values = settle_empty_rows(
+                table,
+                &rows,
+                nodes.values(table, &rows)?,
+                options.empty_rows,
+                remarks,
+            );
+            recording.append(Recording::of_run(&nodes.names, values, None))?;
         }
     }
+    remarks.warnings.extend(
+        (recording.runs.len() > named_runs)
+            .then(|| doubt_runs(&recording))
+            .flatten(),
+    );
     Ok(recording)
 }
 
@@ -165,11 +243,13 @@ pub fn read(grid: Grid, options: &ReadOptions, remarks: &mut Remarks) -> Result<
 /// are steps.
 fn split_runs(table: &Table, run_column: Option<usize>, timed: bool) -> Result<Vec<Vec<usize>>> {
     let (mut runs, mut index, mut current) = (Vec::<Vec<usize>>::new(), HashMap::new(), 0);
-    for &row in table
-        .rows
-        .iter()
-        .filter(|&&row| !(timed && table.grid.cells(row).all(number::is_missing)))
-    {
+    for &row in table.rows.iter().filter(|&&row| {
+        !(timed
+            && table
+                .grid
+                .filled_cells(row)
+                .all(|(_, cell)| number::is_missing(cell)))
+    }) {
         if !table.is_blank(row) {
             let label = run_column.map_or("all", |column| table.grid.cell(row, column));
             if let Some(column) = run_column.filter(|_| label.is_empty()) {
@@ -204,79 +284,6 @@ fn split_runs(table: &Table, run_column: Option<usize>, timed: bool) -> Result<V
         );
     }
     Ok(runs)
-}
-
-/// The names and columns of the selected nodes.
-fn node_columns(
-    table: &Table,
-    columns: &[usize],
-    options: &ReadOptions,
-    remarks: &mut Remarks,
-) -> Result<(Vec<String>, Vec<usize>)> {
-    let is_words = |&&column: &&usize| {
-        table.kinds[column] != Kind::Number && !options.is_input(table.name(column))
-    };
-    let (words, numeric): (Vec<usize>, Vec<usize>) = columns.iter().partition(is_words);
-    // Asking for a column of words by name shows what is wrong with it.
-    let asked = words.iter().filter(|&&column| {
-        options
-            .columns
-            .iter()
-            .any(|name| name == table.name(column))
-    });
-    let offered: Vec<usize> = numeric.iter().chain(asked).copied().collect();
-    let name = |(k, &column): (usize, &usize)| {
-        if table.name(column).is_empty() {
-            format!("n{}", k + 1)
-        } else {
-            table.name(column).to_owned()
-        }
-    };
-    let names: Vec<String> = offered.iter().enumerate().map(name).collect();
-    if let Some(&column) = words.first().filter(|_| options.columns.is_empty()) {
-        let example = table
-            .rows
-            .iter()
-            .map(|&row| (row, table.grid.cell(row, column)))
-            .find(|(_, cell)| Kind::of(cell) == Kind::Text);
-        let is_mixed = table
-            .rows
-            .iter()
-            .any(|&row| Kind::of(table.grid.cell(row, column)) == Kind::Number);
-        if let Some((row, _)) = example.filter(|_| is_mixed || numeric.len() < 2) {
-            return Err(table.fault(
-                row,
-                column,
-                "is not a number; mend it, or choose the nodes with --columns",
-            ));
-        }
-        let looks_transposed =
-            column == columns[0] && numeric.len() > table.rows.len() && options.transpose.is_none();
-        require!(
-            !looks_transposed,
-            "{} holds names, and there are more columns than rows; is each row a node? If so give \
-             --transpose",
-            table.title(column)
-        );
-        let titles = text::list(
-            &words
-                .iter()
-                .map(|&column| table.title(column))
-                .collect::<Vec<_>>(),
-        );
-        remarks.warn(
-            "text-column",
-            format!(
-                "{titles}: text is not a node, and was left out; see --columns, --run-column \
-                     and --long"
-            ),
-        );
-    }
-    Ok(options
-        .select(&names)?
-        .into_iter()
-        .map(|k| (names[k].clone(), offered[k]))
-        .unzip())
 }
 
 /// Keeps an empty row as a gap, or drops it. Unless the user says which, a lone one is dropped if

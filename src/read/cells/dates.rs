@@ -2,10 +2,12 @@
 
 use jiff::civil::{Date, date};
 
+use super::stamps;
+
 const DAY: f64 = 86_400.0;
 
 /// The empty spelling is a time of day alone.
-const SPELLINGS: [&str; 18] = [
+const SPELLINGS: [&str; 24] = [
     "",
     "%Y-%m-%d",
     "%d/%m/%Y",
@@ -24,6 +26,12 @@ const SPELLINGS: [&str; 18] = [
     "%B %d %Y",
     "%Y%m%d",
     "%Y-%m",
+    "%d/%m/%y",
+    "%m/%d/%y",
+    "%y/%m/%d",
+    "%d.%m.%y",
+    "%d-%b-%y",
+    "%y-%m-%d",
 ];
 
 /// Of a zone such as `+01:00`, `+0100` or `+01`.
@@ -39,7 +47,8 @@ fn offset_seconds(zone: &str) -> Option<i32> {
 
 /// The seconds of a duration such as `0.1 sec`, `5min` or `2 days 03:00:00`.
 pub fn duration(cell: &str) -> Option<f64> {
-    let (number, rest) = cell.split_at(cell.find(|c: char| c.is_alphabetic())?);
+    // No unit starts with the e of an exponent.
+    let (number, rest) = cell.split_at(cell.find(|c: char| c.is_alphabetic() && c != 'e')?);
     let (unit, clock) = rest.split_once(' ').unwrap_or((rest, "0:0"));
     let number = number.trim().parse::<f64>().ok()?;
     Some(number * crate::read::time::time_step::unit_seconds(unit)? + clock_seconds(clock)?)
@@ -71,10 +80,22 @@ fn clock_seconds(clock: &str) -> Option<f64> {
     Some(3600.0 * hours + 60.0 * minutes + seconds - f64::from(offset))
 }
 
+/// The day and the time of `06/01/14 00`, `20210601T0030` and the like.
+fn without_colons(cell: &str) -> Option<(&str, f64)> {
+    let (day, clock) = cell.trim_end_matches('Z').rsplit_once([' ', 'T', '_'])?;
+    let is_a_day =
+        day.matches(['/', '-', '.']).count() == 2 || stamps::compact_seconds(day).is_some();
+    let padding = if clock.len() == 1 { "0" } else { "" };
+    let seconds = stamps::compact_seconds(&format!("20000101{padding}{clock}"));
+    seconds
+        .filter(|_| is_a_day && !clock.is_empty())
+        .map(|seconds| (day, seconds))
+}
+
 /// A cell's day, still as text, and its time of day.
 fn split(cell: &str) -> Option<(&str, f64)> {
     let Some(colon) = cell.find(':') else {
-        return Some((cell, 0.0));
+        return Some(without_colons(cell).unwrap_or((cell, 0.0)));
     };
     let day = cell[..colon].trim_end_matches(|c: char| c.is_ascii_digit());
     Some((
@@ -102,7 +123,7 @@ pub fn is_time_of_day(cell: &str) -> bool {
 pub fn is_date(cell: &str) -> bool {
     let plausible = (4..=48).contains(&cell.len())
         && cell.bytes().filter(u8::is_ascii_digit).count() >= 3
-        && cell.contains(['-', '/', '.', ':', ' ']);
+        && cell.contains(['-', '/', '.', ':', ' ', 'T', '_']);
     plausible
         && split(cell).is_some_and(|(day, _)| {
             SPELLINGS

@@ -16,7 +16,19 @@ pub enum Origin {
     Sheet,
     /// All numbers, and no header.
     Array,
+    /// The format states the names, and they are the first row. Nothing is a title or a comment.
+    Stated,
 }
+
+impl Origin {
+    /// Whether a short row ends in empty cells.
+    pub fn is_padded(self) -> bool {
+        matches!(self, Self::Sheet | Self::Stated)
+    }
+}
+
+/// A row of at least so many cells, of which most are empty, keeps only the others.
+const WIDE: usize = 16;
 
 /// Rows of trimmed cells, stored end to end.
 #[derive(Default)]
@@ -24,9 +36,17 @@ pub struct Grid {
     pub origin: Origin,
     /// The name of its sheet, where each sheet of a workbook is a node.
     pub node: Option<String>,
+    /// Whether the format states that the first column is the index, and so no node.
+    pub has_index: bool,
+    /// Whether names such as `#1` start so many rows that they are no comments.
+    pub marks_are_names: bool,
     text: String,
     cell_ends: Vec<u32>,
     row_ends: Vec<u32>,
+    widths: Vec<u32>,
+    /// The column of each cell that a sparse row keeps, and where each row's entries end.
+    columns: Vec<u32>,
+    column_ends: Vec<u32>,
     /// The line of each row in the file; of each column, once transposed.
     lines: Vec<u32>,
     transposed: bool,
@@ -45,6 +65,16 @@ impl Grid {
         self.cell_ends.push(self.text.len() as u32);
     }
 
+    /// A value that the format states to be missing. It is spelled out where an empty cell could cost
+    /// its row or its column: in the first column, and where columns have no names.
+    pub fn push_missing(&mut self, column: usize) {
+        self.push_cell(if column == 0 || self.origin != Origin::Stated {
+            "NaN"
+        } else {
+            ""
+        });
+    }
+
     /// Rust's shortest spelling reads back as the same bits.
     pub fn push_number(&mut self, value: f64) {
         self.push_cell(&format!("{value:e}"));
@@ -61,10 +91,54 @@ impl Grid {
 
     /// Ends the row, and refuses a grid that has grown too large.
     pub fn end_row(&mut self, line: usize) -> Result<()> {
+        let first = self.row_start(self.rows());
+        self.widths.push((self.cell_ends.len() - first) as u32);
+        self.drop_empty_cells(first);
+        self.column_ends.push(self.columns.len() as u32);
         self.row_ends.push(self.cell_ends.len() as u32);
         self.lines.push(line as u32);
         crate::read::formats::bytes::check_size(self.text.len() as u64)?;
         check_shape(self.rows(), self.cell_ends.len())
+    }
+
+    fn drop_empty_cells(&mut self, first: usize) {
+        let filled =
+            || (first..self.cell_ends.len()).filter(|&index| !self.stored(index).is_empty());
+        let width = self.cell_ends.len() - first;
+        if width < WIDE || 4 * filled().count() > width {
+            return;
+        }
+        let kept: Vec<usize> = filled().collect();
+        self.columns
+            .extend(kept.iter().map(|index| (index - first) as u32));
+        let ends: Vec<u32> = kept.iter().map(|&index| self.cell_ends[index]).collect();
+        self.cell_ends.splice(first.., ends);
+    }
+
+    fn stored(&self, index: usize) -> &str {
+        &self.text[start_of(&self.cell_ends, index)..self.cell_ends[index] as usize]
+    }
+
+    /// The columns of the cells that a row keeps; `None` if it keeps all.
+    fn kept_columns(&self, row: usize) -> Option<&[u32]> {
+        let is_sparse = self.row_ends[row] as usize - self.row_start(row) < self.width(row);
+        is_sparse.then(|| {
+            &self.columns[start_of(&self.column_ends, row)..self.column_ends[row] as usize]
+        })
+    }
+
+    /// The cells of a row that are not empty, each after its column.
+    pub fn filled_cells(&self, row: usize) -> impl DoubleEndedIterator<Item = (usize, &str)> {
+        let (first, columns) = (self.row_start(row), self.kept_columns(row));
+        let cell = move |index: usize| {
+            (
+                columns.map_or(index - first, |columns| columns[index - first] as usize),
+                self.stored(index),
+            )
+        };
+        (first..self.row_ends[row] as usize)
+            .map(cell)
+            .filter(|(_, cell)| !cell.is_empty())
     }
 
     pub fn rows(&self) -> usize {
@@ -80,25 +154,34 @@ impl Grid {
         self.lines[row] as usize
     }
 
-    /// The same rows, with each cell cut down by `edit(column, cell)`.
-    pub fn edited(&self, edit: impl Fn(usize, &str) -> &str) -> Result<Self> {
+    /// The same rows, with each cell replaced by `edit(row, column, cell)`.
+    pub fn edited<'a, Text: AsRef<str>>(
+        &'a self,
+        mut edit: impl FnMut(usize, usize, &'a str) -> Result<Text>,
+    ) -> Result<Self> {
         let mut grid = Self::new(self.origin);
         for row in 0..self.rows() {
             for (column, cell) in self.cells(row).enumerate() {
-                grid.push_cell(edit(column, cell));
+                grid.push_cell(edit(row, column, cell)?.as_ref());
             }
-            grid.end_row(self.line(row))?;
+            grid.end_row(0)?;
         }
-        Ok(grid)
+        Ok(Self {
+            node: self.node.clone(),
+            has_index: self.has_index,
+            marks_are_names: self.marks_are_names,
+            lines: self.lines.clone(),
+            transposed: self.transposed,
+            ..grid
+        })
     }
 
     fn row_start(&self, row: usize) -> usize {
-        row.checked_sub(1)
-            .map_or(0, |before| self.row_ends[before] as usize)
+        start_of(&self.row_ends, row)
     }
 
     pub fn width(&self, row: usize) -> usize {
-        self.row_ends[row] as usize - self.row_start(row)
+        self.widths[row] as usize
     }
 
     /// Empty past the end of the row.
@@ -106,11 +189,10 @@ impl Grid {
         if column >= self.width(row) {
             return "";
         }
-        let index = self.row_start(row) + column;
-        &self.text[index
-            .checked_sub(1)
-            .map_or(0, |before| self.cell_ends[before] as usize)
-            ..self.cell_ends[index] as usize]
+        let place = (self.kept_columns(row)).map_or(Ok(column), |columns| {
+            columns.binary_search(&(column as u32))
+        });
+        place.map_or("", |place| self.stored(self.row_start(row) + place))
     }
 
     pub fn cells(&self, row: usize) -> impl DoubleEndedIterator<Item = &str> + ExactSizeIterator {
@@ -119,9 +201,9 @@ impl Grid {
 
     /// The width without the empty cells at the end.
     pub fn filled_width(&self, row: usize) -> usize {
-        self.cells(row)
-            .rposition(|cell| !cell.is_empty())
-            .map_or(0, |last| last + 1)
+        self.filled_cells(row)
+            .next_back()
+            .map_or(0, |(last, _)| last + 1)
     }
 
     /// Whether the row is a comment or a code fence. Spreadsheet errors start with # too.
@@ -130,9 +212,12 @@ impl Grid {
         let is_error = first.starts_with('#')
             && (first.eq_ignore_ascii_case("#N/A")
                 || first.ends_with(['!', '?']) && !first.contains(' '));
+        let is_a_name = self.marks_are_names && self.has_marked_name(row);
         // Transposing has taken the comments out.
-        !is_error
-            && !self.transposed
+        let has_comments = !self.transposed && self.origin != Origin::Stated;
+        has_comments
+            && !is_error
+            && !is_a_name
             && ["#", "%", "//", "```"]
                 .iter()
                 .any(|mark| first.starts_with(mark))
@@ -148,7 +233,7 @@ impl Grid {
     pub fn row_name(&self, row: usize) -> String {
         match self.origin {
             _ if self.transposed => format!("column {}", row + 1),
-            Origin::Sheet | Origin::Array => format!("row {}", self.lines[row]),
+            Origin::Sheet | Origin::Array | Origin::Stated => format!("row {}", self.lines[row]),
             _ => format!("line {}", self.lines[row]),
         }
     }
@@ -177,7 +262,7 @@ impl Grid {
         let width = longest.map_or(0, |row| self.filled_width(row));
         if let Some(&short) = kept
             .iter()
-            .find(|&&row| self.width(row) < width && self.origin != Origin::Sheet)
+            .find(|&&row| self.width(row) < width && !self.origin.is_padded())
         {
             let (place, cells) = (self.row_name(short), self.width(short));
             return Err(crate::error::bad_input!(
@@ -185,7 +270,12 @@ impl Grid {
             ));
         }
         check_shape(width, width * kept.len())?;
-        let mut grid = Self::new(self.origin);
+        // What was stated of the columns says nothing of the rows.
+        let mut grid = Self::new(if self.origin == Origin::Stated {
+            Origin::Sheet
+        } else {
+            self.origin
+        });
         for column in 0..width {
             kept.iter()
                 .for_each(|&row| grid.push_cell(self.cell(row, column)));
@@ -197,6 +287,11 @@ impl Grid {
             ..grid
         })
     }
+}
+
+/// Where item `k` starts, if the items lie end to end and have these `ends`.
+fn start_of(ends: &[u32], k: usize) -> usize {
+    k.checked_sub(1).map_or(0, |before| ends[before] as usize)
 }
 
 /// A cell as a spreadsheet names it, such as `AB12`. Columns count from 0.

@@ -4,3 +4,5 @@ pub mod dates;
 pub mod grid;
 pub mod missing;
 pub mod number;
+pub mod stamps;
+pub mod units;

@@ -5,7 +5,7 @@ use std::io::{Cursor, Read};
 use super::arrays;
 use super::bytes;
 use super::sheet;
-use super::variables::{self, Axes, Variable};
+use super::variables::{self, Dialect, Variable};
 use crate::error::{Error, Result, bad_input};
 use crate::read::cells::grid::Grid;
 use crate::read::options::ReadOptions;
@@ -56,12 +56,15 @@ fn npz(
     let found: Vec<Variable<'_>> = names
         .iter()
         .zip(&parts)
-        .map(|(name, part)| Variable {
-            name: name.strip_suffix(".npy").unwrap_or(name).into(),
-            form: arrays::npy_form(part),
+        .map(|(name, part)| {
+            Variable::new(
+                name.strip_suffix(".npy").unwrap_or(name).into(),
+                arrays::npy_form(part),
+                Dialect::NumPy,
+            )
         })
         .collect();
-    variables::read(&found, Axes::NumPy, options, remarks)
+    variables::read(&found, options, remarks)
 }
 
 pub fn read(bytes: &[u8], options: &ReadOptions, remarks: &mut Remarks) -> Result<Vec<Grid>> {

@@ -5,6 +5,9 @@ use npyz::{DType, NpyFile, Order, TypeChar};
 
 use crate::error::{Error, Result, bad_input, require};
 use crate::read::cells::grid::{Grid, Origin};
+use crate::read::options::ReadOptions;
+use crate::read::time::time_step::unit_seconds;
+use crate::warning::Remarks;
 use crate::{limits, text};
 
 pub const NPY_MARK: &[u8] = b"\x93NUMPY";
@@ -24,8 +27,27 @@ pub enum Layout {
 }
 
 impl Array {
-    /// One grid for a matrix, and one a run for three axes.
-    pub fn grids(&self, layout: Layout) -> Result<Vec<Grid>> {
+    /// An array names no axis, and a run mostly has more steps than nodes. A lone matrix that is far
+    /// wider is asked about later, as any table is.
+    pub fn doubt_axes(&self, options: &ReadOptions, remarks: &mut Remarks) {
+        let [ref runs @ .., steps, nodes] = self.shape[..] else {
+            return;
+        };
+        if options.transpose.is_none()
+            && nodes > steps
+            && nodes <= 2 * steps * runs.iter().product::<usize>()
+        {
+            let message = format!(
+                "its shape {:?} was taken for {nodes} nodes and only {steps} steps; give --transpose if \
+                 the last axis is the time, and else --transpose=false",
+                self.shape
+            );
+            remarks.warn("doubtful-axes", message);
+        }
+    }
+
+    /// One grid for a matrix, and one a run for three axes. `names` are those of the columns.
+    pub fn grids(&self, layout: Layout, names: Option<&[String]>) -> Result<Vec<Grid>> {
         let (runs, rows, columns) = match (&self.shape[..], layout) {
             (&[rows, columns], _) => (1, rows, columns),
             (&[runs, rows, columns], Layout::RunsFirst)
@@ -44,13 +66,26 @@ impl Array {
             (Layout::RunsLast, false) => (t * columns + j) * runs + run,
         };
         (0..runs)
-            .map(|run| grid(rows, columns, |t, j| self.values[index(run, t, j)]))
+            .map(|run| grid(rows, columns, names, |t, j| self.values[index(run, t, j)]))
             .collect()
     }
 }
 
-fn grid(rows: usize, columns: usize, value: impl Fn(usize, usize) -> f64) -> Result<Grid> {
-    let mut grid = Grid::new(Origin::Array);
+fn grid(
+    rows: usize,
+    columns: usize,
+    names: Option<&[String]>,
+    value: impl Fn(usize, usize) -> f64,
+) -> Result<Grid> {
+    let mut grid = Grid::new(if names.is_some() {
+        Origin::Stated
+    } else {
+        Origin::Array
+    });
+    if let Some(names) = names {
+        names.iter().for_each(|name| grid.push_cell(name));
+        grid.end_row(0)?;
+    }
     for row in 0..rows {
         (0..columns).for_each(|column| grid.push_number(value(row, column)));
         grid.end_row(row + 1)?;
@@ -131,6 +166,25 @@ fn load(bytes: &[u8]) -> Result<Array> {
         (TypeChar::Uint, 2) => values_as::<u16>(file, f64::from),
         (TypeChar::Uint, 1) => values_as::<u8>(file, f64::from),
         (TypeChar::Bool, 1) => values_as::<bool>(file, f64::from),
+        (TypeChar::DateTime | TypeChar::TimeDelta, 8) => {
+            let unit = kind
+                .time_units()
+                .and_then(|unit| match unit.to_string().as_str() {
+                    "m" => Some(60.0),
+                    other => unit_seconds(&other.replace('D', "d")),
+                });
+            let unit = unit.ok_or_else(|| {
+                bad_input!("its type `{kind}` has no fixed length; save it in seconds")
+            })?;
+            let ticks = values_as::<i64>(file, |ticks| {
+                if ticks == i64::MIN {
+                    f64::NAN
+                } else {
+                    ticks as f64
+                }
+            })?;
+            Ok(ticks.into_iter().map(|ticks| unit * ticks).collect())
+        }
         _ => Err(bad_input!(
             "its type `{kind}` is not a real number; save it with .astype(float)"
         )),
@@ -143,8 +197,10 @@ fn load(bytes: &[u8]) -> Result<Array> {
 }
 
 /// One grid for a steps × nodes array, and one a run for runs × steps × nodes.
-pub fn npy(bytes: &[u8]) -> Result<Vec<Grid>> {
-    load(bytes)?.grids(Layout::RunsFirst)
+pub fn npy(bytes: &[u8], options: &ReadOptions, remarks: &mut Remarks) -> Result<Vec<Grid>> {
+    let array = load(bytes)?;
+    array.doubt_axes(options, remarks);
+    array.grids(Layout::RunsFirst, None)
 }
 
 /// What a variable of a file holds.
@@ -154,6 +210,10 @@ pub enum Form<'a> {
         shape: Vec<usize>,
         load: Box<dyn Fn() -> Result<Array> + 'a>,
     },
+    /// Seconds, as a vector that the format states to hold times.
+    Times(Box<Form<'a>>),
+    /// A short list of text, which may name the columns of a matrix.
+    Names(Vec<String>),
     /// Text and the like, which is no recording.
     Other,
     /// It could be the recording, but has no reader. The words say what it is.
@@ -168,12 +228,19 @@ pub fn npy_form(bytes: &[u8]) -> Form<'_> {
     let DType::Plain(kind) = file.dtype() else {
         return Form::Unreadable("records");
     };
+    let are_names = matches!(shape_of(&file)[..], [count] if count <= limits::COLUMNS)
+        && kind.size_field() <= 256;
+    let numbers = Form::Numbers {
+        shape: shape_of(&file),
+        load: Box::new(move || load(bytes)),
+    };
     match kind.type_char() {
+        TypeChar::UnicodeStr if are_names => {
+            file.into_vec::<String>().map_or(Form::Other, Form::Names)
+        }
         TypeChar::ByteStr | TypeChar::UnicodeStr => Form::Other,
-        TypeChar::Float | TypeChar::Int | TypeChar::Uint | TypeChar::Bool => Form::Numbers {
-            shape: shape_of(&file),
-            load: Box::new(move || load(bytes)),
-        },
+        TypeChar::Float | TypeChar::Int | TypeChar::Uint | TypeChar::Bool => numbers,
+        TypeChar::DateTime | TypeChar::TimeDelta => Form::Times(numbers.into()),
         _ => Form::Unreadable("not real numbers"),
     }
 }

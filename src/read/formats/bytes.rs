@@ -29,6 +29,18 @@ pub fn unpack(decoder: impl Read, held: u64, remedy: &str) -> Result<Vec<u8>> {
     Ok(unpacked)
 }
 
+/// All frames of zstd data, within the limit.
+pub fn unpack_zstd(mut packed: &[u8], remedy: &str) -> Result<Vec<u8>> {
+    let mut unpacked = Vec::new();
+    while !packed.is_empty() {
+        let decoder = ruzstd::decoding::StreamingDecoder::new(&mut packed)
+            .map_err(|_| bad_input!("it is cut short or damaged; {remedy}"))?;
+        let mut frame = unpack(decoder, unpacked.len() as u64, remedy)?;
+        unpacked.append(&mut frame);
+    }
+    Ok(unpacked)
+}
+
 /// The content of a file, or of standard input for `-`.
 pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
     let unreadable = |error: std::io::Error| bad_input!("cannot read it: {error}; check the path");
@@ -132,7 +144,7 @@ pub(in crate::read) fn decode(
     };
     require!(
         !text.contains('\0'),
-        "it is not text, gzip, .xlsx, .npy, .npz or .mat; export it as CSV"
+        "it is not text, gzip, .xlsx, .npy, .npz, .mat, Parquet or HDF5; export it as CSV"
     );
     require!(
         !text.trim().is_empty(),

@@ -1,4 +1,4 @@
-//! Tells the kind of a file by its content, unpacks gzip, and names what cannot be read.
+//! Tells the kind of a file by its content, unpacks gzip and zstd, and names what cannot be read.
 
 use super::arrays;
 use super::bytes;
@@ -7,6 +7,7 @@ use super::mat5;
 use crate::error::{Result, bad_input};
 
 const GZIP: &[u8] = b"\x1f\x8b\x08";
+const ZSTD: &[u8] = b"\x28\xb5\x2f\xfd";
 const UNPACK: &str = "unpack it, and give the files that it holds";
 const EXPORT: &str = "export the table as CSV";
 
@@ -19,6 +20,8 @@ pub enum Format {
     Mat4,
     Mat5,
     Parquet,
+    /// MATLAB's version 7.3 too.
+    Hdf5,
 }
 
 /// A kind of file that has no reader.
@@ -36,17 +39,7 @@ const TAR: Foreign = foreign(b"ustar", "a tar archive", UNPACK);
 const BZIP2: Foreign = foreign(b"1AY&SY", "packed with bzip2", UNPACK);
 
 /// These start with their mark.
-const FOREIGN: [Foreign; 19] = [
-    foreign(
-        b"MATLAB 7.3",
-        "a MATLAB version 7.3 file (HDF5)",
-        "save it with -v7",
-    ),
-    foreign(
-        b"\x89HDF\r\n",
-        "an HDF5 file",
-        "save the array as .npy or CSV",
-    ),
+const FOREIGN: [Foreign; 17] = [
     foreign(
         b"\xd0\xcf\x11\xe0",
         "an old .xls workbook or one with a password",
@@ -63,7 +56,7 @@ const FOREIGN: [Foreign; 19] = [
     foreign(b"\x80\x05\x95", "a Python pickle", EXPORT),
     foreign(b"RDX3\nX\n", "an R data file", EXPORT),
     foreign(b"\xfd7zXZ\0", "packed with xz", UNPACK),
-    foreign(b"\x28\xb5\x2f\xfd", "packed with zstd", UNPACK),
+    foreign(ZSTD, "packed twice", UNPACK),
     foreign(b"\x04\x22\x4d\x18", "packed with lz4", UNPACK),
     foreign(b"7z\xbc\xaf\x27\x1c", "a 7z archive", UNPACK),
     foreign(b"Rar!\x1a\x07", "a RAR archive", UNPACK),
@@ -93,6 +86,8 @@ pub fn format(bytes: &[u8]) -> Result<Format> {
         Ok(Format::Zip)
     } else if mat5::is_level_5(bytes) {
         Ok(Format::Mat5)
+    } else if bytes.starts_with(b"\x89HDF\r\n") || bytes.starts_with(b"MATLAB 7.3") {
+        Ok(Format::Hdf5)
     } else if mat4::is_level_4(bytes) {
         Ok(Format::Mat4)
     } else if bytes.starts_with(b"PAR1\x15") || bytes.ends_with(b"\0PAR1") {
@@ -104,8 +99,11 @@ pub fn format(bytes: &[u8]) -> Result<Format> {
     }
 }
 
-/// What a gzip file holds; any other file as it is.
-pub fn without_gzip(bytes: Vec<u8>) -> Result<Vec<u8>> {
+/// What a gzip or zstd file holds; any other file as it is.
+pub fn unpacked(bytes: Vec<u8>) -> Result<Vec<u8>> {
+    if bytes.starts_with(ZSTD) {
+        return bytes::unpack_zstd(&bytes, "copy it again");
+    }
     if !bytes.starts_with(GZIP) {
         return Ok(bytes);
     }

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::collections::HashMap;
 
+use super::rdb;
 use crate::error::{Result, bad_input, require};
 use crate::read::cells::grid::{Grid, Origin, check_shape};
 use crate::read::cells::number::Kind;
@@ -159,7 +160,17 @@ pub fn read(text: &str, options: &ReadOptions) -> Result<Grid> {
             .take(limits::CELLS + 1)
             .count()
     } else {
-        rows + count(delimiter)
+        // An empty cell is no reading, so a table of many delimiters is counted more closely.
+        let all = rows + count(delimiter);
+        let cells = || {
+            text.as_bytes()
+                .split(|byte| [delimiter, b'\n', b'\r'].contains(byte))
+        };
+        if all > limits::VALUES {
+            cells().filter(|cell| !cell.is_empty()).count()
+        } else {
+            all
+        }
     };
     check_shape(rows, cells)?;
     if options.columns.is_empty() {
@@ -177,7 +188,12 @@ pub fn read(text: &str, options: &ReadOptions) -> Result<Grid> {
     } else {
         Origin::Text
     });
-    for (number, line) in records(text, skipped) {
+    let mut sites = rdb::Sites::default();
+    let mut records = records(text, skipped).peekable();
+    while let Some((number, line)) = records.next() {
+        if delimiter == b'\t' && sites.skips(&line, records.peek().map(|next| &*next.1)) {
+            continue;
+        }
         // NumPy writes its header as a comment; the mark must not become a cell of its own.
         let joined = line
             .strip_prefix("# ")
@@ -192,5 +208,7 @@ pub fn read(text: &str, options: &ReadOptions) -> Result<Grid> {
         grid.rows() > 0,
         "no line is left after {skipped} are skipped; lower --skip-lines"
     );
+    let is_named = |&row: &usize| grid.has_marked_name(row) && grid.filled_width(row) > 1;
+    grid.marks_are_names = 2 * (0..grid.rows()).filter(is_named).count() > grid.rows().max(20);
     Ok(grid)
 }

@@ -51,9 +51,9 @@ impl Frame {
 
     pub(in crate::read) fn grid(&self) -> Result<Grid> {
         let rows = self.columns.first().map_or(0, |(_, cells)| cells.len());
-        grid::check_shape(rows, rows.saturating_mul(self.columns.len()))?;
+        grid::check_shape(rows, 0)?;
         let mut grid = Grid::new(if self.has_header() {
-            Origin::Sheet
+            Origin::Stated
         } else {
             Origin::Array
         });
@@ -73,9 +73,9 @@ impl Frame {
             grid.end_row(0)?;
         }
         for row in 0..rows {
-            for (_, cells) in &self.columns {
+            for (column, (_, cells)) in self.columns.iter().enumerate() {
                 match cells {
-                    Cells::Numbers(numbers) if numbers[row].is_nan() => grid.push_cell("NaN"),
+                    Cells::Numbers(numbers) if numbers[row].is_nan() => grid.push_missing(column),
                     Cells::Numbers(numbers) => grid.push_plain_number(numbers[row]),
                     Cells::Text(words) => grid.push_cell(&words[row]),
                 }

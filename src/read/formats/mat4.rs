@@ -2,7 +2,7 @@
 
 use super::arrays::Form;
 use super::mat_numbers::{self, ByteOrder, Storage, Stored, damaged};
-use super::variables::{self, Axes, Variable};
+use super::variables::{self, Dialect, Variable};
 use crate::error::Result;
 use crate::limits;
 use crate::read::cells::grid::Grid;
@@ -73,7 +73,7 @@ fn take_variable<'a>(bytes: &mut &'a [u8]) -> Option<Variable<'a>> {
         TEXT => Form::Other,
         _ => Form::Unreadable("sparse; use full"),
     };
-    Some(Variable { name, form })
+    Some(Variable::new(name, form, Dialect::Matlab))
 }
 
 pub fn read(mut bytes: &[u8], options: &ReadOptions, remarks: &mut Remarks) -> Result<Vec<Grid>> {
@@ -82,5 +82,5 @@ pub fn read(mut bytes: &[u8], options: &ReadOptions, remarks: &mut Remarks) -> R
         found.push(take_variable(&mut bytes).ok_or_else(damaged)?);
         limits::check("variables", found.len(), limits::COLUMNS, "save fewer")?;
     }
-    variables::read(&found, Axes::Matlab, options, remarks)
+    variables::read(&found, options, remarks)
 }

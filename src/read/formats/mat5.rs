@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use super::arrays::Form;
 use super::bytes;
 use super::mat_numbers::{self, ByteOrder, Storage, Stored, damaged};
-use super::variables::{self, Axes, Variable};
+use super::variables::{self, Dialect, Variable};
 use crate::error::Result;
 use crate::limits;
 use crate::read::cells::grid::Grid;
@@ -128,7 +128,8 @@ struct Found<'a> {
 
 impl<'a> Found<'a> {
     fn push(&mut self, name: String, form: Form<'a>) -> Result<()> {
-        self.variables.push(Variable { name, form });
+        self.variables
+            .push(Variable::new(name, form, Dialect::Matlab));
         let (count, remedy) = (self.variables.len(), "save the recording alone");
         limits::check("variables, fields and cells", count, MOST_MEMBERS, remedy)
     }
@@ -222,5 +223,5 @@ pub fn read(bytes: &[u8], options: &ReadOptions, remarks: &mut Remarks) -> Resul
             found.add(array, 0)?;
         }
     }
-    variables::read(&found.variables, Axes::Matlab, options, remarks)
+    variables::read(&found.variables, options, remarks)
 }

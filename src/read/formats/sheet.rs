@@ -5,6 +5,7 @@ use std::io::Cursor;
 use calamine::{Reader, SheetType, SheetVisible, Xlsx};
 
 use super::sheet_cells::{self, Cells, Workbook, broken};
+use crate::data::patterns;
 use crate::error::{Error, Result, bad_input, require};
 use crate::read::cells::grid::{Grid, check_shape};
 use crate::read::cells::number::Kind;
@@ -82,6 +83,7 @@ pub fn read(bytes: &[u8], options: &ReadOptions, remarks: &mut Remarks) -> Resul
     let names = workbook.sheet_names();
     let Chosen { name, cells } = match (&options.sheet, &names[..]) {
         (Some(name), _) | (None, [name]) => {
+            let name = &patterns::spelled_as(name, &names).to_owned();
             require!(
                 names.contains(name),
                 "--sheet: no sheet is named `{}`; {}",

@@ -7,7 +7,7 @@ use calamine::{DataRef, ExcelDateTime, Xlsx};
 use super::bytes;
 use super::side_notes;
 use crate::error::{Error, Result, bad_input, require};
-use crate::read::cells::grid::{Grid, Origin, cell_name};
+use crate::read::cells::grid::{Grid, Origin, cell_name, check_shape};
 use crate::read::options::ReadOptions;
 use crate::warning::Remarks;
 use crate::{limits, text};
@@ -153,14 +153,14 @@ impl Cells {
         if notes.is_empty() && !self.columns.iter().any(Column::has_only_days) {
             return Ok(self.grid);
         }
-        self.grid.edited(|column, cell| {
-            if notes.binary_search(&column).is_ok() {
+        self.grid.edited(|_, column, cell| {
+            Ok(if notes.binary_search(&column).is_ok() {
                 ""
             } else if self.columns[column].has_only_days() {
                 cell.strip_suffix(MIDNIGHT).unwrap_or(cell)
             } else {
                 cell
-            }
+            })
         })
     }
 }
@@ -192,6 +192,8 @@ pub fn read(workbook: &mut Workbook<'_>, sheet: &str) -> Result<Cells> {
             (row, column) >= (open_row, open_column) && row < 1 << 20,
             "its cells are out of order; save it again from Excel"
         );
+        // A spreadsheet shows the whole rectangle, and one stray cell is the usual cause of a huge one.
+        check_shape(0, (row as usize + 1) * columns.len())?;
         while open_row < row {
             grid.end_row(open_row as usize + 1)?;
             (open_row, open_column) = (open_row + 1, 0);

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::header::Top;
+use super::levels;
 use crate::error::{Result, bad_input, require};
 use crate::read::cells::grid::{Grid, Origin};
 use crate::read::cells::missing::Spellings;
@@ -13,6 +14,9 @@ use crate::{limits, text};
 
 /// Rows, spread over the later part of the file, that tell what each column holds.
 const SAMPLE_ROWS: usize = 40;
+
+/// The rows that tell how a column of numbers runs.
+const FIRST_ROWS: usize = 2000;
 
 /// A grid whose rows of data are known and have the same width.
 pub struct Table {
@@ -34,7 +38,9 @@ fn survey(grid: &Grid, rows: &[usize], missing: &Spellings) -> Result<Vec<Kind>>
             .take(64)
             .any(|cell| matches!(Kind::of(cell), Kind::Number | Kind::Date | Kind::Missing))
     };
-    let later = &rows[rows.len() / 3..];
+    let later = &rows[(rows.len() / 3)
+        .max(usize::from(grid.origin == Origin::Stated))
+        .min(rows.len())..];
     let sample: Vec<usize> = later
         .iter()
         .copied()
@@ -54,7 +60,7 @@ fn survey(grid: &Grid, rows: &[usize], missing: &Spellings) -> Result<Vec<Kind>>
         .iter()
         .max_by_key(|&(&width, &count)| (count, width == grid.width(rows[0]), width))
         .map_or(0, |usual| *usual.0);
-    let width = if grid.origin == Origin::Sheet {
+    let width = if grid.origin.is_padded() {
         rows.iter()
             .map(|&row| grid.filled_width(row))
             .max()
@@ -69,9 +75,19 @@ fn survey(grid: &Grid, rows: &[usize], missing: &Spellings) -> Result<Vec<Kind>>
         "keep fewer, or give --transpose if each row is a node",
     )?;
     let kind = |column: usize| {
-        let kinds: Vec<Kind> = sample
-            .iter()
-            .map(|&row| grid.cell(row, column))
+        // A column of rare events shows itself only in its own rows.
+        let cells = |rows: &[usize]| -> Vec<&str> {
+            rows.iter()
+                .map(|&row| grid.cell(row, column))
+                .filter(|cell| !cell.is_empty())
+                .take(SAMPLE_ROWS)
+                .collect()
+        };
+        let cells = Some(cells(&sample))
+            .filter(|cells| !cells.is_empty())
+            .unwrap_or_else(|| cells(later));
+        let kinds: Vec<Kind> = cells
+            .into_iter()
             .filter(|cell| !missing.has_word(cell))
             .map(Kind::of)
             .collect();
@@ -98,19 +114,23 @@ impl Table {
             .collect();
         let missing = Spellings::new(&options.missing);
         let kinds = survey(&grid, &filled, &missing)?;
-        if let Some(row) = filled.pop_if(|row| kinds.len() > 1 && is_closing_line(&grid, *row)) {
+        if let Some(row) = filled.pop_if(|row| {
+            kinds.len() > 1 && grid.origin != Origin::Stated && is_closing_line(&grid, *row)
+        }) {
             let (words, place) = (text::excerpt(grid.cell(row, 0)), grid.row_name(row));
             remarks
                 .notes
                 .push(format!("The closing `{words}` in {place} was skipped."));
         }
         let top = Top::new(&grid, &kinds);
-        let (headers, start) = if grid.origin == Origin::Array {
-            (Vec::new(), 0)
-        } else {
-            top.find()
+        let (headers, start) = match grid.origin {
+            Origin::Array | Origin::Stated => (Vec::new(), 0),
+            _ => top.find(),
         };
         let (header, mut start) = match (options.header, top.choose(&headers)) {
+            (header, _) if grid.origin == Origin::Stated => {
+                ((header != Some(false)).then_some(0), 1)
+            }
             (Some(true), None) => (Some(start), start + 1),
             (Some(false), Some(header)) if !grid.is_comment(header) => (None, header),
             (Some(false), _) => (None, start),
@@ -119,8 +139,17 @@ impl Table {
             }
             (_, header) => (header, start),
         };
-        let mut names = header.map(|row| top.joined_names(row, &headers));
-        if let Some(names) = names.as_mut().filter(|_| top.names_the_index(start)) {
+        let is_stated = grid.origin == Origin::Stated;
+        let mut names = header.map(|row| match is_stated {
+            true => (0..kinds.len())
+                .map(|column| grid.cell(row, column).into())
+                .collect(),
+            false => levels::joined_names(&top, row, start),
+        });
+        if let Some(names) = names
+            .as_mut()
+            .filter(|_| !is_stated && top.names_the_index(start))
+        {
             names[0] = grid.cell(start, 0).into();
             start += 1;
         }
@@ -161,7 +190,7 @@ impl Table {
             .fold(named_width, usize::max);
         for &row in rows.iter().filter(|&&row| grid.filled_width(row) > 0) {
             let fits = grid.filled_width(row) <= widest
-                && (grid.width(row) >= needed || grid.origin == Origin::Sheet);
+                && (grid.width(row) >= needed || grid.origin.is_padded());
             require!(
                 fits,
                 "{} has {} but other rows have {}; mend it, and leave a missing value empty",
@@ -185,15 +214,18 @@ impl Table {
     }
 
     fn warn_of_status_words(&self, remarks: &mut Remarks) {
-        let numeric = || (0..self.kinds.len()).filter(|&column| self.kinds[column] == Kind::Number);
-        let cells = self
-            .rows
-            .iter()
-            .flat_map(|&row| numeric().map(move |column| (row, column)));
-        let mut found = cells.filter(|&(row, column)| {
-            let cell = self.grid.cell(row, column);
-            number::is_status_word(cell) && !self.missing.has_word(cell)
-        });
+        let in_row = |&row: &usize| {
+            let is_status = |&(column, cell): &(usize, &str)| {
+                number::is_status_word(cell)
+                    && self.kinds.get(column) == Some(&Kind::Number)
+                    && !self.missing.has_word(cell)
+            };
+            self.grid
+                .filled_cells(row)
+                .filter(is_status)
+                .map(move |(column, _)| (row, column))
+        };
+        let mut found = self.rows.iter().flat_map(in_row);
         if let Some((row, column)) = found.next() {
             let (word, place) = (self.grid.cell(row, column), self.grid.place(row, column));
             let message = format!(
@@ -207,6 +239,36 @@ impl Table {
 
     pub fn is_blank(&self, row: usize) -> bool {
         self.grid.filled_width(row) == 0
+    }
+
+    /// The cells of a column, in the rows that are not blank.
+    pub fn cells(&self, column: usize) -> impl Iterator<Item = &str> {
+        let rows = self.rows.iter().filter(|&&row| !self.is_blank(row));
+        rows.map(move |&row| self.grid.cell(row, column))
+    }
+
+    /// The first numbers of a column, with NaN for any other cell.
+    pub fn first_values(&self, column: usize) -> Vec<f64> {
+        let rows = self.rows.iter().filter(|&&row| !self.is_blank(row));
+        rows.take(FIRST_ROWS)
+            .map(|&row| self.value(row, column).unwrap_or(f64::NAN))
+            .collect()
+    }
+
+    /// Whether a column holds the same in all rows that it has anything in.
+    pub fn is_constant(&self, column: usize) -> bool {
+        let mut cells = self.cells(column).filter(|cell| !cell.is_empty());
+        let first = cells.next();
+        cells.all(|cell| Some(cell) == first)
+    }
+
+    /// The words of a column's name, in lower case.
+    pub fn words(&self, column: usize) -> Vec<String> {
+        let words = self
+            .name(column)
+            .split(|c: char| !c.is_alphabetic())
+            .filter(|word| !word.is_empty());
+        words.map(str::to_lowercase).collect()
     }
 
     pub fn name(&self, column: usize) -> &str {
@@ -238,6 +300,9 @@ impl Table {
     /// The number in a cell; NaN if it is missing.
     pub fn value(&self, row: usize, column: usize) -> Result<f64> {
         let cell = self.grid.cell(row, column);
+        if cell.is_empty() {
+            return Ok(f64::NAN);
+        }
         match number::parse(cell, self.mark) {
             _ if self.missing.has_word(cell) => Ok(f64::NAN),
             Some(value) if self.missing.has_number(value) => Ok(f64::NAN),
@@ -298,10 +363,9 @@ fn decimal_mark(
     options: &ReadOptions,
 ) -> Result<DecimalMark> {
     let cells = rows.iter().flat_map(|&row| {
-        grid.cells(row)
-            .zip(kinds)
-            .filter(|(_, kind)| **kind == Kind::Number)
-            .map(|(cell, _)| cell)
+        grid.filled_cells(row)
+            .filter(|&(column, _)| kinds.get(column) == Some(&Kind::Number))
+            .map(|(_, cell)| cell)
     });
     match options
         .decimal

@@ -1,21 +1,21 @@
 //! Tells what each column of a table is for.
 
-use super::calendar_parts;
+use std::collections::BTreeMap;
+
 use super::checked::Table;
+use super::clocks::{self, SplitStamp};
 use super::keys::{Keys, LongColumns};
-use super::time_names::{CLOCK_WORDS, SHORT_TIME_NAMES, TIME_NAMES, is_time_name, stem};
+use super::time_names::{is_time_name, stem};
+use super::{calendar_parts, labels};
 use crate::data::components;
 use crate::error::{Result, bad_input, require};
 use crate::read::cells::dates;
 use crate::read::cells::number::Kind;
 use crate::read::options::ReadOptions;
+use crate::read::time::time_step::Clock;
+use crate::text;
 use crate::warning::Remarks;
-use crate::{stats, text};
 
-/// Seconds since 1970 are larger than this.
-const EPOCH: f64 = 1e9;
-/// The columns among which counters are looked for.
-const MOST_COLUMNS: usize = 200;
 const RUN_NAMES: [&str; 7] = [
     "run",
     "run_id",
@@ -30,15 +30,26 @@ const NODE_NAMES: [&str; 8] = [
 ];
 
 /// The role of each column that has one.
+#[derive(Default)]
 pub struct Roles {
     /// Columns of time, the most telling first.
     pub times: Vec<usize>,
+    /// Parts of the calendar that give no time alone, such as the month.
+    pub calendar: Vec<usize>,
     pub run: Option<usize>,
     /// In long format, the columns of node names and of values.
     pub long: Option<LongColumns>,
+    /// In a list of events, the column of node names.
+    pub events: Option<usize>,
+    /// Identifiers and remarks.
+    pub labels: Vec<usize>,
     /// The other columns that hold anything.
     pub rest: Vec<usize>,
+    /// Why a column is a time, a run or a label.
+    pub reasons: BTreeMap<usize, &'static str>,
 }
+
+const ASKED: &str = "a flag names it";
 
 fn find(table: &Table, flag: &str, wanted: &str) -> Result<Option<usize>> {
     let by_name = (0..table.kinds.len()).find(|&column| table.name(column) == wanted);
@@ -62,155 +73,6 @@ fn find(table: &Table, flag: &str, wanted: &str) -> Result<Option<usize>> {
     }
 }
 
-/// The changes from row to row of a numeric column, over its first rows.
-fn changes(table: &Table, column: usize) -> Vec<f64> {
-    let values: Vec<f64> = table
-        .rows
-        .iter()
-        .filter(|&&row| !table.is_blank(row))
-        .take(2000)
-        .map(|&row| table.value(row, column).unwrap_or(f64::NAN))
-        .collect();
-    values.windows(2).map(|pair| pair[1] - pair[0]).collect()
-}
-
-/// Whether three quarters of the changes are the usual one, to within `tolerance` of it.
-fn is_regular(changes: &[f64], tolerance: f64) -> bool {
-    let usual = stats::median(changes.iter().copied()).unwrap_or(0.0);
-    usual > 0.0
-        && 4 * changes
-            .iter()
-            .filter(|&&change| (change - usual).abs() <= tolerance * usual)
-            .count()
-            >= 3 * changes.len()
-}
-
-/// Whether a numeric column is a clock or a counter, wherever it stands.
-fn is_clock(table: &Table, column: usize) -> bool {
-    let name = table.name(column).to_lowercase();
-    let mut words = name.split(|c: char| !c.is_alphabetic());
-    let is_named = name == "x_value" || words.any(|word| CLOCK_WORDS.contains(&word));
-    let values = table
-        .rows
-        .iter()
-        .take(5)
-        .filter_map(|&row| table.value(row, column).ok());
-    let is_epoch = stats::median(values) > Some(EPOCH);
-    if !is_named && !is_epoch {
-        return false;
-    }
-    let changes = changes(table, column);
-    let rising = changes.iter().filter(|&&change| change > 0.0).count();
-    // Nodes that take turns with their own stamps make a clock rise unevenly.
-    changes.len() >= 5 && (is_regular(&changes, 0.5) || rising == changes.len() && is_epoch)
-}
-
-/// Whether a column holds the same in all rows.
-fn is_constant(table: &Table, column: usize) -> bool {
-    let rows = table.rows.iter().filter(|&&row| !table.is_blank(row));
-    let mut cells = rows.map(|&row| table.grid.cell(row, column));
-    let first = cells.next();
-    cells.all(|cell| Some(cell) == first)
-}
-
-fn is_time(table: &Table, column: usize, first: Option<usize>, remarks: &mut Remarks) -> bool {
-    let name = table.name(column);
-    if table.kinds[column] != Kind::Number {
-        return table.kinds[column] == Kind::Date;
-    }
-    if TIME_NAMES.contains(&stem(name).as_str())
-        || is_clock(table, column)
-        || (Some(column) == first && name.is_empty() && table.names.is_some())
-    {
-        return true;
-    }
-    let has_short_name = SHORT_TIME_NAMES.contains(&stem(name).as_str());
-    if !has_short_name && Some(column) != first {
-        return false;
-    }
-    let changes = changes(table, column);
-    if has_short_name
-        && (name == "t" && Some(column) == first
-            || is_regular(&changes, 0.5) && (Some(column) == first || is_regular(&changes, 1e-3)))
-    {
-        return true;
-    }
-    // A guess must leave a network.
-    if table.kinds.len() < 3 {
-        return false;
-    }
-    // With no name to go by, a clock is what rises more evenly than a noisy node can.
-    let exact = changes.len() >= 5 && is_regular(&changes, 1e-4);
-    let jittery = table.names.is_none()
-        && changes.len() >= 20
-        && is_regular(&changes, 0.1)
-        && changes.iter().all(|&change| change > 0.0);
-    if Some(column) == first && (exact && !name.is_empty() || jittery && !exact) {
-        let title = table.title(column);
-        remarks.warn(
-            "doubtful-time",
-            format!("{title} rises evenly and was taken for the time; if it is a node, give --time-column none"),
-        );
-    }
-    Some(column) == first && (exact || jittery)
-}
-
-/// Leaves out clocks and counters that no name gives away: columns that rise evenly at every step,
-/// while no other keeps rising. A leader that moves steadily would pull its followers along.
-/// Returns those columns.
-fn drop_counters(
-    table: &Table,
-    columns: &mut Vec<usize>,
-    options: &ReadOptions,
-    remarks: &mut Remarks,
-) -> Vec<usize> {
-    let numeric = columns
-        .iter()
-        .filter(|&&column| table.kinds[column] == Kind::Number);
-    let (mut even, mut others) = (Vec::new(), 0);
-    for &column in numeric.take(MOST_COLUMNS) {
-        let changes = changes(table, column);
-        let rising = changes.iter().filter(|&&change| change > 0.0).count();
-        if changes.len() >= 20 && rising == changes.len() && is_regular(&changes, 0.3) {
-            even.push(column);
-        } else if 4 * rising > 3 * changes.len() {
-            return Vec::new();
-        } else {
-            others += 1;
-        }
-    }
-    if others < even.len().max(2) || options.time_column.as_deref() == Some("none") {
-        return Vec::new();
-    }
-    even.retain(|&column| !options.asks_for(table.name(column)));
-    columns.retain(|column| !even.contains(column));
-    for &column in &even {
-        let message = format!(
-            "{} rises evenly and was taken for a clock or a counter; if it is a node, name it in \
-             --columns, or give --time-column none",
-            table.title(column)
-        );
-        remarks.warn("doubtful-time", message);
-    }
-    even
-}
-
-/// Leaves out numbers that only name the logger, unless they are asked for.
-fn drop_ids(table: &Table, columns: &mut Vec<usize>, options: &ReadOptions, remarks: &mut Remarks) {
-    let is_id = |column: &mut usize| {
-        let (column, name) = (*column, table.name(*column));
-        let is_id_word = |word: &str| ["id", "serial"].contains(&word.to_lowercase().as_str());
-        name.split(|c: char| !c.is_alphabetic()).any(is_id_word)
-            && table.kinds[column] == Kind::Number
-            && !options.asks_for(name)
-            && is_constant(table, column)
-    };
-    let note = |column| format!("Taken for an id, not for a node: {}.", table.title(column));
-    remarks
-        .notes
-        .extend(columns.extract_if(.., is_id).map(note));
-}
-
 /// The columns that are named as the components themselves, which only a long file has.
 fn component_columns(table: &Table, columns: &[usize], options: &ReadOptions) -> Vec<usize> {
     let is_component = |&column: &usize| {
@@ -221,151 +83,265 @@ fn component_columns(table: &Table, columns: &[usize], options: &ReadOptions) ->
     found.filter(|_| !options.file_per_node).collect()
 }
 
+fn given(table: &Table, flag: &str, wanted: &Option<String>) -> Result<Option<Option<usize>>> {
+    wanted
+        .as_deref()
+        .map(|wanted| find(table, flag, wanted))
+        .transpose()
+}
+
+fn named_as(table: &Table, names: &[&str], among: &[usize]) -> Option<usize> {
+    among
+        .iter()
+        .copied()
+        .find(|&column| names.contains(&table.name(column).to_lowercase().as_str()))
+}
+
+/// Sorts so that a date comes before a named number, that before a bare index, and a number with a
+/// unit before one without.
+fn rank(table: &Table, column: usize) -> impl Ord + use<> {
+    let (name, first) = (table.name(column), table.grid.cell(table.rows[0], column));
+    let repeats = table.kinds[column] == Kind::Number && table.is_constant(column);
+    (
+        // A constant date still belongs before its clock time.
+        repeats || first.contains(':') && table.is_constant(column),
+        table.kinds[column] != Kind::Date,
+        dates::is_time_of_day(first),
+        !is_time_name(name) || ["index", "unnamed"].contains(&stem(name).as_str()),
+        Clock::named(name).seconds().is_none(),
+    )
+}
+
 impl Roles {
     pub fn new(table: &Table, options: &ReadOptions, remarks: &mut Remarks) -> Result<Self> {
         let is_used = |&column: &usize| {
-            !table.name(column).is_empty()
-                || table
-                    .rows
-                    .iter()
-                    .any(|&row| !table.grid.cell(row, column).is_empty())
+            !table.name(column).is_empty() || table.cells(column).any(|cell| !cell.is_empty())
         };
-        let mut rest: Vec<usize> = (0..table.kinds.len()).filter(is_used).collect();
-        let named_as = |names: &[&str], rest: &[usize]| {
-            rest.iter()
-                .copied()
-                .find(|&column| names.contains(&table.name(column).to_lowercase().as_str()))
+        let mut roles = Self {
+            rest: (0..table.kinds.len()).filter(is_used).collect(),
+            ..Self::default()
         };
-        let given = |flag: &str, wanted: &Option<String>| {
-            wanted
-                .as_deref()
-                .map(|wanted| find(table, flag, wanted))
-                .transpose()
-        };
-
-        let run = given("--run-column", &options.run_column)?
-            .unwrap_or_else(|| named_as(&RUN_NAMES, &rest));
-        let (node, value) = (
-            given("--node-column", &options.node_column)?.flatten(),
-            given("--value-column", &options.value_column)?.flatten(),
-        );
-        rest.retain(|&column| ![run, node, value].contains(&Some(column)));
+        let run = given(table, "--run-column", &options.run_column)?;
+        roles.run = run.unwrap_or_else(|| named_as(table, &RUN_NAMES, &roles.rest));
+        roles.reasons.extend(roles.run.map(|column| {
+            (
+                column,
+                if run.is_some() {
+                    ASKED
+                } else {
+                    "it is named like a run"
+                },
+            )
+        }));
+        let node = given(table, "--node-column", &options.node_column)?.flatten();
+        let value = given(table, "--value-column", &options.value_column)?.flatten();
+        roles
+            .rest
+            .retain(|&column| ![roles.run, node, value].contains(&Some(column)));
         let asked_long = options.long || node.or(value).is_some();
-        let first = rest.first().copied();
-        let mut times: Vec<usize> = match given("--time-column", &options.time_column)? {
-            Some(column) => Vec::from_iter(column),
-            None => {
-                let parts = calendar_parts::find(table, &rest);
-                let asked_as_node = |column: usize| {
-                    options.asks_for(table.name(column)) && !is_time_name(table.name(column))
-                };
-                rest.iter()
-                    .copied()
-                    .filter(|&column| {
-                        parts.contains(&column)
-                            || !asked_as_node(column) && is_time(table, column, first, remarks)
-                    })
-                    .collect()
+        roles.find_times(table, asked_long, options, remarks)?;
+        roles.set_aside(table, options, |column, _| {
+            labels::remark_sign(table, column)
+        });
+        if value.is_none() && !options.file_per_node && roles.lists_events(table, node) {
+            roles.events = node.or(roles.rest.pop());
+        } else if asked_long || roles.looks_long(table, options) {
+            roles.long = Some(roles.long_columns(table, node, value, options)?);
+            roles.rest.clear();
+        } else {
+            roles.settle_the_rest(table, options, remarks)?;
+        }
+        Ok(roles)
+    }
+
+    fn keys<'a>(&'a self, table: &'a Table) -> Keys<'a> {
+        Keys {
+            table,
+            times: &self.times,
+            run: self.run,
+        }
+    }
+
+    /// Makes labels of the columns for which `sign` has a reason, unless they are asked for.
+    fn set_aside(
+        &mut self,
+        table: &Table,
+        options: &ReadOptions,
+        mut sign: impl FnMut(usize, &[usize]) -> Option<&'static str>,
+    ) {
+        for &column in self
+            .rest
+            .iter()
+            .filter(|&&column| !options.asks_for(table.name(column)))
+        {
+            if let Some(reason) = sign(column, &self.rest) {
+                self.labels.push(column);
+                self.reasons.insert(column, reason);
+            }
+        }
+        self.rest.retain(|column| !self.labels.contains(column));
+    }
+
+    fn find_times(
+        &mut self,
+        table: &Table,
+        asked_long: bool,
+        options: &ReadOptions,
+        remarks: &mut Remarks,
+    ) -> Result<()> {
+        let (first, asked) = (
+            self.rest.first().copied(),
+            given(table, "--time-column", &options.time_column)?,
+        );
+        if asked == Some(None) {
+            self.times.extend(first.filter(|_| asked_long));
+            self.rest.retain(|column| !self.times.contains(column));
+            return Ok(());
+        }
+        let parts = calendar_parts::find(table, &self.rest);
+        let split =
+            SplitStamp::find(table, &self.rest).map_or(Vec::new(), |it| vec![it.seconds, it.parts]);
+        for &column in &self.rest {
+            let name = table.name(column);
+            let sign = match column {
+                _ if asked == Some(Some(column)) => Some(ASKED),
+                _ if parts.contains(&column) => Some("it is a part of the date"),
+                _ if options.asks_for(name) && !is_time_name(name) => None,
+                _ if split.contains(&column) => Some("it is a half of a time stamp"),
+                // Where the time is named, no other column is one for its place alone.
+                _ => clocks::time_sign(table, column, first.filter(|_| asked.is_none()), remarks),
+            };
+            self.reasons.extend(sign.map(|sign| (column, sign)));
+            let is_no_time = match asked {
+                Some(time) => time != Some(column),
+                None => sign == Some(clocks::OF_CALENDAR),
+            };
+            if is_no_time {
+                &mut self.calendar
+            } else {
+                &mut self.times
+            }
+            .extend(sign.map(|_| column));
+        }
+        self.times.sort_by_key(|&column| rank(table, column));
+        let is_a_bare_list = self.rest.len() == 3
+            && table.kinds[self.rest[1]] == Kind::Text
+            && table.names.is_none();
+        self.times
+            .extend(first.filter(|_| self.times.is_empty() && (asked_long || is_a_bare_list)));
+        self.times.extend(
+            asked
+                .flatten()
+                .filter(|column| !self.times.contains(column)),
+        );
+        self.rest
+            .retain(|column| !self.times.contains(column) && !self.calendar.contains(column));
+        Ok(())
+    }
+
+    /// Whether each row is only a time and the name of a node.
+    fn lists_events(&self, table: &Table, node: Option<usize>) -> bool {
+        let are_names =
+            |column: usize| table.kinds[column] == Kind::Text || labels::names_nodes(table, column);
+        let has_only_names = match self.rest[..] {
+            [only] if node.is_none() => {
+                are_names(only) && self.keys(table).distinct(&[only]) * 3 <= table.rows.len()
+            }
+            _ => {
+                node.is_some()
+                    && self
+                        .rest
+                        .iter()
+                        .all(|&column| table.kinds[column] == Kind::Text)
             }
         };
-        // A date says more than a named number, and that more than a bare index.
-        times.sort_by_key(|&column| {
-            (
-                // A constant date still belongs before its clock time.
-                table.grid.cell(table.rows[0], column).contains(':') && is_constant(table, column),
-                table.kinds[column] != Kind::Date,
-                dates::is_time_of_day(table.grid.cell(table.rows[0], column)),
-                !is_time_name(table.name(column))
-                    || ["index", "unnamed"].contains(&stem(table.name(column)).as_str()),
-            )
-        });
-        if times.is_empty()
-            && (asked_long
-                || rest.len() == 3 && table.kinds[rest[1]] == Kind::Text && table.names.is_none())
-        {
-            times.extend(first);
-        }
-        let is_other_time = |column: usize| {
-            options
-                .time_column
-                .as_deref()
-                .is_some_and(|name| name != "none")
-                && (is_time_name(table.name(column)) || table.kinds[column] == Kind::Date)
-        };
-        rest.retain(|&column| !times.contains(&column) && !is_other_time(column));
+        has_only_names && !self.times.is_empty()
+    }
 
-        let labels: Vec<usize> = rest
+    fn texts(&self, table: &Table) -> Vec<usize> {
+        self.rest
             .iter()
             .copied()
             .filter(|&column| table.kinds[column] == Kind::Text)
-            .collect();
-        let named_node = named_as(&NODE_NAMES, &rest);
-        let parts = component_columns(table, &rest, options);
-        let looks_long = !times.is_empty()
-            && (!parts.is_empty()
-                || rest.len() == 2 && labels.len() == 1
-                || named_node.and(named_as(&["value"], &rest)).is_some());
-        if !asked_long && !looks_long {
-            let keys = Keys {
-                table,
-                times: &times,
-                run,
-            };
-            let is_open = !options.ignore_time && options.run_column.is_none();
-            let long = if is_open {
-                keys.long(&rest, options)?
-            } else {
-                None
-            };
-            drop_ids(table, &mut rest, options, remarks);
-            if long.is_none() {
-                times.extend(drop_counters(table, &mut rest, options, remarks));
-            }
-            return Ok(Self {
-                times,
-                run,
-                long,
-                rest,
-            });
+            .collect()
+    }
+
+    /// Whether the names of the columns alone show long format.
+    fn looks_long(&self, table: &Table, options: &ReadOptions) -> bool {
+        !self.times.is_empty()
+            && (!component_columns(table, &self.rest, options).is_empty()
+                || self.rest.len() == 2 && self.texts(table).len() == 1
+                || named_as(table, &NODE_NAMES, &self.rest)
+                    .and(named_as(table, &["value"], &self.rest))
+                    .is_some())
+    }
+
+    /// The content may still show long format. Otherwise identifiers and counters are left out.
+    fn settle_the_rest(
+        &mut self,
+        table: &Table,
+        options: &ReadOptions,
+        remarks: &mut Remarks,
+    ) -> Result<()> {
+        if !options.ignore_time && options.run_column.is_none() {
+            self.long = self.keys(table).long(&self.rest, options)?;
         }
-        rest.retain(|column| !parts.contains(column));
-        let keys = Keys {
-            table,
-            times: &times,
-            run,
-        };
-        let node = node
-            .or(named_node)
-            .or_else(|| keys.node(&rest).filter(|_| !parts.is_empty()))
-            .or(labels.first().copied())
+        if self.long.is_none() {
+            // In a wide table, text may stand where a node's readings should, so it gets its warning.
+            let is_plain_text = |column: &mut usize| !labels::marks_events(table, *column);
+            self.rest.extend(self.labels.extract_if(.., is_plain_text));
+            self.rest.sort_unstable();
+            self.set_aside(table, options, |column, rest| {
+                labels::id_sign(table, column, rest, remarks)
+            });
+            let counters = clocks::drop_counters(table, &mut self.rest, options, remarks);
+            self.reasons.extend(
+                counters
+                    .iter()
+                    .map(|&column| (column, "it rises evenly, and no other column keeps rising")),
+            );
+            self.times.extend(counters);
+        }
+        Ok(())
+    }
+
+    fn long_columns(
+        &self,
+        table: &Table,
+        node: Option<usize>,
+        value: Option<usize>,
+        options: &ReadOptions,
+    ) -> Result<LongColumns> {
+        let parts = component_columns(table, &self.rest, options);
+        let mut rest: Vec<usize> = self
+            .rest
+            .iter()
+            .copied()
+            .filter(|column| !parts.contains(column))
+            .collect();
+        let node = (node.or(named_as(table, &NODE_NAMES, &rest)))
+            .or_else(|| self.keys(table).node(&rest).filter(|_| !parts.is_empty()))
+            .or(self.texts(table).first().copied())
             .or(rest.first().copied());
         let is_input =
             |column: &mut usize| Some(*column) != node && options.is_input(table.name(*column));
         let inputs: Vec<usize> = rest.extract_if(.., is_input).collect();
         rest.retain(|&column| Some(column) != node && table.kinds[column] == Kind::Number);
-        let value = value
-            .or_else(|| named_as(&["value"], &rest))
+        let value = (value.or_else(|| named_as(table, &["value"], &rest)))
             .or(rest.first().copied().filter(|_| rest.len() == 1));
         let states = if parts.is_empty() {
             Vec::from_iter(value)
         } else {
             parts
         };
-        let long = node.filter(|_| !times.is_empty() && !states.is_empty());
-        let long = long.map(|node| LongColumns {
-            node,
-            states,
-            inputs,
-        });
         require!(
-            long.is_some(),
+            node.is_some() && !self.times.is_empty() && !states.is_empty(),
             "long format needs a time, a node and a value; name them with --time-column, --node-column and --value-column"
         );
-        Ok(Self {
-            times,
-            run,
-            long,
-            rest: Vec::new(),
+        Ok(LongColumns {
+            node: node.unwrap_or_default(),
+            states,
+            inputs,
         })
     }
 }

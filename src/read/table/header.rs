@@ -12,6 +12,8 @@ pub const FORMULA_STARTS: [char; 6] = ['=', '+', '-', '@', '\t', '\r'];
 
 /// The rows below a possible header that are looked at.
 const ROWS_BELOW: usize = 40;
+/// The most rows that a header has.
+pub const MOST_LEVELS: usize = 6;
 /// After this many rows of data, no header is expected any more.
 const SETTLED: usize = 4;
 
@@ -24,10 +26,10 @@ pub fn plain_name(cell: &str) -> &str {
 
 /// Judges the rows at the top of a grid by the columns below them.
 pub struct Top<'a> {
-    grid: &'a Grid,
+    pub grid: &'a Grid,
     kinds: &'a [Kind],
     /// The columns that hold values.
-    valued: Vec<usize>,
+    pub valued: Vec<usize>,
 }
 
 impl<'a> Top<'a> {
@@ -80,7 +82,10 @@ impl<'a> Top<'a> {
             .collect();
         // A mark that other names have too belongs to the names, as in `%CPU,%MEM`.
         let is_shared = |mark: char| names[1..].iter().any(|name| name.starts_with(mark));
-        if self.grid.is_comment(row) && !names[0].starts_with(is_shared) {
+        let is_numbered = names[0]
+            .strip_prefix('#')
+            .is_some_and(|rest| rest.parse::<u32>().is_ok());
+        if self.grid.is_comment(row) && !names[0].starts_with(is_shared) && !is_numbered {
             names[0] = names[0].trim_start_matches(['#', '%', '/', ' ']).into();
         }
         names
@@ -109,31 +114,14 @@ impl<'a> Top<'a> {
             && Kind::of(self.grid.cell(row, 0)) == Kind::Text
     }
 
-    /// The names in `row`, with the other level of the header behind those that need it to differ.
-    pub fn joined_names(&self, row: usize, headers: &[usize]) -> Vec<String> {
-        let names = self.names(row);
-        let differ = |names: &[String]| {
-            let valued = self.valued.iter().map(|&column| &names[column]);
-            valued.collect::<HashSet<_>>().len() == self.valued.len()
-        };
-        let join = |&other: &usize| -> Vec<String> {
-            let levels = names.iter().zip(self.names(other));
-            let level = |(name, other): (&String, String)| {
-                if name.is_empty() || other.is_empty() {
-                    format!("{name}{other}")
-                } else {
-                    format!("{name}.{other}")
-                }
-            };
-            levels.map(level).collect()
-        };
-        let others = headers
-            .iter()
-            .filter(|&&other| other != row && !differ(&names));
-        others
-            .map(join)
-            .find(|joined| differ(joined))
-            .unwrap_or(names.clone())
+    /// Whether the row is one level of a header that says what it holds, as `,ID,1,1,2,2` does: its
+    /// first cell is empty, and a word stands above the second column's values.
+    fn is_level(&self, row: usize) -> bool {
+        self.kinds.len() > 3
+            && self.grid.cell(row, 0).is_empty()
+            && self.kinds[..2].iter().all(|&kind| kind != Kind::Text)
+            && Kind::of(self.grid.cell(row, 1)) == Kind::Text
+            && self.grid.filled_width(row) == self.kinds.len()
     }
 
     fn is_header(&self, row: usize) -> bool {
@@ -152,7 +140,7 @@ impl<'a> Top<'a> {
             && !self.grid.cell(row + 1, 0).is_empty()
             && self.counts_up(row, 1);
         let spread = self.grid.filled_width(row) > 1 && 2 * (words + values) >= self.valued.len();
-        fits && (spread && words > values || names_time || blank_corner)
+        fits && (spread && words > values || names_time || blank_corner || self.is_level(row))
     }
 
     /// The width that the rows below `row` fill.
@@ -222,7 +210,9 @@ impl<'a> Top<'a> {
                 {
                     continue;
                 }
-                headers.retain(|&earlier| earlier + 2 >= row && !self.grid.is_comment(earlier));
+                headers.retain(|&earlier| {
+                    earlier + MOST_LEVELS > row && !self.grid.is_comment(earlier)
+                });
                 headers.push(row);
                 data.clear();
             } else if self.is_data(row) {
@@ -236,7 +226,7 @@ impl<'a> Top<'a> {
         (headers, below_header.or(data.first().copied()).unwrap_or(0))
     }
 
-    /// Of several rows of words, the last whose names differ and are not units.
+    /// Of several rows of words, the last whose names differ and are not units. Words come before numbers.
     pub fn choose(&self, headers: &[usize]) -> Option<usize> {
         let is_unit = |name: &str| {
             name.starts_with(['(', '[', '°', '%']) || name.contains('/') && name.len() <= 6
@@ -249,7 +239,8 @@ impl<'a> Top<'a> {
                 .map(|&column| names[column].as_str())
                 .filter(|name| !name.is_empty() && !is_unit(name))
                 .collect();
-            different.len()
+            let words = different.iter().filter(|name| Kind::of(name) == Kind::Text);
+            (different.len(), words.count())
         };
         headers.iter().copied().max_by_key(merit)
     }

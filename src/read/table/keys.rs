@@ -3,6 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use super::checked::Table;
+use super::labels;
 use crate::error::{Result, require};
 use crate::read::cells::number::{self, Kind};
 use crate::read::options::ReadOptions;
@@ -36,7 +37,7 @@ impl Keys<'_> {
     }
 
     /// The number of different combinations of the cells in these columns.
-    fn distinct(&self, columns: &[usize]) -> usize {
+    pub fn distinct(&self, columns: &[usize]) -> usize {
         let cells = |row: usize| -> Vec<&str> {
             columns
                 .iter()
@@ -67,7 +68,9 @@ impl Keys<'_> {
                     .value(row, column)
                     .is_ok_and(|value| value.fract() == 0.0)
             };
-            (self.table.kinds[column] == Kind::Text || self.rows().all(is_whole))
+            // A leader may keep one value in each run, so other numbers need a further sign.
+            let is_named = rest.len() == 2 || labels::names_nodes(self.table, column);
+            (self.table.kinds[column] == Kind::Text || is_named || self.rows().all(is_whole))
                 && (2..=limits::NODES.min(rows / 3)).contains(&self.distinct(&[column]))
         };
         let labels: Vec<usize> = rest.iter().copied().filter(is_label).collect();

@@ -2,7 +2,10 @@
 
 pub mod calendar_parts;
 pub mod checked;
+pub mod clocks;
 pub mod columns;
 pub mod header;
 pub mod keys;
+pub mod labels;
+pub mod levels;
 pub mod time_names;

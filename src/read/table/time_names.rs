@@ -18,6 +18,8 @@ pub const SHORT_TIME_NAMES: [&str; 24] = [
     "t", "k", "n", "i", "s", "ts", "ms", "id", "no", "idx", "row", "sec", "seconds", "minutes",
     "hour", "day", "year", "epoch", "tick", "frame", "sample", "iter", "round", "zeit",
 ];
+/// Those of them that may number the nodes of a long table.
+pub const COUNT_NAMES: [&str; 6] = ["k", "n", "i", "id", "no", "idx"];
 /// A column that rises evenly and has one of these words anywhere in its name counts or times rows.
 pub const CLOCK_WORDS: [&str; 12] = [
     "time",

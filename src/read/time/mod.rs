@@ -1,5 +1,6 @@
 //! From times to steps: their order, their length, and one grid.
 
+pub mod on_change;
 pub mod order;
 pub mod resample;
 pub mod steps;

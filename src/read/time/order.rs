@@ -11,6 +11,9 @@ const HOUR: f64 = 3600.0;
 /// Stamps are mended if at most one row in this many needs it. More is no accident.
 const FEW: usize = 20;
 
+/// The times of a shuffled table fall in more than one row of so many.
+const SHUFFLED: usize = 4;
+
 /// Rows of a table and their times.
 pub struct Stretch {
     pub rows: Vec<usize>,
@@ -21,6 +24,7 @@ impl Stretch {
     /// The runs that it holds. Times that cannot be mended stay as they are, to be reported.
     pub fn ordered(mut self, table: &Table, remarks: &mut Remarks) -> Vec<Self> {
         self.turn_if_newest_first(remarks);
+        self.sort_if_shuffled(remarks);
         let mut rising = steps::intervals(&self.times.values);
         rising.retain(|&interval| interval > 0.0);
         let Some(step) = steps::usual_step(&rising) else {
@@ -28,7 +32,40 @@ impl Stretch {
         };
         self.mend_strays(step, table, remarks);
         self.undo_daylight_saving(step, table, remarks);
-        self.split_at_restarts(step, remarks)
+        let mut runs = self.split_at_restarts(step, remarks);
+        // Two runs on one clock would interleave, and halve the step.
+        runs.iter_mut()
+            .for_each(|run| run.sort_if(|sorted_step| sorted_step > 0.75 * step, remarks));
+        runs
+    }
+
+    /// In a shuffled table the times fall often, and not only where runs begin.
+    fn sort_if_shuffled(&mut self, remarks: &mut Remarks) {
+        let falling = steps::intervals(&self.times.values)
+            .iter()
+            .filter(|&&interval| interval < 0.0)
+            .count();
+        if SHUFFLED * falling > self.rows.len() {
+            self.sort_if(|_| true, remarks);
+        }
+    }
+
+    /// Sorts rows whose times all differ, if their step then `fits`.
+    fn sort_if(&mut self, fits: impl Fn(f64) -> bool, remarks: &mut Remarks) {
+        if self.times.values.is_sorted() {
+            return;
+        }
+        let mut order: Vec<usize> = (0..self.rows.len()).collect();
+        order.sort_by(|&a, &b| self.times.values[a].total_cmp(&self.times.values[b]));
+        let times: Vec<f64> = order.iter().map(|&k| self.times.values[k]).collect();
+        if times.is_sorted_by(|a, b| a < b)
+            && steps::usual_step(&steps::intervals(&times)).is_some_and(fits)
+        {
+            (self.rows, self.times.values) = (order.iter().map(|&k| self.rows[k]).collect(), times);
+            remarks
+                .notes
+                .push("The rows were sorted by their times.".into());
+        }
     }
 
     fn turn_if_newest_first(&mut self, remarks: &mut Remarks) {

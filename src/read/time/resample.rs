@@ -4,6 +4,7 @@ use std::f64::consts::TAU;
 
 use topoinfer_solvers::Matrix;
 
+use super::on_change::writes_on_change;
 use super::steps;
 use super::time_step::{Clock, Interval};
 use crate::error::{Result, bad_input, require};
@@ -32,6 +33,8 @@ pub struct Stamped {
     /// Whether each is a logged input. Those hold their value, and have no say in the grid.
     pub is_input: Vec<bool>,
     pub clock: Clock,
+    /// For some nodes, the times at which the log says that they are away.
+    pub outages: Vec<Vec<f64>>,
 }
 
 /// A run on a grid.
@@ -71,14 +74,6 @@ fn value_at(readings: &[Reading], time: f64, step: f64) -> f64 {
     }
 }
 
-/// The last value up to `time`; NaN before the first.
-fn held_at(readings: &[Reading], time: f64) -> f64 {
-    let passed = readings.partition_point(|reading| reading.time <= time);
-    readings[..passed]
-        .last()
-        .map_or(f64::NAN, |reading| reading.value)
-}
-
 /// An evenly sampled run at every `ratio` of its steps.
 pub fn thinned(run: &Matrix, ratio: f64) -> Matrix {
     let times = steps::Times {
@@ -93,7 +88,7 @@ pub fn thinned(run: &Matrix, ratio: f64) -> Matrix {
 }
 
 /// `--step`, in the numbers of `clock`.
-fn given_step(given: &str, clock: Clock) -> Result<f64> {
+pub fn given_step(given: &str, clock: Clock) -> Result<f64> {
     let shown = text::excerpt(given);
     let step = match (given.trim().parse::<f64>(), dates::duration(given.trim())) {
         (Ok(plain), _) => plain,
@@ -128,6 +123,26 @@ impl Stamped {
             .collect()
     }
 
+    /// Whether each node was logged only when it changed. The nodes' `steps` are their own.
+    fn held_nodes(&self, steps: &[Option<f64>]) -> Vec<bool> {
+        let is_held = |(readings, step): (&Vec<Reading>, &Option<f64>)| {
+            step.is_some_and(|step| writes_on_change(readings, GAP * step))
+        };
+        self.nodes.iter().zip(steps).map(is_held).collect()
+    }
+
+    /// The last value up to `time`, unless the node has been away since.
+    fn held_value(&self, node: usize, time: f64) -> f64 {
+        let (readings, outages) = (
+            &self.nodes[node],
+            self.outages.get(node).map_or(&[][..], Vec::as_slice),
+        );
+        let last = readings[..readings.partition_point(|reading| reading.time <= time)].last();
+        let outage = outages[..outages.partition_point(|&outage| outage <= time)].last();
+        last.filter(|last| outage.is_none_or(|&outage| outage < last.time))
+            .map_or(f64::NAN, |last| last.value)
+    }
+
     /// Whether there are many more different stamps than any one node has, or an input has its own.
     pub fn has_own_clocks(&self) -> bool {
         let mut times: Vec<f64> = self.times().collect();
@@ -160,14 +175,25 @@ impl Stamped {
                 .map(|time| part(TAU * (time - first) / step))
                 .sum()
         };
-        first + step * sum(f64::sin).atan2(sum(f64::cos)) / TAU
+        let (sine, cosine) = (sum(f64::sin), sum(f64::cos));
+        // Readings that fill a step evenly have no average place in it.
+        let has_a_place = sine.hypot(cosine) > 0.05 * self.times().count() as f64;
+        first + f64::from(has_a_place) * step * sine.atan2(cosine) / TAU
     }
 
     /// Unless a step is given, it is that of the slowest node, so that no detail is made up.
     pub fn on_grid(&self, options: &ReadOptions, remarks: &mut Remarks) -> Result<Resampled> {
         let own_steps = self.steps();
-        let slowest =
-            stats::extent(own_steps.iter().flatten().copied()).map(|(_, slowest)| slowest);
+        let is_held = self.held_nodes(&own_steps);
+        let steps_of = |held: bool| {
+            (own_steps.iter().zip(&is_held))
+                .filter(move |(_, is_held)| **is_held == held)
+                .filter_map(|(step, _)| *step)
+        };
+        // A node that is logged on change may seem slow only because it seldom changes.
+        let slowest = stats::extent(steps_of(false))
+            .map(|(_, slowest)| slowest)
+            .or_else(|| stats::quantile(steps_of(true), 0.25));
         let given = options
             .step
             .as_deref()
@@ -185,8 +211,8 @@ impl Stamped {
             .map_err(|error| error.at("on one grid of times (see --step)"))?;
         let value = |t: usize, node: usize| {
             let (readings, time) = (&self.nodes[node], origin + step * t as f64);
-            if self.is_input[node] {
-                held_at(readings, time + NEAR * step)
+            if self.is_input[node] || is_held[node] {
+                self.held_value(node, time + NEAR * step)
             } else {
                 value_at(readings, time, own_steps[node].unwrap_or(step))
             }
@@ -199,10 +225,45 @@ impl Stamped {
             "The nodes' own times were put on one grid with a step of {}; --step sets another.",
             interval.time_step()
         ));
+        if let held @ 1.. = is_held.iter().filter(|&&is_held| is_held).count() {
+            remarks.notes.push(format!(
+                "Values are logged only when they change, for {}, so each holds until the next.",
+                text::count(held, "node")
+            ));
+        }
         Ok(Resampled {
             values: Matrix::from_fn(points, self.nodes.len(), value),
             interval,
         })
+    }
+
+    /// Warns if the clocks have no common zero that is known, and start apart.
+    pub fn doubt_clocks(&self, remarks: &mut Remarks) {
+        let nodes = self
+            .nodes
+            .iter()
+            .zip(&self.is_input)
+            .filter(|(_, is_input)| !**is_input);
+        let starts = stats::extent(nodes.filter_map(|(readings, _)| Some(readings.first()?.time)));
+        let Some(((first, last), (_, step))) =
+            starts.zip(stats::extent(self.steps().into_iter().flatten()))
+        else {
+            return;
+        };
+        // That is in seconds, or in any of their thousandths.
+        let counts_from_1970 = [1e9, 1e12, 1e15, 1e18]
+            .iter()
+            .any(|size| (*size..4.0 * size).contains(&first))
+            && first / step > 1e6;
+        if self.clock != Clock::Calendar && !counts_from_1970 && last - first > 2.0 * step {
+            let message = format!(
+                "the nodes' clocks start up to {:.0} steps apart, and were taken for one clock. If each counts \
+                 from its own boot, the delays are false; give --ignore-time if all logs begin at the same \
+                 moment, or log a common time",
+                (last - first) / step
+            );
+            remarks.warn("own-clocks", message);
+        }
     }
 
     /// The run on a grid, if it needs one or a step is given.
@@ -211,7 +272,9 @@ impl Stamped {
         options: &ReadOptions,
         remarks: &mut Remarks,
     ) -> Result<Option<Resampled>> {
-        let is_needed = options.step.is_some() || self.has_own_clocks();
+        let is_needed = options.step.is_some()
+            || self.has_own_clocks()
+            || self.held_nodes(&self.steps()).contains(&true);
         is_needed
             .then(|| self.on_grid(options, remarks))
             .transpose()
@@ -231,6 +294,7 @@ impl Stamped {
             nodes: (0..values.cols()).map(readings).collect(),
             is_input: is_input.to_vec(),
             clock: times.clock,
+            outages: Vec::new(),
         }
     }
 }
@@ -250,6 +314,7 @@ mod tests {
         let stamped = Stamped {
             nodes: vec![line(0.0, 1.0, 40), broken],
             is_input: vec![false; 2],
+            outages: Vec::new(),
             clock: Clock::Numbers(None),
         };
         let grid = stamped

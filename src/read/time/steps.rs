@@ -6,8 +6,11 @@ use super::time_step::{Clock, Interval};
 use crate::error::Result;
 use crate::read::cells::dates;
 use crate::read::cells::number::Kind;
+use crate::read::cells::stamps;
 use crate::read::table::calendar_parts;
 use crate::read::table::checked::Table;
+use crate::read::table::clocks::SplitStamp;
+use crate::read::table::time_names::is_time_name;
 use crate::warning::Remarks;
 use crate::{limits, stats, text};
 
@@ -68,6 +71,23 @@ pub fn times(table: &Table, columns: &[usize], rows: &[usize]) -> Result<Times> 
             clock: Clock::Calendar,
         });
     }
+    if let Some(stamp) = SplitStamp::find(table, columns).filter(|it| {
+        !is_time_name(table.name(column)) && table.kinds[column] == Kind::Number
+            || it.seconds == column
+    }) {
+        let (seconds, parts) = (
+            numbers(table, stamp.seconds, rows)?,
+            numbers(table, stamp.parts, rows)?,
+        );
+        let values = seconds
+            .iter()
+            .zip(parts)
+            .map(|(whole, part)| whole + part / stamp.per_second);
+        return Ok(Times {
+            values: values.collect(),
+            clock: Clock::Numbers(Some("s")),
+        });
+    }
     let is_clock = |&&other: &&usize| {
         table.kinds[other] == Kind::Date && grid.cell(rows[0], other).contains(':')
     };
@@ -81,40 +101,59 @@ pub fn times(table: &Table, columns: &[usize], rows: &[usize]) -> Result<Times> 
             |&clock| format!("{} {}", grid.cell(row, column), grid.cell(row, clock)),
         )
     };
-    let not_a_time = |row: usize| {
-        table.fault(
-            row,
-            column,
-            &format!("is not a time like the others; mend or remove the row, {REMEDY}"),
-        )
+    let cells = || rows.iter().map(cell).collect::<Vec<String>>();
+    let values = match table.kinds[column] {
+        Kind::Number if clock.is_some() => dates::seconds(&cells()).ok(),
+        Kind::Number => stamps::all_compact(rows.iter().map(|&row| grid.cell(row, column))),
+        _ => Some(
+            dates::seconds(&cells())
+                .map_err(|position| not_a_time(table, rows[position], column))?,
+        ),
     };
-    // Eight digits may be a date without separators.
-    if table.kinds[column] != Kind::Number
-        || grid.cell(rows[0], column).len() == 8
-            && table.name(column).to_lowercase().contains("date")
-    {
-        let read = dates::seconds(&rows.iter().map(cell).collect::<Vec<String>>());
-        if read.is_ok() || table.kinds[column] != Kind::Number {
-            return Ok(Times {
-                values: read.map_err(|position| not_a_time(rows[position]))?,
-                clock: Clock::Calendar,
-            });
+    if let Some(mut values) = values {
+        if values.iter().all(|seconds| seconds % 86_400.0 == 0.0) {
+            calendar_parts::add_clock(table, rows, &mut values)?;
         }
+        return Ok(Times {
+            values,
+            clock: Clock::Calendar,
+        });
     }
-    let values = rows
-        .iter()
-        .map(|&row| {
-            table
-                .value(row, column)
-                .ok()
-                .filter(|time| !time.is_nan())
-                .ok_or_else(|| not_a_time(row))
-        })
-        .collect::<Result<_>>()?;
-    Ok(Times {
-        values,
+    let times = Times {
+        values: numbers(table, column, rows)?,
         clock: Clock::named(table.name(column)),
-    })
+    };
+    let step = times.interval().map_or(0.0, |it| it.length);
+    if times.clock.seconds().is_none()
+        && stamps::are_serial_days(table.name(column), times.values[0], step)
+    {
+        // Serial days have few digits, so they are good to a second at best.
+        let seconds = times.values.iter().map(|days| (days * 86_400.0).round());
+        return Ok(Times {
+            values: seconds.collect(),
+            clock: Clock::Calendar,
+        });
+    }
+    Ok(times)
+}
+
+fn not_a_time(table: &Table, row: usize, column: usize) -> crate::Error {
+    table.fault(
+        row,
+        column,
+        &format!("is not a time like the others; mend or remove the row, {REMEDY}"),
+    )
+}
+
+fn numbers(table: &Table, column: usize, rows: &[usize]) -> Result<Vec<f64>> {
+    let time = |&row: &usize| {
+        table
+            .value(row, column)
+            .ok()
+            .filter(|time| !time.is_nan())
+            .ok_or_else(|| not_a_time(table, row, column))
+    };
+    rows.iter().map(time).collect()
 }
 
 /// `values` with a row of NaN for each skipped step. `rows` are the table's rows that the times

@@ -167,7 +167,6 @@ impl Findings<'_> {
                 .cloned()
                 .collect(),
             since: rows.iter().map(last_cut).collect(),
-            faults: Vec::new(),
         }
     }
 }

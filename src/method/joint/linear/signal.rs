@@ -3,7 +3,7 @@
 
 use std::f64::consts::TAU;
 
-use crate::method::noise::NORMAL_MEDIAN_DEVIATION;
+use crate::data::noise::NORMAL_MEDIAN_DEVIATION;
 use crate::stats;
 
 /// The root mean square.

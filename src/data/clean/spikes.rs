@@ -1,11 +1,10 @@
-//! Readings that are no measurement of the state: isolated spikes, and a sensor that is stuck.
+//! Faults that one series shows by itself: lone spikes, and a sensor that is stuck.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::model::record::Run;
-use crate::method::noise::NORMAL_MEDIAN_DEVIATION;
-use crate::{Warning, stats};
+use crate::data::noise::NORMAL_MEDIAN_DEVIATION;
+use crate::stats;
 
 /// A spike stands this many robust standard deviations off the line between its neighbours.
 const SPIKE: f64 = 7.0;
@@ -15,7 +14,7 @@ const TRANSIENT: usize = 12;
 const STUCK: usize = 5;
 
 /// Each step's distance from the mean of its neighbours; NaN at the ends.
-fn bends(series: &[f64]) -> Vec<f64> {
+pub fn bends(series: &[f64]) -> Vec<f64> {
     let inner = series
         .windows(3)
         .map(|steps| steps[1] - 0.5 * (steps[0] + steps[2]));
@@ -46,7 +45,8 @@ fn stuck_steps(series: &[f64]) -> Vec<usize> {
         .collect()
 }
 
-fn faulty_steps(series: &[f64], sigma: f64) -> Vec<usize> {
+/// `sigma` is the typical noise of all nodes.
+pub fn find(series: &[f64], sigma: f64) -> Vec<usize> {
     let (mut faulty, mut moving) = (stuck_steps(series), series.to_vec());
     faulty.iter().for_each(|&t| moving[t] = f64::NAN);
     let bends = bends(&moving);
@@ -65,12 +65,12 @@ fn faulty_steps(series: &[f64], sigma: f64) -> Vec<usize> {
     // Only a lone wrong value bends both its neighbours by half as much the other way, and no step
     // beyond.
     let has_pattern = |t: usize| {
-        bends[t - 2..=t + 2]
+        let shares = [0.0, -0.5, 1.0, -0.5, 0.0];
+        let misses = bends[t - 2..=t + 2]
             .iter()
-            .zip([0.0, -0.5, 1.0, -0.5, 0.0])
-            .all(|(bend, share)| {
-                (bend - share * bends[t]).abs() < 0.1 * bends[t].abs() + 2.0 * scale
-            })
+            .zip(shares)
+            .map(|(bend, share)| (bend - share * bends[t]).powi(2));
+        misses.sum::<f64>().sqrt() < 0.1 * bends[t].abs() + 2.0 * scale
     };
     let spikes: Vec<usize> = (2..series.len().saturating_sub(2))
         .filter(|&t| bends[t].abs() > SPIKE * scale && has_pattern(t))
@@ -87,25 +87,4 @@ fn faulty_steps(series: &[f64], sigma: f64) -> Vec<usize> {
             .filter(|_| sharp <= TRANSIENT + 4 * spikes.len()),
     );
     faulty
-}
-
-/// Marks faulty readings as missing. `sigma` is the typical noise.
-pub fn mask(runs: &mut [Run<'_>], names: &[String], sigma: f64, warnings: &mut Vec<Warning>) {
-    let mut counts = vec![0; names.len()];
-    for run in runs {
-        for (node, count) in counts.iter_mut().enumerate() {
-            for t in faulty_steps(&run.nodes.column(node), sigma) {
-                run.nodes.to_mut()[t][node] = f64::NAN;
-                *count += 1;
-            }
-        }
-    }
-    let faulty = (0..counts.len()).filter(|&node| counts[node] > 0);
-    warnings.extend(Warning::about("sensor-fault", names, faulty, |nodes| {
-        let readings = crate::text::count(counts.iter().sum(), "reading");
-        format!(
-            "{nodes}: lone spikes or a stuck sensor affect {readings}, which count as missing; \
-             check those sensors"
-        )
-    }));
 }
