@@ -285,3 +285,47 @@ fn saved_models_name_their_terms() {
         ],
     );
 }
+
+#[test]
+fn noise_free_readings_are_solved_under_any_kinds() {
+    for seed in 0..3 {
+        let run = iterate(seed, [110, 5], |t, x, shock| {
+            (0..5)
+                .map(|i| {
+                    if t == 0 {
+                        100.0 * shock()
+                    } else {
+                        (2.0 * x[i] + x[(i + 1) % 5]) / 3.0
+                    }
+                })
+                .collect()
+        });
+        for dynamics in [
+            &["inertia", "signed"][..],
+            &["delay", "leak"],
+            &["common"],
+            &["continuous"],
+        ] {
+            let solution = solve(
+                &problem_of(vec![run.clone()]),
+                json!({"dynamics": dynamics}),
+            );
+            assert!(solution.weights.values().iter().all(|w| w.is_finite()));
+        }
+    }
+}
+
+#[test]
+fn a_weak_leak_is_not_mended_by_sure_edges() {
+    for seed in 0..10 {
+        let solution = problem_of(vec![crate::dressed::ring(seed, 1000)])
+            .solve()
+            .unwrap();
+        let sure = solution
+            .edges
+            .iter()
+            .filter(|edge| edge.probability > Some(0.9));
+        let sure = Vec::from_iter(sure.map(|edge| format!("{}>{}", edge.source, edge.target)));
+        assert_eq!(sure, ["n4>n1", "n1>n2", "n2>n3", "n3>n4"], "seed {seed}");
+    }
+}

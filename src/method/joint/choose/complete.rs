@@ -7,6 +7,7 @@ use crate::error::Result;
 use crate::method::joint::fit::{Estimator, Fit, Start};
 use crate::method::joint::model::dynamics::Model;
 use crate::method::joint::model::kinds;
+use crate::method::joint::model::noise::Family;
 use crate::method::joint::model::record::Run;
 use crate::method::joint::search::phase::Phase;
 
@@ -63,8 +64,11 @@ pub fn on_all_rows(
     chosen: &Fit,
     active: &[usize],
 ) -> Result<Fit> {
-    let is_consensus = chosen.start == Start::Consensus && chosen.model.kinds().is_empty();
-    if active.len() == estimator.all_nodes.len() && !is_consensus {
+    // Structured noise stood still in the trials. Rough noise may have left a poor optimum by way of them.
+    let is_the_start = chosen.start == Start::Consensus
+        && chosen.model.kinds().is_empty()
+        && (chosen.family == Family::Structured || !chosen.has_switched);
+    if active.len() == estimator.all_nodes.len() && !is_the_start {
         return consolidate(estimator, chosen.clone());
     }
     match found

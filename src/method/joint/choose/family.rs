@@ -1,6 +1,8 @@
 //! Narrows the families of noise down, and says when structured noise may win.
 
 use super::pilot;
+use super::score::Judge;
+use crate::Kind;
 use crate::error::Result;
 use crate::formulation::KnownInput;
 use crate::method::joint::diagnose::misfit::{self, Misfit};
@@ -112,7 +114,15 @@ pub fn is_exact(estimator: &Estimator<'_>, fit: &Fit, active: &[usize]) -> Resul
         let (row, task) = (&fit.rows[node], round.task(node, Some(&fit.rows[node])));
         Ok(Misfit::new(&task, row, &witnesses(&task, row)))
     })?;
-    Ok(!misfit::is_general(&misfits))
+    Ok(!misfit::is_general(&misfits) && !needs_a_leak(estimator, fit, active)?)
+}
+
+/// False edges can make up for a weak leak, and leave white residuals. An exact model reports its plain
+/// posterior, so it must not owe its lead over a leak to the temperature.
+fn needs_a_leak(estimator: &Estimator<'_>, fit: &Fit, active: &[usize]) -> Result<bool> {
+    let leaky = fit.with_model(fit.model.with_kinds([Kind::Leak]));
+    let judge = Judge::untempered(estimator, active);
+    Ok(fit.model.kinds().is_empty() && judge.gain(&leaky, fit)? > 0.0)
 }
 
 /// Whether the nodes move far more than their noise.

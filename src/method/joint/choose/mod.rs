@@ -134,7 +134,7 @@ impl Choice<'_> {
         if wins(&first.fits[0])? {
             return Ok(first);
         }
-        // The climb may have left a start that was exact, for kinds that gain a trifle.
+        // Smoothed states flatter some kinds, so the climb may have left a start that was exact.
         let closed = first
             .unlinked
             .clone()

@@ -217,6 +217,15 @@ impl<'a> Judge<'a> {
         }
     }
 
+    pub fn untempered(estimator: &'a Estimator<'a>, nodes: &'a [usize]) -> Self {
+        Self {
+            estimator,
+            nodes,
+            temperature: 1.0,
+            doubt: 0.0,
+        }
+    }
+
     /// For two fits that need not be neighbours. What links explain in one but own terms in the
     /// other is no sign of a rough model, so the lower temperature holds. Links within the step
     /// can explain any correlation, so beside those the higher one does, and edges pay more.

@@ -117,6 +117,7 @@ impl<'a> Stepwise<'a> {
             .map(|(step, model)| self.trial(step, model, &standing))
             .collect::<Result<Vec<_>>>()?;
         trials.retain(|trial| trial.gain.is_finite());
+
         // Links within the step can make up for what a model lacks, so clear gains by other steps
         // come first.
         let is_first = |trial: &Trial| {

@@ -40,6 +40,8 @@ pub struct Fit {
     /// The rounds since the kinds last changed.
     pub rounds: usize,
     pub start: Start,
+    /// Whether it has been under other kinds.
+    pub has_switched: bool,
     /// After a last round, the best explanation without each edge that acts within the step.
     pub turns: Vec<Turn>,
 }
@@ -85,6 +87,7 @@ impl Fit {
             } else {
                 0
             },
+            has_switched: self.has_switched || !model.is_like(&self.model),
             model,
             family: self.family,
             states,
@@ -146,6 +149,7 @@ impl<'a> Estimator<'a> {
             rows: Vec::new(),
             rounds: 0,
             start: Start::Consensus,
+            has_switched: false,
             turns: Vec::new(),
         }
     }
