@@ -174,7 +174,8 @@ fn ordinary_exports_are_read() {
                 (0..run.rows()).map(|t| format!("USGS\t{site}\t{}\t{}\tA", day(t), run[t][j])),
             );
         }
-        for lines in [with_units, events, constant, survey] {
+        let tabbed = Vec::from_iter(with_units.iter().map(|line| line.replace(',', "\t")));
+        for lines in [with_units, tabbed, events, constant, survey] {
             assert_holds(&lines, run);
         }
     });

@@ -59,6 +59,13 @@ fn quantity(cell: &str) -> Option<Quantity<'_>> {
         })
 }
 
+/// Whether a cell is a number, a space and a unit.
+pub fn is_quantity(cell: &str) -> bool {
+    quantity(cell).is_some_and(|it| {
+        it.unit.len() + it.number.len() < cell.len() && !it.unit.contains([',', ';', '\t', '|'])
+    })
+}
+
 /// What a number in `unit` is multiplied by to be in `wanted`, if they measure the same.
 fn factor(unit: &str, wanted: &str) -> Option<f64> {
     let readings = |unit| {

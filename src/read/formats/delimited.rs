@@ -7,6 +7,7 @@ use super::rdb;
 use crate::error::{Result, bad_input, require};
 use crate::read::cells::grid::{Grid, Origin, check_shape};
 use crate::read::cells::number::Kind;
+use crate::read::cells::units;
 use crate::read::options::ReadOptions;
 use crate::{limits, text};
 
@@ -91,7 +92,8 @@ fn fitness(sample: &[Cow<'_, str>], delimiter: u8) -> f64 {
         let (mut cells, mut values) = (0, 0.0);
         // A cell with a likelier delimiter inside it was cut wrongly.
         let worth = |cell: &str| {
-            f64::from(Kind::of(cell) != Kind::Text) - f64::from(cell.contains(['\t', ';']))
+            f64::from(Kind::of(cell) != Kind::Text || units::is_quantity(cell))
+                - f64::from(cell.contains(['\t', ';']))
         };
         split(line, delimiter, |cell| {
             (cells, values) = (cells + 1, values + worth(cell.trim()))

@@ -25,7 +25,7 @@ pub fn holds_records(text: &str) -> bool {
     let text = text.trim_start();
     match text.strip_prefix('[') {
         Some(list) => list.trim_start().starts_with('{'),
-        None => text.split_once('\n').is_some_and(|(first, rest)| {
+        None => text.split_once(['\n', '\r']).is_some_and(|(first, rest)| {
             first.starts_with('{')
                 && first.trim_end().ends_with('}')
                 && rest.trim_start().starts_with('{')
