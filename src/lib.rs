@@ -42,20 +42,17 @@ mod cli;
 mod data;
 mod error;
 pub mod extend;
-mod findings;
 mod formulation;
 mod inspect;
 mod json;
 mod limits;
 mod linalg;
 mod method;
-mod metrics;
 mod model;
 mod observer;
 mod output;
 mod problem;
 mod read;
-mod scoring;
 mod settings;
 mod simulate;
 mod solution;
@@ -72,7 +69,6 @@ pub use data::clean::Fault;
 pub use data::{Change, Observations, TimeStep};
 pub use error::{Error, Result};
 pub use inspect::{ChangedReadings, Inspection, Readings};
-pub use metrics::Metrics;
 pub use model::{
     Amplification, Analysis, Behaviour, Cause, Departure, HeldOut, Interval, NodeError, Prediction,
     Response, RunPrediction, StateSpace, SystemModel, Uncertainty,
@@ -89,6 +85,7 @@ pub use settings::{
     OnsetScope, Regularizer, Rho, Schedule, Settings, StageSettings,
 };
 pub use simulate::{InputKind, Network, OnsetPlan, Simulation};
+pub use solution::metrics::Metrics;
 pub use solution::{
     Cycle, Edge, Explanation, NoiseLevels, PathPoint, RunEstimate, SharedInput, Solution, Stage,
 };

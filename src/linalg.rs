@@ -1,4 +1,4 @@
-//! Factorisations of square matrices, by faer.
+//! Factorisations, by faer wherever it has them.
 
 use faer::{Col, MatRef, Side};
 use topoinfer_solvers::{Matrix, dense};
@@ -32,4 +32,34 @@ pub fn gram_of_rows(rows: &Matrix) -> Matrix {
     dense::add_gram_of_rows(&mut gram, rows);
     dense::mirror_upper(&mut gram);
     gram
+}
+
+/// What is left of a column counts as rounding error below this share of its length.
+pub const RESOLUTION: f64 = 1e-7;
+
+/// Gram–Schmidt that passes over dependent columns. The diagonal of a QR factorisation means nothing
+/// after the first of those.
+#[derive(Clone, Default)]
+pub struct Span {
+    pub basis: Vec<Vec<f64>>,
+}
+
+impl Span {
+    /// Takes the span out of `column`.
+    pub fn project_out(&self, column: &mut [f64]) {
+        for direction in &self.basis {
+            dense::add_combination(column, &[(-dense::dot(direction, column), direction)]);
+        }
+    }
+
+    /// Adds a column of about this `size`, and returns the length of its part outside the span so
+    /// far; `None` if that is only rounding error.
+    pub fn add(&mut self, mut column: Vec<f64>, size: f64) -> Option<f64> {
+        // The second pass removes the rounding errors of the first.
+        (0..2).for_each(|_| self.project_out(&mut column));
+        let length = Some(dense::norm(&column)).filter(|&length| length > RESOLUTION * size)?;
+        column.iter_mut().for_each(|value| *value /= length);
+        self.basis.push(column);
+        Some(length)
+    }
 }

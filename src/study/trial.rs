@@ -10,7 +10,7 @@ use super::Measure;
 use crate::error::{Error, Result};
 
 use crate::observer::{Observer, Silent};
-use crate::scoring::overlap;
+use crate::solution::scoring::overlap;
 use crate::{Observations, PathPoint, Problem, Settings, Solution, Warning, solve, stats};
 
 /// What one [`Task`](super::Task) gave. [`Study::collect`](super::Study::collect) sums them up.

@@ -5,9 +5,9 @@
 
 use topoinfer_solvers::{Matrix, dense};
 
-use super::span::Span;
 use crate::data::Observations;
 use crate::formulation::Sample;
+use crate::linalg::Span;
 use crate::stats;
 
 /// The value of `source` at step `t − lag`.
@@ -79,7 +79,7 @@ impl Design {
             let triangle = unit_triangle(&columns);
             let mut span = Span::default();
             let kept: Vec<Regressor> = (0..columns.len())
-                .filter(|&k| span.add(triangle.column(k)).is_some())
+                .filter(|&k| span.add(triangle.column(k), 1.0).is_some())
                 .map(|k| regressors[k])
                 .collect();
             if kept.len() == regressors.len() {

@@ -16,8 +16,8 @@ use statrs::function::beta::{checked_beta_reg, ln_beta};
 use topoinfer_solvers::{Matrix, Model, dense};
 
 use super::design::Design;
-use super::span::RESOLUTION;
 use crate::error::{Error, Result};
+use crate::linalg::RESOLUTION;
 use crate::method::engine::Solved;
 
 /// What the regression of one target says of one source.

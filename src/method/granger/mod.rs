@@ -7,7 +7,6 @@ mod design;
 mod f_test;
 pub mod false_discovery;
 mod order;
-mod span;
 
 use std::collections::BTreeMap;
 

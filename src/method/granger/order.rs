@@ -8,9 +8,9 @@
 //! samples.
 
 use super::design::{self, Regressor};
-use super::span::{RESOLUTION, Span};
 use crate::data::Observations;
 use crate::formulation::Sample;
+use crate::linalg::{RESOLUTION, Span};
 use crate::{limits, stats};
 
 /// The highest order that is tried.
@@ -39,12 +39,12 @@ pub fn by_bic(data: &Observations) -> usize {
     // A node that copies others brings no weights of its own.
     let mut newest = Span::default();
     let rank = (0..n)
-        .filter_map(|k| newest.add(triangle.column(k)))
+        .filter_map(|k| newest.add(triangle.column(k), 1.0))
         .count();
     let mut past = Span::default();
     let criteria = (1..=most).map(|order| {
         for k in (order - 1) * n..order * n {
-            past.add(triangle.column(k));
+            past.add(triangle.column(k), 1.0);
         }
         let targets = (most * n..triangle.cols()).map(|k| triangle.column(k));
         let penalty = (order * rank * rank) as f64 * count.ln() / count;
@@ -88,6 +88,6 @@ fn complete_samples(data: &Observations, nodes: &[usize], order: usize) -> Vec<S
 /// targets add to the span of the past, one after another.
 fn residual_log_det(mut span: Span, targets: impl Iterator<Item = Vec<f64>>) -> f64 {
     targets
-        .map(|target| 2.0 * span.add(target).unwrap_or(RESOLUTION).ln())
+        .map(|target| 2.0 * span.add(target, 1.0).unwrap_or(RESOLUTION).ln())
         .sum()
 }

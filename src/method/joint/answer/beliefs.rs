@@ -124,7 +124,13 @@ impl Beliefs {
         nodes: &[usize],
     ) -> Result<()> {
         estimator.begin("bags", 1);
-        let scatter = stats::mean(self.rows.iter().filter_map(|row| row.scatter)).unwrap_or(0.0);
+        let scatter = stats::mean(
+            self.rows
+                .iter()
+                .filter_map(|row| row.scatter)
+                .filter(|_| TUNING.uses.variance_inflation),
+        )
+        .unwrap_or(0.0);
 
         let bags = estimator.for_each(nodes, |node| {
             let (row, witnesses) = (&fit.rows[node], &self.rows[node].witnesses);

@@ -91,7 +91,7 @@ fn unmodelled(fit: &Fit, round: &Round<'_>, probability: &Matrix) -> Option<Warn
         > TUNING
             .misfit
             .shared_errors
-            .max(TUNING.misfit.chance / samples.sqrt()))
+            .max(TUNING.clear / samples.sqrt()))
     .then(|| {
         let message = format!(
             "{}: these nodes move together within one step, so a link one way can pass for both; \

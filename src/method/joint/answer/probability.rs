@@ -62,7 +62,9 @@ fn by_rows(beliefs: &Beliefs) -> Matrix {
                 *full = pooled(*full, plain, beliefs.plain_share);
             }
         }
-        full.iter_mut().for_each(|p| *p *= kept);
+        if TUNING.uses.network_prior {
+            full.iter_mut().for_each(|p| *p *= kept);
+        }
         // A link that lasts only a while is absent from most parts of the record.
         for cut in &row.cuts {
             full[cut.source] = full[cut.source].max(cut.probability);
@@ -153,7 +155,8 @@ pub fn of_drives(beliefs: &Beliefs, drives: Range<usize>) -> Matrix {
 /// that.
 /// So each edge loses the share of its lead over even odds that the visible `doubt` suggests.
 pub fn withhold_certainty(verdict: &mut Verdict, knowledge: &Knowledge, doubt: f64) {
-    let kept = 1.0 - doubt.clamp(TUNING.misfit.mistakes_per_edge, 0.5);
+    let kept =
+        1.0 - doubt.clamp(TUNING.misfit.mistakes_per_edge, 0.5) * f64::from(TUNING.uses.misfit_cap);
     let shrink = |p: &mut f64| *p = p.min(0.5 + kept * (*p - 0.5).max(0.0));
     for i in 0..verdict.probability.rows() {
         let edges = verdict.probability[i].iter_mut().enumerate();

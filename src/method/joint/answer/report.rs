@@ -11,7 +11,7 @@ use crate::method::joint::fit::Fit;
 use crate::method::joint::linear::input::Noise;
 use crate::method::joint::model::design::Design;
 use crate::method::joint::model::kinds::Domain;
-use crate::method::joint::model::noise::{Family, Hypothesis};
+use crate::method::joint::model::noise::Family;
 use crate::method::joint::model::row::{Influence, RowFit};
 use crate::method::joint::search::qp::{self, QpFit};
 use crate::method::joint::search::task::Round;
@@ -136,9 +136,7 @@ impl Findings<'_> {
             let scale = self.request.scales[states[run].component];
             (inputs.values_mut().iter_mut()).for_each(|input| *input /= scale);
             let onset = |selected: &RowFit| {
-                let noise = selected.hypothesis.structured();
-                Some(noise.map_or(0, |noise| noise.inputs[run].onset))
-                    .filter(|&t| t < inputs.rows())
+                Some(selected.hypothesis.onset(run)).filter(|&t| t < inputs.rows())
             };
             RunEstimate {
                 onsets: Some(self.selected.rows.iter().map(onset).collect()),
@@ -160,7 +158,7 @@ impl Findings<'_> {
             observation: typical(&|row| {
                 observation_variance(row).unwrap_or(self.request.sigma.powi(2))
             }),
-            process: typical(&process_variance),
+            process: typical(&|row| row.variance * row.hypothesis.process_share()),
             rough: self.fit.family == Family::Rough,
             heavy_tails: 2 * rows().filter(|row| row.has_heavy_tails()).count()
                 >= self.fit.rows.len(),
@@ -179,13 +177,6 @@ fn observation_variance(row: &RowFit) -> Option<f64> {
     let others: f64 = row.links().map(|(_, link)| link.mean.powi(2)).sum();
     let noise = Noise::new(mix.observation, row.self_weight(), mix.unsmoothed * others);
     Some(row.variance * noise.fresh.powi(2))
-}
-
-fn process_variance(row: &RowFit) -> f64 {
-    match &row.hypothesis {
-        Hypothesis::Structured(noise) => row.variance * (1.0 - NOISE_MIXES[noise.mix].observation),
-        Hypothesis::Rough(_) => row.variance,
-    }
 }
 
 fn screening(fits: &[QpFit], warnings: &mut Vec<Warning>) -> Stage {

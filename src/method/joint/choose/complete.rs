@@ -87,7 +87,7 @@ pub fn on_whole_runs(estimator: &Estimator<'_>, runs: &[Run<'_>], chosen: &Fit) 
     if chosen.start == Start::Consensus {
         return from_consensus(
             estimator,
-            estimator.consensus(runs, model, chosen.family)?,
+            chosen.family.method().consensus(estimator, runs, model)?,
             model,
         );
     }

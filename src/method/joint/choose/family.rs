@@ -13,25 +13,22 @@ use crate::method::joint::model::dynamics::Model;
 use crate::method::joint::model::noise::Family;
 use crate::method::joint::model::record::Run;
 use crate::method::joint::model::row::RowFit;
-use crate::method::joint::search::phase::Phase;
+
 use crate::method::joint::tuning::{FAULTY_JITTER, SHORTEST_RUN, TUNING};
 use crate::stats;
 
 /// The rows of these nodes after two rounds.
 fn probe(estimator: &Estimator<'_>, blank: &Fit, nodes: &[usize]) -> Result<Vec<RowFit>> {
-    let phases = match blank.family {
-        Family::Structured => [Phase::First, Phase::Narrow],
-        Family::Rough => [Phase::First, Phase::Reweigh],
-    };
+    let family = blank.family.method();
     let mut rows: Vec<RowFit> = Vec::new();
-    for phase in phases {
+    for phase in family.probe() {
         let round = estimator.round(blank, &rows.iter().collect::<Vec<_>>());
         rows = estimator.for_each(nodes, |node| {
             let previous = nodes.iter().zip(&rows).find(|(other, _)| **other == node);
             let previous = previous.map(|(_, row)| row);
             let mut task = round.task(node, previous);
             task.temperature = 1.0;
-            Ok(blank.family.fit(&task, phase, previous)?.row)
+            Ok(family.fit_row(&task, phase, previous)?.row)
         })?;
     }
     Ok(rows)
@@ -75,7 +72,7 @@ pub fn candidates(
     let ratios =
         (0..runs[0].nodes.cols()).map(|node| model.spread(node) / estimator.first_variance.sqrt());
     let least_pairs = match stats::median(ratios) > Some(TUNING.rough.transient) {
-        true => TUNING.rough.least_pairs,
+        true => TUNING.long_run,
         false => TUNING.rough.least_pairs_at_rest,
     };
     let is_short =

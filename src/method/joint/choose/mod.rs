@@ -16,7 +16,7 @@ mod stepwise;
 
 use strum::VariantArray;
 
-use super::fit::{Estimator, Fit, Start};
+use super::fit::{Estimator, Fit};
 use super::model::dynamics::Model;
 use super::model::kinds::{self, Domain};
 use super::model::noise::Family;
@@ -75,9 +75,9 @@ impl Choice<'_> {
         Judge::between(self.estimator, self.active, [fit, other]).gain(fit, other)
     }
 
-    /// The weights of the `fits` that matter, by the rows of these nodes.
-    fn shares(&self, fits: &[Fit], nodes: &[usize]) -> Result<Vec<Share>> {
-        let first = &fits[0];
+    /// The weights of the `fits` that matter.
+    fn shares(&self, fits: &[Fit]) -> Result<Vec<Share>> {
+        let (first, nodes) = (&fits[0], self.active);
         if fits.len() == 1 {
             return Ok(vec![Share {
                 model: 0,
@@ -87,7 +87,7 @@ impl Choice<'_> {
         let judge = Judge::new(self.estimator, nodes, first);
         let standing = judge.score(first)?;
         let rival = |fit: &Fit| {
-            let (mut score, standing) = if fit.model.couples_rows() == first.model.couples_rows()
+            let (score, standing) = if fit.model.couples_rows() == first.model.couples_rows()
                 && fit.start == first.start
             {
                 (judge.score(fit)?, standing.clone())
@@ -95,9 +95,7 @@ impl Choice<'_> {
                 let judge = Judge::between(self.estimator, nodes, [fit, first]);
                 (judge.score(fit)?, judge.score(first)?)
             };
-            if first.model.adds_links_to(&fit.model) {
-                score.nest_in(&standing);
-            }
+
             Ok(Rival::new(&score, &standing))
         };
         Ok(average::shares(
@@ -152,23 +150,6 @@ impl Choice<'_> {
         }
         Ok(rough)
     }
-
-    /// Structured noise stood still during the trials, so only the completed fits compare fairly.
-    fn weigh_again(&self, plausible: Vec<Plausible>, consensus: Fit) -> Result<Vec<Plausible>> {
-        let mut fits: Vec<Fit> = plausible.into_iter().map(|it| it.fit).collect();
-        if !fits
-            .iter()
-            .any(|fit| fit.start == Start::Consensus && fit.model.kinds().is_empty())
-        {
-            fits.push(consensus);
-        }
-        let shares = self.shares(&fits, &self.estimator.all_nodes)?;
-        let plausible = |share: &Share| Plausible {
-            fit: fits[share.model].clone(),
-            weight: share.weight,
-        };
-        Ok(shares.iter().map(plausible).collect())
-    }
 }
 
 /// The models that the score prefers, the best first.
@@ -206,16 +187,5 @@ pub fn plausible_fits(
             weight: share.weight,
         })
     };
-    let plausible = choice
-        .shares(&found.fits, active)?
-        .iter()
-        .map(complete)
-        .collect::<Result<_>>()?;
-    match found.consensus.family == Family::Structured
-        && freedom.pinned.is_none()
-        && stretches.is_none()
-    {
-        true => choice.weigh_again(plausible, found.consensus),
-        false => Ok(plausible),
-    }
+    choice.shares(&found.fits)?.iter().map(complete).collect()
 }

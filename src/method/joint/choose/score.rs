@@ -77,16 +77,9 @@ impl Score {
     fn mimicry(&self, other: &Self) -> f64 {
         let share_inputs = self.inputs.count > 0 && other.inputs.count > 0;
         let has_more_edges = TUNING.dynamics.fewer_edges * self.edges > other.edges;
-        let mimics = share_inputs && other.leaks && !self.leaks && has_more_edges;
+        let mimics =
+            TUNING.uses.leak_guard && share_inputs && other.leaks && !self.leaks && has_more_edges;
         f64::from(mimics) * TUNING.dynamics.hopeless * self.rows.len() as f64
-    }
-
-    /// A row cannot truly be far better than in a `wider` model that holds it. There the search has
-    /// missed its noise, and one such row, as of a pump that rests at zero, must not outvote the rest.
-    pub fn nest_in(&mut self, wider: &Self) {
-        for (row, wider) in self.rows.iter_mut().zip(&wider.rows) {
-            *row = row.min(wider + TUNING.bagging.most_information);
-        }
     }
 
     pub fn gain_per_row(&self, other: &Self) -> f64 {
@@ -98,7 +91,7 @@ impl Score {
 /// the widest of those priors.
 fn unused_terms(whitening: &Whitening<'_>, gram: &Matrix, links: &[usize], scale: Scale) -> f64 {
     let own = whitening.own.len();
-    if own == 0 {
+    if own == 0 || !TUNING.uses.own_spikes {
         return 0.0;
     }
     let places: Vec<usize> = (0..own).chain(links.iter().map(|k| own + k)).collect();
@@ -257,13 +250,11 @@ impl<'a> Judge<'a> {
         })?;
         let evidence: Vec<RowEvidence> = rows.iter().map(|row| row.evidence).collect();
         let length = |&node: &usize| (fit.rows[node].samples / TUNING.dynamics.long_row).min(1.0);
-        let mut long_rows: f64 = self.nodes.iter().map(length).sum();
+        let long_rows: f64 = self.nodes.iter().map(length).sum();
 
         // A node on its own is as likely to keep a level as to wander, so only linked rows pay.
         let of_leak = log_prior(&fit.model, long_rows, |kind| kind == Kind::Leak);
-        if fit.model.has(Kind::Common) {
-            long_rows *= TUNING.dynamics.shared_rows;
-        }
+
         let of_links = network::log_odds_of_links(self.nodes.iter().map(|&node| &*fit.rows[node]));
         let network = Sparsity::new(&evidence, |sourceless| {
             (1.0 - sourceless) * of_leak + of_links

@@ -145,55 +145,61 @@ impl Choice<'_> {
         Ok(fits)
     }
 
+    /// Climbs from the better start. Kinds that are given get a climb from the other too.
+    fn climb_from_the_starts(&self, mut starts: Vec<Fit>) -> Result<Vec<Fit>> {
+        let kinds = self.freedom.kinds(self.model);
+        let fits = self.climb(starts.remove(0), &kinds)?;
+        match starts.pop() {
+            None => Ok(fits),
+            Some(other)
+                if self.freedom.pinned.is_some() && !fits[0].model.is_like(&other.model) =>
+            {
+                self.merge(fits, self.climb(other, &kinds)?)
+            }
+            Some(other) => self.merge(fits, vec![other]),
+        }
+    }
+
+    /// A shared input can hide a kind that would replace it. From several, links within the step
+    /// are also too far for one trial to reach.
+    fn climb_without_shared_inputs(&self, fits: Vec<Fit>, consensus: Fit) -> Result<Vec<Fit>> {
+        let inputs = fits[0].model.shared_inputs();
+        if inputs == 0 || self.freedom.pinned.is_some() || !TUNING.uses.second_climb {
+            return Ok(fits);
+        }
+        let were_tried =
+            |kind: Kind| inputs == 1 && matches!(kind, Kind::Continuous | Kind::Instant);
+        let mut kinds = self.freedom.kinds(self.model);
+        kinds.retain(|&kind| kind != Kind::Common && !were_tried(kind));
+        self.merge(fits, self.climb(consensus, &kinds)?)
+    }
+
+    /// Noise that was fitted beside links flatters them, so the fit that never had any competes with
+    /// the `best`. Rough noise does so only by a little.
+    fn still_competes(&self, unlinked: &Fit, best: &Fit) -> bool {
+        let informations = self.active.iter().map(|&node| best.rows[node].information);
+        (best.family == Family::Structured
+            || stats::median(informations) < Some(TUNING.dynamics.weak_links))
+            && (self.freedom.pinned.is_none() || unlinked.model.is_like(&best.model))
+    }
+
     pub(super) fn search(&self, family: Family) -> Result<Found> {
-        let consensus = self.estimator.consensus(self.record, self.model, family)?;
+        let consensus = family
+            .method()
+            .consensus(self.estimator, self.record, self.model)?;
         let mut start = consensus.clone();
         if family == Family::Rough {
             self.estimator
                 .advance(&mut start, Phase::Reweigh, self.active)?;
         }
         let unlinked = self.unlinked(&start)?;
-        let mut starts = self.starts(start.clone(), unlinked.as_ref())?;
-        let mut kinds = self.freedom.kinds(self.model);
-        let mut fits = self.climb(starts.remove(0), &kinds)?;
-        let is_pinned = self.freedom.pinned.is_some();
-        if let Some(other) = starts.pop() {
-            let is_near = || Ok(self.gain(&other, &fits[0])? > -TUNING.dynamics.near_start);
-            let is_worth_a_climb: Result<bool> = if fits[0].model.is_like(&other.model) {
-                Ok(false)
-            } else if is_pinned {
-                Ok(true)
-            } else {
-                is_near()
-            };
-            let more = if is_worth_a_climb? {
-                self.climb(other, &kinds)?
-            } else {
-                vec![other]
-            };
-            fits = self.merge(fits, more)?;
-        }
-        // A shared input can hide a kind that would replace it. From several, links within the step
-        // are also too far for one trial to reach.
-        let inputs = fits[0].model.shared_inputs();
-        if inputs > 0 && !is_pinned {
-            let were_tried =
-                |kind: Kind| inputs == 1 && matches!(kind, Kind::Continuous | Kind::Instant);
-            kinds.retain(|&kind| kind != Kind::Common && !were_tried(kind));
-            fits = self.merge(fits, self.climb(start, &kinds)?)?;
-        }
-        // Noise that was fitted beside links flatters them, so the fit that never had any competes.
-        // Rough noise does so only by a little.
-        let informations = self
-            .active
-            .iter()
-            .map(|&node| fits[0].rows[node].information);
-        let is_open_question = family == Family::Structured
-            || stats::median(informations) < Some(TUNING.dynamics.flattery);
-        let competes =
-            |fit: &Fit| is_open_question && (!is_pinned || fit.model.is_like(&fits[0].model));
-        let closed = unlinked.clone().filter(competes);
-        fits.extend(closed);
+        let fits = self.climb_from_the_starts(self.starts(start.clone(), unlinked.as_ref())?)?;
+        let mut fits = self.climb_without_shared_inputs(fits, start)?;
+        fits.extend(
+            unlinked
+                .clone()
+                .filter(|fit| self.still_competes(fit, &fits[0])),
+        );
         Ok(Found {
             consensus,
             unlinked,

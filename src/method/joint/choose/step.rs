@@ -143,7 +143,7 @@ impl Signs {
             stats::median(rows().map(|row| row.samples / row.temperature())).unwrap_or(0.0);
         let mut pairs = (0..correlation.rows()).flat_map(|i| &correlation[i][..i]);
         Self {
-            move_together: pairs.any(|r| r.abs() * samples.sqrt() > TUNING.misfit.chance),
+            move_together: pairs.any(|r| r.abs() * samples.sqrt() > TUNING.clear),
             are_fast: stats::median(rows().map(|row| row.mass())) > Some(TUNING.dynamics.fast_row),
             is_rough: fit.family == Family::Rough,
             has_events: has_events(fit, active),

@@ -1,11 +1,14 @@
 //! Climbs from one model to better ones, a step at a time.
 
+use std::cell::Cell;
+
 use super::score::{Judge, Score};
 use super::step::{Signs, Step};
 use crate::Kind;
 use crate::error::Result;
 use crate::method::joint::fit::{Estimator, Fit};
 use crate::method::joint::model::dynamics::Model;
+use crate::method::joint::model::kinds;
 use crate::method::joint::model::noise::Family;
 use crate::method::joint::search::phase::Phase;
 use crate::method::joint::tuning::TUNING;
@@ -24,7 +27,6 @@ struct Standing<'a> {
     reference: Fit,
     judge: Judge<'a>,
     score: Score,
-    signs: Signs,
 }
 
 pub struct Stepwise<'a> {
@@ -34,9 +36,10 @@ pub struct Stepwise<'a> {
     fit: Fit,
     /// The models that it has stood on.
     visited: Vec<Model>,
-    /// The fit that it last left.
-    previous: Option<Fit>,
-    is_settled: bool,
+    /// Of the present fit, once a step has needed it.
+    standing: Option<Standing<'a>>,
+    /// The steps that were tried from the present fit, the best first.
+    trials: Vec<Trial>,
 }
 
 impl<'a> Stepwise<'a> {
@@ -46,114 +49,121 @@ impl<'a> Stepwise<'a> {
             active,
             visited: vec![fit.model.clone()],
             fit,
-            previous: None,
-            is_settled: false,
+            standing: None,
+            trials: Vec::new(),
         }
     }
 
-    /// Takes the best of the `steps` until none pays. Returns the last fit, and then its neighbours.
-    ///
-    /// Between full sweeps only the steps that paid before are tried again, and a step to a larger
-    /// model that was hopeless is never.
+    /// Takes the best of the `steps` until none pays. Returns the last fit, and then its near neighbours.
     pub fn run(mut self, steps: &[Step]) -> Result<Vec<Fit>> {
-        let mut open = steps.to_vec();
+        let (mut open, mut paid, mut previous) = (steps.to_vec(), Vec::new(), None);
         loop {
-            let mut trials = self.try_all(&open)?;
-            let is_hopeless =
-                |trial: &&Trial| trial.gain < -TUNING.dynamics.hopeless && !trial.step.simplifies();
-            let hopeless: Vec<Step> = trials
-                .iter()
-                .filter(is_hopeless)
-                .map(|trial| trial.step)
-                .collect();
-            open.retain(|step| !hopeless.contains(step));
-            if !trials.first().is_some_and(|best| best.gain > 0.0) {
-                let neighbours = trials.into_iter().map(|trial| trial.fit);
+            // What paid before is likeliest to pay again.
+            self.try_steps(&paid)?;
+            if self.paying().is_empty() {
+                self.try_steps(&Vec::from_iter(
+                    open.iter().copied().filter(|step| !paid.contains(step)),
+                ))?;
+                let is_hopeless = |trial: &Trial| {
+                    trial.gain < -TUNING.dynamics.hopeless && !trial.step.simplifies()
+                };
+                open.retain(|&step| {
+                    !self
+                        .trials
+                        .iter()
+                        .any(|trial| trial.step == step && is_hopeless(trial))
+                });
+            }
+            paid = self.paying();
+            if paid.is_empty() {
+                let near = self
+                    .trials
+                    .into_iter()
+                    .filter(|trial| trial.gain > -TUNING.dynamics.unpromising);
                 return Ok([self.fit]
                     .into_iter()
-                    .chain(self.previous)
-                    .chain(neighbours)
+                    .chain(previous)
+                    .chain(near.map(|trial| trial.fit))
                     .collect());
             }
-            while trials.first().is_some_and(|best| best.gain > 0.0) {
-                let paid = trials.iter().take_while(|trial| trial.gain > 0.0);
-                let paid: Vec<Step> = paid.map(|trial| trial.step).collect();
-                self.is_settled = false;
-                self.visited.push(trials[0].fit.model.clone());
-                self.previous = Some(std::mem::replace(&mut self.fit, trials.swap_remove(0).fit));
-                trials = self.try_all(&paid)?;
-            }
+            let best = std::mem::take(&mut self.trials).swap_remove(0).fit;
+            self.visited.push(best.model.clone());
+            (previous, self.standing) = (Some(std::mem::replace(&mut self.fit, best)), None);
         }
     }
 
-    /// The trials of those steps that lead somewhere new, the best first.
-    fn try_all(&mut self, steps: &[Step]) -> Result<Vec<Trial>> {
-        // A step also moves the noise, and that may be all that it gained. So it may be taken back.
-        let is_new = |model: &Model| {
-            self.visited
-                .iter()
-                .filter(|other| other.is_like(model))
-                .count()
-                < 2
-        };
-        let leads = |&step: &Step| {
-            Some((
-                step,
-                step.from(&self.fit.model, self.active.len())
-                    .filter(is_new)?,
-            ))
-        };
-        let moves: Vec<(Step, Model)> = steps.iter().filter_map(leads).collect();
+    fn paying(&self) -> Vec<Step> {
+        let trials = self.trials.iter().take_while(|trial| trial.gain > 0.0);
+        trials.map(|trial| trial.step).collect()
+    }
+
+    /// Where `step` leads, if that is new. A step also moves the noise, and that may be all that it
+    /// gained. So it may be taken back once.
+    fn destination(&self, step: Step) -> Option<(Step, Model)> {
+        let model = step.from(&self.fit.model, self.active.len())?;
+        let visits = self.visited.iter().filter(|other| other.is_like(&model));
+        (visits.count() < 2).then_some((step, model))
+    }
+
+    /// Adds the trials of those steps that lead somewhere new, and that the residuals call for.
+    fn try_steps(&mut self, steps: &[Step]) -> Result<()> {
+        let mut moves: Vec<(Step, Model)> = steps
+            .iter()
+            .filter_map(|&step| self.destination(step))
+            .collect();
         if moves.is_empty() {
-            return Ok(Vec::new());
+            return Ok(());
         }
         (self.estimator.engine.observer)
             .begin("dynamics", 4 * (moves.len() + 1) * self.active.len());
-        let standing = self.standing()?;
-        let worthwhile = moves
-            .into_iter()
-            .filter(|(step, model)| standing.signs.call_for(*step, model));
-        let mut trials = worthwhile
-            .map(|(step, model)| self.trial(step, model, &standing))
-            .collect::<Result<Vec<_>>>()?;
-        trials.retain(|trial| trial.gain.is_finite());
+        if self.fit.family == Family::Rough && !self.fit.is_settled {
+            self.estimator
+                .advance(&mut self.fit, Phase::Reweigh, self.active)?;
+            settle(self.estimator, &mut self.fit, self.active)?;
+            self.fit.is_settled = true;
+        }
+        let signs = Signs::new(&self.fit, self.active);
+        for (step, model) in moves.extract_if(.., |(step, model)| signs.call_for(*step, model)) {
+            let standing = self.standing.take().map_or_else(|| self.standing(), Ok)?;
+            let trial = self.trial(step, model, &standing)?;
 
+            self.trials.extend(trial.gain.is_finite().then_some(trial));
+            self.standing = Some(standing);
+        }
         // Links within the step can make up for what a model lacks, so clear gains by other steps
         // come first.
-        let is_first = |trial: &Trial| {
-            !trial.fit.model.couples_rows() && trial.gain > TUNING.dynamics.unpromising
-        };
         let shares = self.fit.model.has(Kind::Common);
-        trials.sort_by(|a, b| {
-            (shares && is_first(b))
-                .cmp(&(shares && is_first(a)))
+        let is_first = |trial: &Trial| {
+            shares && !trial.fit.model.couples_rows() && trial.gain > TUNING.dynamics.unpromising
+        };
+        self.trials.sort_by(|a, b| {
+            is_first(b)
+                .cmp(&is_first(a))
                 .then(b.gain.total_cmp(&a.gain))
         });
-        Ok(trials)
+        Ok(())
     }
 
-    fn standing(&mut self) -> Result<Standing<'a>> {
+    fn standing(&self) -> Result<Standing<'a>> {
         let (estimator, active) = (self.estimator, self.active);
-        if self.fit.family == Family::Rough && !std::mem::replace(&mut self.is_settled, true) {
-            estimator.advance(&mut self.fit, Phase::Reweigh, active)?;
-            settle(estimator, &mut self.fit, active)?;
-        }
-        let further = estimator.switch(&self.fit, self.fit.model.clone(), active, |_| Ok(true))?;
-        let judge = Judge::new(estimator, active, &further);
-        let (mut score, mut reference) = (judge.score(&further)?, further);
-        // Rows that read each other's errors can also lose by a round.
-        if self.fit.model.has(Kind::Common) {
-            let before = judge.score(&self.fit)?;
-            if before.gain(&score) > 0.0 {
-                (score, reference) = (before, self.fit.clone());
-            }
-        }
+        let reference =
+            estimator.switch(&self.fit, self.fit.model.clone(), active, |_| Ok(true))?;
+        let judge = Judge::new(estimator, active, &reference);
         Ok(Standing {
-            signs: Signs::new(&reference, active),
-            score,
+            score: judge.score(&reference)?,
             judge,
             reference,
         })
+    }
+
+    /// The fit to start a trial from. A kind that brings another goes on from the trial of that one.
+    fn start_of(&self, step: Step) -> &Fit {
+        let implied = match step {
+            Step::Add(kind) => kinds::traits(kind).implies.map(Step::Add),
+            _ => None,
+        };
+        let earlier = self.trials.iter().find(|trial| Some(trial.step) == implied);
+        earlier.map_or(&self.fit, |trial| &trial.fit)
     }
 
     fn trial(&self, step: Step, model: Model, standing: &Standing<'_>) -> Result<Trial> {
@@ -164,18 +174,20 @@ impl<'a> Stepwise<'a> {
                 .sum()
         };
         let gain = |fit: &Fit| Ok(standing.judge.score(fit)?.gain_per_row(&standing.score));
+        let stopped_at = Cell::new(None);
         let promises = |fit: &Fit| {
-            Ok(
-                edges(fit) < TUNING.dynamics.fewer_edges * edges(&standing.reference)
-                    || gain(fit)? > -TUNING.dynamics.unpromising,
-            )
+            if edges(fit) >= TUNING.dynamics.fewer_edges * edges(&standing.reference) {
+                stopped_at
+                    .set(Some(gain(fit)?).filter(|&gain| gain <= -TUNING.dynamics.unpromising));
+            }
+            Ok(stopped_at.get().is_none())
         };
-        let fit = (self.estimator).switch(&self.fit, model, self.active, promises)?;
-        let swaps = fit.model.couples_rows() != self.fit.model.couples_rows();
-        let gain = match swaps {
-            true => Judge::between(self.estimator, self.active, [&fit, &standing.reference])
-                .gain(&fit, &standing.reference)?,
-            false => gain(&fit)?,
+        let fit = (self.estimator).switch(self.start_of(step), model, self.active, promises)?;
+        let gain = if fit.model.couples_rows() == self.fit.model.couples_rows() {
+            stopped_at.get().map_or_else(|| gain(&fit), Ok)?
+        } else {
+            Judge::between(self.estimator, self.active, [&fit, &standing.reference])
+                .gain(&fit, &standing.reference)?
         };
         Ok(Trial { step, gain, fit })
     }

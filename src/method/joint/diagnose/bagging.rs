@@ -39,51 +39,39 @@ fn contenders(task: &Task<'_>, row: &RowFit, witnesses: &[Witness]) -> Vec<Term>
     shortlist.terms
 }
 
-/// Where blocks end that hold equal shares of the `weights`.
-pub fn ends(weights: &[f64], count: usize) -> Vec<usize> {
-    let (total, mut passed) = (weights.iter().sum::<f64>(), 0.0);
+/// Where blocks end that hold equal shares of the `usable` pairs.
+pub fn ends(usable: &[bool], count: usize) -> Vec<usize> {
+    let (total, mut passed) = (usable.iter().filter(|&&usable| usable).count(), 0);
     let mut ends = Vec::new();
-    for (t, weight) in weights.iter().enumerate() {
-        passed += weight;
-        while ends.len() + 1 < count && passed * count as f64 >= total * (ends.len() + 1) as f64 {
+    for (t, &usable) in usable.iter().enumerate() {
+        passed += usize::from(usable);
+        while ends.len() + 1 < count && passed * count >= total * (ends.len() + 1) {
             ends.push(t + 1);
         }
     }
-    ends.resize(count, weights.len());
+    ends.resize(count, usable.len());
     ends
 }
 
-/// How much each pair tells of a row's links.
-struct Leverage {
-    /// The squares of the whitened pull, with a mean of 1 over the usable pairs.
-    squares: Vec<f64>,
-    /// The number of Gaussian pairs whose squares would be as even. A transient has few.
-    pairs: f64,
-}
-
-impl Leverage {
-    fn new(task: &Task<'_>, row: &RowFit) -> Self {
-        let design = &task.design;
-        let pull = |(run, leftover): (usize, &Leftover)| {
-            let fitted = design.fitted(run, row.links().map(|(_, link)| link));
-            let pairs = fitted.into_iter().zip(&leftover.residuals);
-            Leftover {
-                residuals: pairs
-                    .map(|(pull, &r)| if r.is_nan() { r } else { pull })
-                    .collect(),
-                shared: Vec::new(),
-            }
-        };
-        let pulls: Vec<Leftover> = row.leftovers.iter().enumerate().map(pull).collect();
-        let white = design.innovations(&pulls, &row.hypothesis);
-        let mean = (dense::dot(&white, &white) / row.samples).max(f64::MIN_POSITIVE);
-        let squares: Vec<f64> = white.iter().map(|pull| pull * pull / mean).collect();
-        let kurtosis = dense::dot(&squares, &squares) / row.samples;
-        Self {
-            squares,
-            pairs: row.samples * 3.0 / kurtosis.max(3.0),
+/// The number of Gaussian pairs in which a row's whitened pull would be as even. A transient has few.
+fn effective_pairs(task: &Task<'_>, row: &RowFit) -> f64 {
+    let design = &task.design;
+    let pull = |(run, leftover): (usize, &Leftover)| {
+        let fitted = design.fitted(run, row.links().map(|(_, link)| link));
+        let pairs = fitted.into_iter().zip(&leftover.residuals);
+        Leftover {
+            residuals: pairs
+                .map(|(pull, &r)| if r.is_nan() { r } else { pull })
+                .collect(),
+            shared: Vec::new(),
         }
-    }
+    };
+    let pulls: Vec<Leftover> = row.leftovers.iter().enumerate().map(pull).collect();
+    let white = design.innovations(&pulls, &row.hypothesis);
+    let mean = (dense::dot(&white, &white) / row.samples).max(f64::MIN_POSITIVE);
+    let squares: Vec<f64> = white.iter().map(|pull| pull * pull / mean).collect();
+    let kurtosis = dense::dot(&squares, &squares) / row.samples;
+    row.samples * 3.0 / kurtosis.max(3.0)
 }
 
 /// Whether a bag of `size` blocks holds a block. Every other bag is unbroken, and the rest are
@@ -110,19 +98,11 @@ pub struct Bagged {
 /// of the information, where λ is at least the `scatter` of the terms that the rows lack. As far as
 /// its blocks are more than that share, its likelihood is tempered.
 pub fn posteriors(task: &Task<'_>, row: &RowFit, witnesses: &[Witness], scatter: f64) -> Bagged {
-    let (overdispersion, leverage) = (
-        task.round.temperature(row).max(scatter),
-        Leverage::new(task, row),
-    );
+    let overdispersion = task.round.temperature(row).max(scatter);
     let terms = contenders(task, row, witnesses);
     let whitening = Whitening::new(&task.design, &row.hypothesis, &links(&terms));
     let usable: Vec<bool> = task.design.usable().collect();
-    // A pair counts half for being there, and half for what it tells.
-    let pairs = usable.iter().zip(&leverage.squares);
-    let weights: Vec<f64> = pairs
-        .map(|(&usable, square)| f64::from(usable) + square)
-        .collect();
-    let ends = ends(&weights, BLOCKS);
+    let ends = ends(&usable, BLOCKS);
     let starts = [0].into_iter().chain(ends.iter().copied());
     let block = |((gram, start), &end): ((Matrix, usize), &usize)| Block {
         gram,
@@ -131,7 +111,8 @@ pub fn posteriors(task: &Task<'_>, row: &RowFit, witnesses: &[Witness], scatter:
     let grams = whitening.grams(&ends).grams.into_iter();
     let blocks: Vec<Block> = grams.zip(starts).zip(&ends).map(block).collect();
 
-    let share = (1.0 / overdispersion).max(TUNING.bagging.pairs_in_a_bag / leverage.pairs);
+    let share = (1.0 / overdispersion)
+        .max(2.0 * TUNING.bagging.pairs_in_a_block / effective_pairs(task, row));
     let size = ((share * BLOCKS as f64).ceil() as usize).clamp(LEAST_BLOCKS, BLOCKS);
     let weight = (BLOCKS as f64 / (size as f64 * overdispersion)).min(1.0);
     let (prior, width) = (task.row_prior(&terms), blocks[0].gram.rows());
@@ -176,9 +157,12 @@ mod tests {
     use super::*;
 
     #[test]
-    fn blocks_end_at_the_quantiles_of_the_weights() {
-        assert_eq!(ends(&[1.0; 12], 4), [3, 6, 9, 12]);
-        assert_eq!(ends(&[6.0, 3.0, 1.0, 0.0, 1.0, 1.0], 4), [1, 1, 2, 6]);
+    fn blocks_hold_equally_many_usable_samples() {
+        assert_eq!(ends(&[true; 12], 4), [3, 6, 9, 12]);
+        assert_eq!(
+            ends(&[false, false, true, true, false, true, true], 2),
+            [4, 7]
+        );
     }
 
     #[test]

@@ -63,8 +63,7 @@ impl Misfit {
 
 /// Whether the rows as a whole fail a test, beyond what chance gives so many.
 pub fn fail(rows: &[Misfit], test: fn(&Misfit) -> f64) -> bool {
-    let chance =
-        (TUNING.misfit.chance / (rows.len() as f64).sqrt()).max(TUNING.misfit.least_failure);
+    let chance = (TUNING.clear / (rows.len() as f64).sqrt()).max(TUNING.misfit.least_failure);
     let scores = rows
         .iter()
         .map(|row| test(row).clamp(SCORES.start, SCORES.end));

@@ -86,7 +86,7 @@ pub fn posteriors(task: &Task<'_>, row: &RowFit) -> Result<Vec<Vec<Influence>>> 
         shortlist.extend(task.screen(&white, &shortlist.terms, false)?.terms());
     }
     let whitening = Whitening::new(&task.design, &white, &links(&shortlist.terms));
-    let usable: Vec<f64> = task.design.usable().map(f64::from).collect();
+    let usable: Vec<bool> = task.design.usable().collect();
     let samples = (row.samples / BAGS as f64).max(1.0);
     let grams = whitening.grams(&bagging::ends(&usable, BAGS)).grams;
     let of_block = |gram| {

@@ -22,10 +22,10 @@ pub fn witnesses(task: &Task<'_>, row: &RowFit) -> Vec<Witness> {
     let terms: Vec<Term> = row.best.iter().copied().chain(absent).collect();
     let marginal = Whitening::new(&task.design, &row.hypothesis, &links(&terms)).whole();
     let scale = task.design.scale(&row.hypothesis);
-    let members: Vec<usize> = (0..row.best.len()).collect();
+
     let partial = gram::partial(
         &marginal.gram,
-        &members,
+        row.best.len(),
         scale.guess / TUNING.weight_variance,
     );
     let deviation = scale.variance(partial.squares).sqrt();
@@ -33,10 +33,9 @@ pub fn witnesses(task: &Task<'_>, row: &RowFit) -> Vec<Witness> {
         term,
         z: gain / deviation,
     };
-    terms
+    terms[row.best.len()..]
         .iter()
         .zip(partial.gains)
-        .skip(members.len())
         .map(witness)
         .collect()
 }

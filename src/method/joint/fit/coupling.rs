@@ -118,7 +118,7 @@ impl Estimator<'_> {
         let mut reverses = vec![Vec::new(); fit.rows.len()];
         if self.undirected && !phase.is_trial() {
             for (node, row) in fit.rows.iter().enumerate() {
-                let least = TUNING.misfit.chance.powi(2);
+                let least = TUNING.clear.powi(2);
                 let clear = row
                     .influences
                     .iter()

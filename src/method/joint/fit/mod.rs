@@ -1,13 +1,14 @@
 //! The rounds that fit all rows under one model.
 
 mod coupling;
+mod family;
+mod structured;
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::linear::smoother::Smoothed;
 use super::model::dynamics::Model;
 use super::model::kinds::{self, Reach, Traits};
 use super::model::noise::Family;
@@ -16,18 +17,17 @@ use super::model::row::RowFit;
 use super::model::states::States;
 use super::model::update;
 use super::prior::Hyperprior;
+use super::search::changes;
 use super::search::orientation::Turn;
 use super::search::parameters::Sample;
 use super::search::phase::Phase;
 use super::search::qp::QpFit;
-use super::search::task::{Outcome, Round, Task};
-use super::search::{changes, long_runs, rough, structured};
-use super::tuning::TUNING;
+use super::search::task::Round;
+use crate::Kind;
 use crate::error::Result;
 use crate::formulation::Knowledge;
 use crate::method::engine::Engine;
 use crate::observer::go_on;
-use crate::{Kind, stats};
 
 /// All rows under one model. A copy is cheap.
 #[derive(Clone)]
@@ -42,6 +42,8 @@ pub struct Fit {
     pub start: Start,
     /// Whether it has been under other kinds.
     pub has_switched: bool,
+    /// Whether its noise has had the rounds that make it a fair base for trials.
+    pub is_settled: bool,
     /// After a last round, the best explanation without each edge that acts within the step.
     pub turns: Vec<Turn>,
 }
@@ -87,6 +89,7 @@ impl Fit {
             } else {
                 0
             },
+            is_settled: false,
             has_switched: self.has_switched || !model.is_like(&self.model),
             model,
             family: self.family,
@@ -94,21 +97,6 @@ impl Fit {
             rows: self.rows.clone(),
             start: self.start,
             turns: Vec::new(),
-        }
-    }
-}
-
-impl Family {
-    /// One round for one row.
-    pub fn fit(self, task: &Task<'_>, phase: Phase, previous: Option<&RowFit>) -> Result<Outcome> {
-        match (self, previous) {
-            (Self::Rough, _) => rough::fit(task, phase, previous),
-            (Self::Structured, Some(row)) if phase.is_trial() => Ok(Outcome {
-                row: structured::refit_terms(task, phase, row),
-                parts: Vec::new(),
-                screening: None,
-            }),
-            (Self::Structured, _) => structured::fit(task, phase, previous),
         }
     }
 }
@@ -150,6 +138,7 @@ impl<'a> Estimator<'a> {
             rounds: 0,
             start: Start::Consensus,
             has_switched: false,
+            is_settled: false,
             turns: Vec::new(),
         }
     }
@@ -185,6 +174,7 @@ impl<'a> Estimator<'a> {
             sample.refine(&mut fit.model, &mut fit.states);
         }
         fit.rounds += 1;
+        fit.is_settled = false;
         if fit.model.has(Kind::Common) {
             self.share(fit, phase, active)?;
         }
@@ -203,7 +193,7 @@ impl<'a> Estimator<'a> {
             if let Some(row) = previous.filter(|_| self.seeks_changes && phase.revises_cuts()) {
                 changes::revise(&mut task, row);
             }
-            fit.family.fit(&task, phase, previous)
+            fit.family.method().fit_row(&task, phase, previous)
         })?;
         let (mut parts, mut screenings) = (Vec::new(), Vec::new());
         for (&node, outcome) in active.iter().zip(outcomes) {
@@ -222,27 +212,6 @@ impl<'a> Estimator<'a> {
 
     pub fn run(&self, fit: &mut Fit, phases: &[Phase]) -> Result<()> {
         (phases.iter()).try_for_each(|&phase| self.advance(fit, phase, &self.all_nodes).map(drop))
-    }
-
-    /// All rows under the paper's dynamics, up to the last round.
-    pub fn consensus(&self, runs: &[Run<'_>], model: &Model, family: Family) -> Result<Fit> {
-        let mut fit = self.blank(runs, model, family);
-        let longest = runs.iter().map(Run::steps).max().unwrap_or(0);
-        let phases: &[Phase] = match family {
-            Family::Rough => &[Phase::First, Phase::Narrow],
-            Family::Structured if longest <= TUNING.long_runs.long_run => {
-                &[Phase::First, Phase::Wide, Phase::Narrow]
-            }
-            Family::Structured => {
-                fit.rows = self.on_windows(runs, model)?;
-                self.settle(&mut fit, runs)?;
-                &[Phase::Wide, Phase::Narrow]
-                    [usize::from(longest > TUNING.long_runs.very_long_run)..]
-            }
-        };
-        self.begin("joint", phases.len());
-        self.run(&mut fit, phases)?;
-        Ok(fit)
     }
 
     /// All rows without links, under the noise family of `like` and on the pairs that it uses.
@@ -268,59 +237,6 @@ impl<'a> Estimator<'a> {
             self.advance(&mut fit, phase, active)?;
         }
         Ok(fit)
-    }
-
-    /// Structured rows on the liveliest window of each run.
-    fn on_windows(&self, runs: &[Run<'_>], model: &Model) -> Result<Vec<Arc<RowFit>>> {
-        let window = |run: &Run<'_>| {
-            long_runs::liveliest_window(run, 0..run.steps(), TUNING.long_runs.window)
-        };
-        let windows: Vec<Run<'_>> = runs.iter().map(window).collect();
-        let mut fit = self.blank(&windows, model, Family::Structured);
-        let phases = [Phase::First, Phase::Wide, Phase::Narrow, Phase::Narrow];
-        self.begin("pilot", phases.len());
-        self.run(&mut fit, &phases)?;
-        Ok(fit.rows)
-    }
-
-    /// Carries rows from the windows over to the whole runs.
-    fn settle(&self, fit: &mut Fit, runs: &[Run<'_>]) -> Result<()> {
-        self.begin("inputs", 2 * TUNING.long_runs.settling_passes);
-        for pass in 0..TUNING.long_runs.settling_passes {
-            let parts = self.revise(fit, |task, row| {
-                if pass == 0 {
-                    long_runs::extend(task, row);
-                }
-                long_runs::settle(task, row);
-            })?;
-            if pass == 0 {
-                mark_rests(fit, runs);
-            }
-            update::denoise(&fit.model, &mut fit.states, &fit.rows, &parts);
-            let parts = self.revise(fit, |_, _| ())?;
-            update::denoise(&fit.model, &mut fit.states, &fit.rows, &parts);
-        }
-        Ok(())
-    }
-
-    /// Applies `change` to each row while its weights stay fixed, and smooths it.
-    fn revise(
-        &self,
-        fit: &mut Fit,
-        change: impl Fn(&Task<'_>, &mut RowFit) + Sync,
-    ) -> Result<Vec<Vec<Smoothed>>> {
-        let round = self.round(fit, &[]);
-        let revised = self.for_each(&self.all_nodes, |node| {
-            let mut row = RowFit::clone(&fit.rows[node]);
-            let task = long_runs::task(&round, node, &row);
-            change(&task, &mut row);
-            task.refit_own(&mut row);
-            let parts = structured::parts(&task.design, &row);
-            Ok((Arc::new(row), parts))
-        })?;
-        let parts;
-        (fit.rows, parts) = revised.into_iter().unzip();
-        Ok(parts)
     }
 
     /// A fit under another model, after the quick rounds that its new kinds need.
@@ -378,26 +294,5 @@ impl<'a> Estimator<'a> {
             self.advance(&mut fit, further, active)?;
         }
         Ok(fit)
-    }
-}
-
-/// Leaves long rests out, unless process noise keeps exciting the network.
-fn mark_rests(fit: &mut Fit, runs: &[Run<'_>]) {
-    if 2 * fit
-        .rows
-        .iter()
-        .filter(|row| row.has_only_sensor_noise())
-        .count()
-        <= fit.rows.len()
-    {
-        return;
-    }
-    let variance = stats::median(
-        fit.rows
-            .iter()
-            .map(|row| row.variance / TUNING.pair_variance),
-    );
-    for (states, run) in fit.states.iter_mut().zip(runs) {
-        states.resting = long_runs::rests(&run.nodes, variance.unwrap_or(0.0).sqrt()).into();
     }
 }

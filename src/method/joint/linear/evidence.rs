@@ -24,16 +24,21 @@ pub struct Scale {
 }
 
 impl Scale {
+    /// ν + N.
+    #[inline(always)]
+    pub fn degrees(self) -> f64 {
+        TUNING.variance_pseudo_count + self.samples
+    }
+
     /// The posterior noise variance.
+    #[inline(always)]
     pub fn variance(self, squares: f64) -> f64 {
-        (TUNING.variance_pseudo_count * self.guess + squares.max(0.0))
-            / (TUNING.variance_pseudo_count + self.samples)
+        (TUNING.variance_pseudo_count * self.guess + squares.at_least(0.0)) / self.degrees()
     }
 
     /// Relative to [`Self::log_unit`], which is the same for all fits with one scale.
     pub fn log_likelihood(self, squares: f64) -> f64 {
-        -0.5 * (TUNING.variance_pseudo_count + self.samples)
-            * (self.variance(squares) / self.guess).ln()
+        -0.5 * self.degrees() * (self.variance(squares) / self.guess).ln()
     }
 
     /// What makes the likelihoods of different scales comparable.

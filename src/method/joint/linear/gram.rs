@@ -100,24 +100,15 @@ pub struct Partial {
     pub gains: Vec<f64>,
 }
 
-/// Regresses the last column of `gram` on `members`, with this `ridge` on every coefficient.
-pub fn partial(gram: &Matrix, members: &[usize], ridge: f64) -> Partial {
-    let last = gram.rows() - 1;
-    let mut eliminated: Vec<Vec<f64>> = Vec::new();
-    for &member in members {
-        let mut row = gram[member].to_vec();
-        let terms: Vec<(f64, &[f64])> = (eliminated.iter())
-            .map(|above| (-above[member], &above[..]))
-            .collect();
-        dense::add_combination(&mut row, &terms);
-        let pivot = (row[member].max(1e-14 * gram[member][member]) + ridge).sqrt();
-        eliminated.push(row.iter().map(|entry| entry / pivot).collect());
-    }
-    let left =
-        |i: usize, j: usize| gram[i][j] - eliminated.iter().map(|row| row[i] * row[j]).sum::<f64>();
-    let gain = |j: usize| left(j, last) / (left(j, j).max(1e-14 * gram[j][j]) + ridge).sqrt();
+/// Regresses the last column of `gram` on the first `count`, with this `ridge` on every coefficient.
+pub fn partial(gram: &Matrix, count: usize, ridge: f64) -> Partial {
+    let left = Marginal::new(gram, &vec![ridge; count]).gram;
+    let last = left.rows() - 1;
+    let gain = |j: usize| {
+        left[j][last] / (left[j][j].max(1e-14 * gram[count + j][count + j]) + ridge).sqrt()
+    };
     Partial {
-        squares: left(last, last),
+        squares: left[last][last],
         gains: (0..last).map(gain).collect(),
     }
 }
@@ -168,10 +159,10 @@ mod tests {
     #[test]
     fn a_gain_is_the_fall_in_the_objective() {
         let target = columns().column(4);
-        let found = partial(&dense::gram(&columns()), &[0, 1], 0.7);
+        let found = partial(&dense::gram(&columns()), 2, 0.7);
         let ((_, before), (weights, after)) =
             (ridge(&target, &[0.7; 2]), ridge(&target, &[0.7; 3]));
         assert!((found.squares - before).abs() < 1e-9);
-        assert!((found.gains[2] - (before - after).sqrt().copysign(weights[2])).abs() < 1e-9);
+        assert!((found.gains[0] - (before - after).sqrt().copysign(weights[2])).abs() < 1e-9);
     }
 }

@@ -15,6 +15,7 @@ use std::ops::Range;
 use topoinfer_solvers::Matrix;
 use topoinfer_solvers::dense::{self, dot};
 
+use crate::linalg::Span;
 use crate::stats;
 
 /// The median of χ² with one degree of freedom.
@@ -67,13 +68,6 @@ pub fn bins(cuts: &[usize], samples: usize) -> impl Iterator<Item = Range<usize>
     starts.zip(ends).map(|(start, end)| start..end)
 }
 
-/// Takes `basis` out of `column`.
-fn project_out(column: &mut [f64], basis: &[Vec<f64>]) {
-    for direction in basis {
-        dense::add_combination(column, &[(-dot(direction, column), direction)]);
-    }
-}
-
 /// Applies `of` to the sums of `bins` on both sides of each cut.
 fn on_both_sides<T>(bins: &[Vec<f64>], of: impl Fn(&[f64]) -> T) -> Vec<Sides<T>> {
     let running = |bins: &mut dyn Iterator<Item = &Vec<f64>>| -> Vec<T> {
@@ -104,16 +98,12 @@ impl Steady {
         mut target: Vec<f64>,
         least_variance: f64,
     ) -> Self {
-        let mut basis: Vec<Vec<f64>> = Vec::new();
+        let mut span = Span::default();
         for column in levels.iter().chain(columns) {
-            let mut rest = column.clone();
-            project_out(&mut rest, &basis);
-            let length = dense::norm(&rest);
-            if length > 1e-7 * dense::norm(column) {
-                basis.push(rest.iter().map(|value| value / length).collect());
-            }
+            span.add(column.clone(), dense::norm(column));
         }
-        project_out(&mut target, &basis);
+        span.project_out(&mut target);
+        let basis = span.basis;
         let degrees = target.len().saturating_sub(basis.len()).max(1) as f64;
         Self {
             variance: (dot(&target, &target) / degrees).max(least_variance),

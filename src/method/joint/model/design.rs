@@ -13,10 +13,10 @@ use super::states::States;
 use super::term::{Own, Regressor, Term};
 use super::within::{Coupling, Entry};
 use crate::Kind;
-use crate::method::joint::linear::autoregression::zero_at_gap;
+
 use crate::method::joint::linear::evidence::Scale;
 use crate::method::joint::linear::input::Noise;
-use crate::method::joint::linear::smoother::{self, Smoothed};
+use crate::method::joint::linear::smoother::Smoothed;
 use crate::method::joint::tuning::{JITTERS, NOISE_MIXES, TUNING};
 
 /// The mean square of a term's coefficient, which carries its source's errors into the row.
@@ -253,7 +253,7 @@ impl<'a> Design<'a> {
     /// Rough noise brings its own variance, because its weights are relative to that.
     pub fn scale(&self, hypothesis: &Hypothesis) -> Scale {
         Scale {
-            guess: (hypothesis.rough()).map_or(self.variance, |rough| rough.variance),
+            guess: hypothesis.variance().unwrap_or(self.variance),
             samples: *self.samples.get_or_init(|| self.samples()),
         }
     }
@@ -327,18 +327,8 @@ impl<'a> Design<'a> {
 
     /// Each run's input and noise.
     pub fn smooth(&self, leftovers: &[Leftover], hypothesis: &Hypothesis) -> Vec<Smoothed> {
-        let smooth_run = |(run, leftover): (usize, &Leftover)| match hypothesis {
-            Hypothesis::Rough(rough) => rough.smooth(run, &leftover.residuals),
-            Hypothesis::Structured(structured) => {
-                let known = leftover.residuals.iter().copied().map(zero_at_gap);
-                smoother::smooth(
-                    &known.collect::<Vec<_>>(),
-                    &self.extra_variance(structured.jitter)[run],
-                    &structured.inputs[run],
-                    self.noise(structured.mix),
-                )
-            }
-        };
+        let smooth_run =
+            |(run, leftover): (usize, &Leftover)| hypothesis.smooth(self, run, &leftover.residuals);
         leftovers.iter().enumerate().map(smooth_run).collect()
     }
 }

@@ -136,14 +136,6 @@ impl Model {
             && self.shared_inputs() == other.shared_inputs()
     }
 
-    /// Whether `other` has no links, and each of its rows is one that this model allows too.
-    pub fn adds_links_to(&self, other: &Self) -> bool {
-        self.linked
-            && !other.linked
-            && other.kinds.iter().all(|&kind| self.has(kind))
-            && (other.shared_inputs() == 0 || other.shared_inputs() == self.shared_inputs())
-    }
-
     pub fn kinds(&self) -> &[Kind] {
         &self.kinds
     }

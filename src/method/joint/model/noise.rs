@@ -1,15 +1,41 @@
 //! The two rival accounts of what the terms leave: the unknown input and the noise together.
 
+use std::ops::Deref;
 use std::sync::Arc;
 
+use super::design::Design;
 use super::rough::Rough;
+use crate::method::joint::linear::autoregression::zero_at_gap;
 use crate::method::joint::linear::input::Input;
+use crate::method::joint::linear::smoother::{self, Smoothed};
+use crate::method::joint::tuning::NOISE_MIXES;
 
 /// Which account all rows use.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Family {
     Structured,
     Rough,
+}
+
+/// What a row's regression needs of its noise. `whitening.rs` has each family's filter.
+pub trait RowNoise {
+    /// Whether the row has a constant offset.
+    fn has_offset(&self) -> bool;
+
+    /// The lags of its own residuals that refine it within the regression.
+    fn lags(&self) -> usize;
+
+    /// The variance that it was fitted with, if its weights are relative to one.
+    fn variance(&self) -> Option<f64>;
+
+    /// The share of the row's variance that enters the state, and not only the reading.
+    fn process_share(&self) -> f64;
+
+    /// The step at which the input of a run begins.
+    fn onset(&self, run: usize) -> usize;
+
+    /// Splits the `residuals` of a run into input and noise.
+    fn smooth(&self, design: &Design<'_>, run: usize, residuals: &[f64]) -> Smoothed;
 }
 
 /// An input with an onset, a smooth shape and breaks, plus noise on the sensors and the state.
@@ -23,6 +49,38 @@ pub struct Structured {
     pub offset: bool,
     /// One for each run.
     pub inputs: Vec<Input>,
+}
+
+impl RowNoise for Structured {
+    fn has_offset(&self) -> bool {
+        self.offset
+    }
+
+    fn lags(&self) -> usize {
+        0
+    }
+
+    fn variance(&self) -> Option<f64> {
+        None
+    }
+
+    fn process_share(&self) -> f64 {
+        1.0 - NOISE_MIXES[self.mix].observation
+    }
+
+    fn onset(&self, run: usize) -> usize {
+        self.inputs[run].onset
+    }
+
+    fn smooth(&self, design: &Design<'_>, run: usize, residuals: &[f64]) -> Smoothed {
+        let known: Vec<f64> = residuals.iter().copied().map(zero_at_gap).collect();
+        smoother::smooth(
+            &known,
+            &design.extra_variance(self.jitter)[run],
+            &self.inputs[run],
+            design.noise(self.mix),
+        )
+    }
 }
 
 /// All that a row assumes but its terms and their coefficients.
@@ -46,8 +104,15 @@ impl Hypothesis {
             Self::Rough(rough) => Some(rough),
         }
     }
+}
 
-    pub fn has_offset(&self) -> bool {
-        self.structured().is_none_or(|structured| structured.offset)
+impl Deref for Hypothesis {
+    type Target = dyn RowNoise;
+
+    fn deref(&self) -> &Self::Target {
+        match self {
+            Self::Structured(noise) => noise,
+            Self::Rough(noise) => &**noise,
+        }
     }
 }

@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use topoinfer_solvers::dense;
 
+use super::design::Design;
 use super::emphasis::Emphasis;
+use super::noise::RowNoise;
 use crate::method::joint::linear::autoregression::{
     Autoregression, Stretch, stretches, zero_at_gap,
 };
@@ -32,9 +34,29 @@ pub struct Rough {
     pub log_determinant: f64,
 }
 
-impl Rough {
-    /// The parts of one run's `residuals`. Input and noise cannot be told apart, so all is input.
-    pub fn smooth(&self, run: usize, residuals: &[f64]) -> Smoothed {
+impl RowNoise for Rough {
+    fn has_offset(&self) -> bool {
+        true
+    }
+
+    fn lags(&self) -> usize {
+        self.autoregression.order()
+    }
+
+    fn variance(&self) -> Option<f64> {
+        Some(self.variance)
+    }
+
+    fn process_share(&self) -> f64 {
+        1.0
+    }
+
+    fn onset(&self, _: usize) -> usize {
+        0
+    }
+
+    /// Input and noise cannot be told apart, so all is input.
+    fn smooth(&self, _: &Design<'_>, run: usize, residuals: &[f64]) -> Smoothed {
         let (weights, order) = (&self.weights[run], self.autoregression.order());
         let errors = self.autoregression.errors(residuals);
         let counted = |(error, &weight): (f64, &f64)| if weight > 0.0 { error } else { 0.0 };

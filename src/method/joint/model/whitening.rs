@@ -113,7 +113,7 @@ impl<'a> Whitening<'a> {
         Self {
             design,
             hypothesis,
-            lags: (hypothesis.rough()).map_or(0, |rough| rough.autoregression.order()),
+            lags: hypothesis.lags(),
             columns: regressors.map(Some).chain([None]).collect(),
             own,
             beside: 0,

@@ -37,7 +37,7 @@ impl LogMass {
     fn log_density(self, mass: f64, variance: f64) -> f64 {
         let spread = self.spread.powi(2) + variance / (mass * mass);
         let distance = (mass.ln() - self.centre).powi(2);
-        (0.375 / spread.sqrt()).ln() - 2.5 * (1.0 + distance / (4.0 * spread)).ln()
+        0.375_f64.ln() - 0.5 * (spread * (1.0 + distance / (4.0 * spread)).powi(5)).ln()
     }
 }
 
@@ -163,15 +163,20 @@ impl RowPrior {
             + (TUNING.prior.even_concentration - 1.0)
                 / (1.0 + TUNING.prior.even_concentration * blur);
         let shares: f64 = weights.iter().map(|weight| weight.mean / mass).product();
-        let log_uniform = libm::lgamma(size);
-        let log_even = libm::lgamma(concentration * size) - size * libm::lgamma(concentration)
-            + (concentration - 1.0) * shares.ln();
-        let even = self.even * (log_even - log_uniform).exp();
+        let uniform: f64 = (1..weights.len()).map(|k| k as f64).product();
+        let log_even = || {
+            libm::lgamma(concentration * size) - size * libm::lgamma(concentration)
+                + (concentration - 1.0) * shares.ln()
+        };
+        let even = if weights.len() == 1 {
+            self.even
+        } else {
+            self.even * log_even().exp() / uniform
+        };
         let both = even + 1.0 - self.even;
         Density {
             log_ratio: log_mass - size * mass.ln()
-                + log_uniform
-                + both.ln()
+                + (uniform * both).ln()
                 + squares / (2.0 * TUNING.weight_variance),
             even: even / both,
         }

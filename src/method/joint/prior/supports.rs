@@ -147,22 +147,17 @@ impl SupportPrior {
                 TUNING.prior.size_pseudo_count,
             )
         };
-        let mut log_sets = 0.0;
-        let log_size = |size: usize| {
-            if let Some(chosen @ 1..) = size.checked_sub(choices.required.len()) {
-                let left = (choices.free + 1).saturating_sub(chosen).max(1);
-                log_sets += (left as f64 / chosen as f64).ln();
-            }
-            of_size(size).ln() - log_sets
-        };
         // Only so many sources can be had.
         let possible = choices.required.len()..=choices.required.len() + choices.free;
         let possible = possible.map(|size| size.min(MAX_TERMS)).take(MAX_TERMS + 1);
-        let total: f64 = possible.map(of_size).sum();
-        (0..=MAX_TERMS)
-            .map(log_size)
-            .map(|log| log - total.ln())
-            .collect()
+        let (total, mut sets) = (possible.map(of_size).sum::<f64>(), 1.0);
+        let log_size = |size: usize| {
+            if let Some(chosen @ 1..) = size.checked_sub(choices.required.len()) {
+                sets *= (choices.free + 1).saturating_sub(chosen).max(1) as f64 / chosen as f64;
+            }
+            (of_size(size) / (sets * total)).ln()
+        };
+        (0..=MAX_TERMS).map(log_size).collect()
     }
 
     /// The prior over the sets of these terms, and over their weights.

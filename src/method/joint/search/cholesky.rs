@@ -5,21 +5,24 @@ use std::f64::consts::TAU;
 use topoinfer_solvers::Matrix;
 use topoinfer_solvers::dense::dot;
 
+use crate::method::joint::linear::lanes::Real;
 use crate::method::joint::linear::truncation::Gaussian;
 use crate::method::joint::prior::row::{Set, members};
 
-/// What one more column brings, once the members are taken out of it.
-pub struct Step {
-    /// Its length.
-    pub pivot: f64,
-    /// The target's part along it.
-    pub projected: f64,
+/// What each column would bring, once the members are taken out of it.
+#[derive(Default)]
+pub struct Extensions {
+    /// Its squared length.
+    pub lengths: Vec<f64>,
+    /// Its product with the target.
+    pub products: Vec<f64>,
 }
 
 pub struct Factor<'a> {
     /// Of the terms and, last, the target.
     gram: &'a Matrix,
-    ridge: f64,
+    /// Of the terms, with the ridge.
+    diagonal: Vec<f64>,
     members: Vec<usize>,
     /// For each member, its part of every column: the rows of `L⁻¹ G`.
     rows: Vec<f64>,
@@ -33,7 +36,7 @@ impl<'a> Factor<'a> {
     pub fn new(gram: &'a Matrix, ridge: f64) -> Self {
         Self {
             gram,
-            ridge,
+            diagonal: (0..gram.rows() - 1).map(|k| gram[k][k] + ridge).collect(),
             members: Vec::new(),
             rows: Vec::new(),
             reciprocals: Vec::new(),
@@ -51,7 +54,7 @@ impl<'a> Factor<'a> {
     }
 
     fn pivot(&self, column: usize, explained: f64) -> f64 {
-        let diagonal = self.gram[column][column] + self.ridge;
+        let diagonal = self.diagonal[column];
         (diagonal - explained).max(1e-14 * diagonal).sqrt()
     }
 
@@ -89,10 +92,13 @@ impl<'a> Factor<'a> {
         self.gram[last][last] - explained
     }
 
-    /// What each column would bring to the present set. For a member it means nothing.
-    pub fn steps(&mut self) -> impl Iterator<Item = Step> {
+    /// Fills in what each column would bring to the present set. For a member it means nothing.
+    #[inline(always)]
+    pub fn extend(&mut self, Extensions { lengths, products }: &mut Extensions) {
         let (width, last) = (self.width(), self.width() - 1);
-        let (mut explained, mut overlaps) = (vec![0.0; width], vec![0.0; width]);
+        lengths.clone_from(&self.diagonal);
+        products.clear();
+        products.extend_from_slice(&self.gram[last][..last]);
         for (k, &member) in self.members.iter().enumerate() {
             let (above, row) = self.rows.split_at_mut(k * width);
             let row = &mut row[..width];
@@ -103,20 +109,17 @@ impl<'a> Factor<'a> {
                     .zip(earlier)
                     .for_each(|(entry, part)| *entry -= factor * part);
             }
-            row.iter_mut()
-                .for_each(|entry| *entry *= self.reciprocals[k]);
-            for ((part, explained), overlap) in row.iter().zip(&mut explained).zip(&mut overlaps) {
-                *explained += part * part;
-                *overlap += part * row[last];
+            let reciprocal = self.reciprocals[k];
+            row.iter_mut().for_each(|entry| *entry *= reciprocal);
+            let of_target = row[last];
+            for ((part, length), product) in row.iter().zip(&mut *lengths).zip(&mut *products) {
+                *length -= part * part;
+                *product -= part * of_target;
             }
         }
-        (0..last).map(move |column| {
-            let pivot = self.pivot(column, explained[column]);
-            Step {
-                pivot,
-                projected: (self.gram[last][column] - overlaps[column]) / pivot,
-            }
-        })
+        for (length, diagonal) in lengths.iter_mut().zip(&self.diagonal) {
+            *length = length.at_least(1e-14 * diagonal);
+        }
     }
 
     /// Sets `gaussian` to the posterior of the members' weights, and returns its volume.

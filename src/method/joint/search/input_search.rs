@@ -99,7 +99,7 @@ impl InputSearch<'_> {
     pub fn run(&self, current: &Input, thorough: bool) -> Vec<Scored> {
         let pairs = self.run.pairs();
         let absent = Input::new(pairs, current.shape, &[]);
-        let jumps = signal::jumps(self.residuals, TUNING.inputs.clear_jump);
+        let jumps = signal::jumps(self.residuals, TUNING.clear);
         let cuts = match self.known {
             KnownInput::Unknown => self.cuts(current, &jumps),
             KnownInput::From(step) if step < pairs => vec![step],

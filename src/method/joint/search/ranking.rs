@@ -32,13 +32,13 @@ pub struct Ranking<'a> {
 
 fn likely(coefficients: &[Coefficient], most: usize) -> Vec<Regressor> {
     let mut likely: Vec<&Coefficient> = (coefficients.iter())
-        .filter(|coefficient| coefficient.probability > TUNING.search.likely)
+        .filter(|coefficient| coefficient.probability > TUNING.likely)
         .collect();
     // Certain terms are told apart by weight, not by the rounding of their probabilities.
     let rank = |c: &Coefficient| {
         let by_weight = c.probability.min(0.99) + 1e-3 * c.mean.abs();
         if c.regressor.is_shared() {
-            TUNING.search.likely
+            TUNING.likely
         } else {
             by_weight
         }

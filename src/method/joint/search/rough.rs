@@ -21,6 +21,18 @@ fn step(task: &Task<'_>, hypothesis: &Hypothesis, quest: &Quest<'_>, weighing: W
     row
 }
 
+/// Rare exchanges on the links count for little under even weights, and a pull towards all nodes
+/// then fits better. So where a first sketch finds such events, it goes on with their weights.
+fn weigh_events(task: &Task<'_>, row: &mut RowFit) {
+    let refitted = row
+        .hypothesis
+        .rough()
+        .map(|noise| noise.refitted(&task.design, row, Weighing::Anew));
+    if let Some(noise) = refitted.filter(|noise| noise.emphasis.has_events) {
+        row.hypothesis = Hypothesis::Rough(Arc::new(noise));
+    }
+}
+
 /// A few quick steps from a first-order autoregression that keeps this much.
 fn sketch(task: &Task<'_>, keep: f64, previous: Option<&RowFit>) -> Result<RowFit> {
     let like = previous.and_then(|row| row.hypothesis.rough());
@@ -45,6 +57,9 @@ fn sketch(task: &Task<'_>, keep: f64, previous: Option<&RowFit>) -> Result<RowFi
         effort: QUICK,
     };
     let mut row = step(task, &start, &quest(&[]), Weighing::Kept);
+    if previous.is_none() {
+        weigh_events(task, &mut row);
+    }
     for _ in 1..TUNING.rough.start_steps {
         let seeds: &[&[Term]] = &[&row.best];
         row = step(

@@ -3,10 +3,11 @@
 use std::f64::consts::{LN_2, TAU};
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use topoinfer_solvers::Matrix;
+use topoinfer_solvers::{Matrix, dense};
 
-use super::cholesky::{Factor, Step};
+use super::cholesky::{Extensions, Factor};
 use crate::method::joint::linear::evidence::Scale;
+use crate::method::joint::linear::lanes;
 use crate::method::joint::linear::truncation::Gaussian;
 use crate::method::joint::model::kinds::Domain;
 use crate::method::joint::prior::row::{Density, RowPrior, Set, Weight, members};
@@ -40,6 +41,9 @@ pub struct Search<'a> {
     factor: Factor<'a>,
     /// Scratch space for the set being scored.
     gaussian: Gaussian,
+    /// And for the set being grown.
+    extensions: Extensions,
+    promises: Vec<f64>,
     /// The place of each set in `found`.
     visited: FxHashMap<Set, usize>,
     grown: FxHashSet<Set>,
@@ -56,6 +60,8 @@ impl<'a> Search<'a> {
             effort,
             factor: Factor::new(gram, scale.guess / TUNING.weight_variance),
             gaussian: Gaussian::default(),
+            extensions: Extensions::default(),
+            promises: vec![0.0; prior.columns.len()],
             visited: FxHashMap::default(),
             grown: FxHashSet::default(),
             found: Vec::new(),
@@ -165,32 +171,47 @@ impl<'a> Search<'a> {
     fn children(&mut self, parent: usize, floor: f64) -> Vec<Child> {
         let (prior, scale, parent) = (self.prior, self.scale, &self.found[parent]);
         let (set, sources) = (parent.set, prior.sources(parent.set));
+        let signed = if prior.domain == Domain::Signed {
+            u64::MAX
+        } else {
+            prior.drives
+        };
         let squares = self.factor.factorise(set);
         let log_likelihood = scale.log_likelihood(squares);
         let base = parent.log_evidence - parent.log_feasible - log_likelihood;
         let density = TUNING.search.generous_density
             * f64::from(set.count_ones() + 1)
             * (-prior.log_mass.centre).exp();
-        let child = |(column, Step { pivot, projected }): (usize, Step)| {
-            let left = squares - projected * projected;
-            let fit = if projected > 0.0 || prior.is_signed(column) {
-                scale.log_likelihood(left)
-            } else {
-                log_likelihood - LN_2
-            };
-            let most = base + prior.log_step(sources, column) + fit;
-            let log_occam = || {
-                (density * (TAU * scale.variance(left)).sqrt() / pivot)
-                    .min(1.0)
-                    .ln()
-            };
-            let promise = (most > floor).then(|| most + log_occam())?;
-            (promise > floor).then_some(Child { column, promise })
+        let (factor, extensions, promises) =
+            (&mut self.factor, &mut self.extensions, &mut self.promises);
+        dense::vectorised(
+            #[inline(always)]
+            || {
+                factor.extend(extensions);
+                let each = promises
+                    .iter_mut()
+                    .zip(&extensions.lengths)
+                    .zip(&extensions.products);
+                for (((promise, &length), &product), column) in each.zip(&prior.columns) {
+                    let variance = scale.variance(squares - product * product / length);
+                    let fit = -0.5 * scale.degrees() * lanes::ln(variance / scale.guess);
+                    let is_feasible = (product > 0.0) | (column.source & signed != 0);
+                    let occam = density * density * TAU * variance / length;
+                    *promise = if is_feasible {
+                        fit
+                    } else {
+                        log_likelihood - LN_2
+                    } + 0.5 * lanes::ln(if occam < 1.0 { occam } else { 1.0 });
+                }
+            },
+        );
+        let child = |column: usize| Child {
+            column,
+            promise: base + prior.log_step(sources, column) + promises[column],
         };
-        let steps = self.factor.steps().enumerate();
-        let new = steps.filter(|(column, _)| set >> column & 1 == 0);
+        let new = (0..prior.columns.len()).filter(|column| set >> column & 1 == 0);
         let mut children = Vec::with_capacity(prior.columns.len());
-        children.extend(new.filter_map(child));
+        children.extend(new.map(child).filter(|child| child.promise > floor));
         children.sort_unstable_by(|a, b| {
             (b.promise.total_cmp(&a.promise)).then(a.column.cmp(&b.column))
         });
@@ -244,7 +265,7 @@ impl<'a> Search<'a> {
     /// Adds, drops and swaps terms around the best sets.
     pub fn explore(&mut self) {
         for _ in 0..self.effort.expansions {
-            let floor = self.best - TUNING.search.expansion_window;
+            let floor = self.best - 0.6 * TUNING.search.window;
             let open = self.found.iter_mut();
             let open = open.filter(|found| !found.expanded && found.log_evidence > floor);
             let Some(next) = open.max_by(|a, b| a.log_evidence.total_cmp(&b.log_evidence)) else {
@@ -278,7 +299,7 @@ impl<'a> Search<'a> {
 
     /// The sets that matter, best first.
     pub fn finish(mut self) -> Vec<Candidate> {
-        let floor = self.best - TUNING.search.kept_window;
+        let floor = self.best - 3.0 * TUNING.search.window;
         (self.found).sort_by(|a, b| b.log_evidence.total_cmp(&a.log_evidence));
         let kept = self
             .found

@@ -19,7 +19,14 @@ group! {
         pair_variance: f64 = 1.4,
         /// A run must be this many times as long as a delay.
         run_per_delay: usize = 5,
-        prior: Prior = Prior::DEFAULT,
+        /// A statistic of so many standard errors is beyond chance.
+clear: f64 = 4.0,
+/// From this probability on, a term or a time is worth a closer look.
+likely: f64 = 0.05,
+/// A record of more steps than this is long, and can pay for an autoregression.
+long_run: usize = 120,
+uses: Mechanisms = Mechanisms::DEFAULT,
+prior: Prior = Prior::DEFAULT,
         search: Search = Search::DEFAULT,
         inputs: Inputs = Inputs::DEFAULT,
         long_runs: LongRuns = LongRuns::DEFAULT,
@@ -34,9 +41,27 @@ group! {
 }
 
 group! {
-    /// What rows assume before they learn from each other, and how many imagined votes back it.
+    /// Switches for the mechanisms that no number turns off. `docs/mechanisms.md` says what each is worth.
+    Mechanisms {
+        /// The prior on whole networks also scales the edges' probabilities.
+        network_prior: bool = true,
+        /// A row's own terms have a spike-and-slab prior when models are compared.
+        own_spikes: bool = true,
+        /// Beside shared inputs, edges may not stand in for leaks.
+        leak_guard: bool = true,
+        /// A search that ends with shared inputs climbs once more without them.
+        second_climb: bool = true,
+        /// The excluded terms' scores bound the temperature from below.
+        variance_inflation: bool = true,
+        /// A misfit leaves no edge sure.
+        misfit_cap: bool = true,
+    }
+}
+
+group! {
+    /// What rows assume before they learn from each other, and the pseudo-counts that back it.
     Prior {
-        /// The imagined votes behind each of the next four.
+        /// The pseudo-count of each of the next four.
         pseudo_count: f64 = 2.0,
         /// The probabilities that a node has no input, and that it has one from the start.
         no_input: f64 = 0.3,
@@ -45,13 +70,13 @@ group! {
         lattice_point: f64 = 0.1,
         /// The prior probability, at each step, that an input changes.
         break_rate: f64 = 0.003,
-        /// The imagined steps behind that rate.
+        /// The pseudo-count of that rate, in steps.
         break_pseudo_count: f64 = 100.0,
         /// The probabilities of steady links, of no sensor offset, and of no process noise.
         no_jitter: f64 = 0.9,
         no_offset: f64 = 0.8,
         only_sensor_noise: f64 = 0.45,
-        /// The imagined rows behind the law of the number of sources.
+        /// The pseudo-count of the law of the number of sources.
         size_pseudo_count: f64 = 6.0,
         /// The centre and variance of the logarithm of a row's sum of weights, and its least spread.
         log_mass: f64 = -1.2,
@@ -60,7 +85,7 @@ group! {
         /// Shares of an "even" row follow a Dirichlet law with this parameter, which has little mass
         /// near zero. Those of other rows are uniform.
         even_concentration: f64 = 4.0,
-        /// The imagined rows behind the share of even ones.
+        /// The pseudo-count of the share of even ones.
         even_pseudo_count: f64 = 3.0,
         /// The average, and then delays of 0, 1, 2, up to 4, up to 8, and so on.
         delay_classes: [f64; 9] = [0.1, 0.3, 0.15, 0.12, 0.12, 0.09, 0.06, 0.04, 0.02],
@@ -70,7 +95,7 @@ group! {
         negative: f64 = 0.3,
         /// The probability that a term acts at once, where it may.
         at_once: f64 = 0.5,
-        /// The imagined terms behind the laws of delays, leads and signs.
+        /// The pseudo-count of the laws of delays, leads and signs.
         term_pseudo_count: f64 = 10.0,
         /// The log odds of a further term on a source that has one.
         log_further_term: f64 = -1.0,
@@ -101,12 +126,8 @@ group! {
 group! {
     /// The search over sets of terms, and over hypotheses.
     Search {
-        /// Sets this far below the best add nothing to the average.
+        /// Sets this far below the best add nothing to the average. The search's other windows scale with it.
         window: f64 = 7.0,
-        /// A set this far below the best is still kept.
-        kept_window: f64 = 21.0,
-        /// Its neighbours are still tried.
-        expansion_window: f64 = 4.2,
         /// The sweep still grows it.
         sweep_window: f64 = 3.0,
         /// The most sets that a sweep grows by terms of one source.
@@ -126,8 +147,7 @@ group! {
         lasso: f64 = 1.0,
         /// A term above this probability stays on the shortlist.
         plausible: f64 = 0.02,
-        /// A term above this probability is free while the noise, or a parameter, is searched.
-        likely: f64 = 0.05,
+
         /// The most inputs that are kept from one search, and how far below the best they may score.
         rivals: usize = 3,
         rival_window: f64 = 10.0,
@@ -146,8 +166,7 @@ group! {
     Inputs {
         /// In a run up to this long every step is tried as a cut; in a longer one, about as many.
         all_cuts: usize = 128,
-        /// Jumps of the residual that suggest a break, in robust standard deviations.
-        clear_jump: f64 = 4.0,
+        /// A jump of the residual by so many robust standard deviations may be a break.
         faint_jump: f64 = 3.0,
         /// The least pairs for each jump that is taken as a break, and that is tried as a cut.
         pairs_per_break: usize = 8,
@@ -171,8 +190,6 @@ group! {
 group! {
     /// Structured noise in long runs.
     LongRuns {
-        /// A run with more steps than this is long.
-        long_run: usize = 120,
         /// A run with more steps than this shows its faults plainly, and needs no wide round.
         very_long_run: usize = 30_000,
         /// The steps of the stretch on which W is first found.
@@ -189,9 +206,7 @@ group! {
 group! {
     /// Rough noise.
     Rough {
-        /// Fewer pairs than this cannot pay for an autoregression.
-        least_pairs: usize = 120,
-        /// The same for a record without a transient.
+        /// A record without a transient pays for an autoregression from so many pairs on.
         least_pairs_at_rest: usize = 40,
         /// The lead in evidence, for each pair, that settles the family. Within it both are fitted if
         /// inputs are regular, or if structured noise is ahead by more than the advantage that rough
@@ -238,8 +253,6 @@ group! {
         /// a little by its further rounds alone.
         price_per_row: f64 = 0.5,
         long_row: f64 = 1000.0,
-        /// How many times as much that is where rows share inputs, and so take longer to settle.
-        shared_rows: f64 = 3.0,
 
         /// How many times that these kinds pay. Weights of opposite sign can mimic a derivative,
         /// and links within the step can explain any correlation.
@@ -250,14 +263,12 @@ group! {
         tempering: f64 = 0.7,
         /// How far below consensus, for each row, the nodes' own courses still get a search.
         distant_start: f64 = 40.0,
-        /// How far below the first climb's end, for each row, the other start gets a climb too.
-        near_start: f64 = 5.0,
         /// What an edge pays beyond its prior, where links within the step are in question.
         edge_price: f64 = 4.5,
         /// On fewer pairs than this no kind is tried, since its own terms could match any motion.
         least_pairs: usize = 12,
-        /// The information of the typical row that rough noise can make up, if it is fitted beside links.
-        flattery: f64 = 8.0,
+        /// Rough noise that is fitted beside links can make up this much of their information in a row.
+        weak_links: f64 = 8.0,
         /// The degree of a trend.
         trend_degree: usize = 2,
         /// A model below this weight is left out of the average.
@@ -374,10 +385,6 @@ group! {
         /// The times that are then tried exactly, and how many of them at once.
         exact_times: usize = 144,
         at_once: usize = 36,
-        /// A time is plausible from this share of the likeliest one's probability.
-        plausible_time: f64 = 0.05,
-        /// The standard errors from which a shift of a weight or an offset is clear.
-        clear: f64 = 3.5,
         /// The pairs within which a switch of an input is a rival to a change.
         near: usize = 10,
         /// The most changes in one row.
@@ -405,8 +412,6 @@ group! {
         pairs_in_a_block: f64 = 30.0,
         /// The doubt that a model which is only nearly right always leaves.
         residual_doubt: f64 = 0.004,
-        /// The telling pairs that a bag must hold.
-        pairs_in_a_bag: f64 = 60.0,
     }
 }
 
@@ -417,8 +422,7 @@ group! {
         nearly_exact: f64 = 3000.0,
         /// The tests gain no power beyond this many samples, or any trifle would fail a long record.
         full_power: f64 = 3000.0,
-        /// The standard errors by which the rows' mean statistic fails a test, and the least mean that does.
-        chance: f64 = 4.0,
+        /// The least mean of the rows' statistics that fails a test.
         least_failure: f64 = 1.4,
         /// The mean from which a failure leaves no edge sure.
         gross_failure: f64 = 3.0,

@@ -101,7 +101,7 @@ fn plausible_median(candidates: &[Candidate], posterior: &[f64]) -> Option<usize
         passed += share;
         passed >= 0.5
     })?;
-    let least = TUNING.changes.plausible_time * posterior.iter().copied().fold(0.0, f64::max);
+    let least = TUNING.likely * posterior.iter().copied().fold(0.0, f64::max);
     let plausible = (0..posterior.len()).filter(|&k| posterior[k] >= least);
     Some(candidates[plausible.min_by_key(|k| k.abs_diff(median))?].time)
 }
@@ -410,7 +410,7 @@ impl<'a> Trial<'a> {
     }
 
     fn is_clear(&self, given: &[Regressor], further: Regressor) -> bool {
-        self.gains(given, &[further])[0].abs() > TUNING.changes.clear * self.steady.variance.sqrt()
+        self.gains(given, &[further])[0].abs() > TUNING.clear * self.steady.variance.sqrt()
     }
 
     /// The term that a change at `time` adds.
@@ -430,12 +430,15 @@ impl<'a> Trial<'a> {
     fn gains(&self, given: &[Regressor], further: &[Regressor]) -> Vec<f64> {
         let variables = [&self.base[..], given, further].concat();
         let whitening = Whitening::new(&self.task.design, &self.row.hypothesis, &variables);
-        let members: Vec<usize> = (0..self.base.len() + given.len()).collect();
+
         let ridge = TUNING
             .offset_precision
             .min(self.steady.variance / TUNING.weight_variance);
-        gram::partial(&whitening.whole().gram, &members, ridge)
-            .gains
-            .split_off(members.len())
+        gram::partial(
+            &whitening.whole().gram,
+            self.base.len() + given.len(),
+            ridge,
+        )
+        .gains
     }
 }

@@ -1,5 +1,9 @@
 //! The result of `solve`.
 
+mod findings;
+pub mod metrics;
+pub mod scoring;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use topoinfer_solvers::{Certificate, Matrix};

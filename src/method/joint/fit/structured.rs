@@ -1,0 +1,128 @@
+//! The rounds of structured noise. In a long run they start on its liveliest window.
+
+use std::sync::Arc;
+
+use super::family::NoiseFamily;
+use super::{Estimator, Fit};
+use crate::error::Result;
+use crate::method::joint::linear::smoother::Smoothed;
+use crate::method::joint::model::dynamics::Model;
+use crate::method::joint::model::noise::Family;
+use crate::method::joint::model::record::Run;
+use crate::method::joint::model::row::RowFit;
+use crate::method::joint::model::update;
+use crate::method::joint::search::phase::Phase;
+use crate::method::joint::search::task::{Outcome, Task};
+use crate::method::joint::search::{long_runs, structured};
+use crate::method::joint::tuning::TUNING;
+use crate::stats;
+
+pub struct StructuredFamily;
+
+impl NoiseFamily for StructuredFamily {
+    fn consensus(&self, estimator: &Estimator<'_>, runs: &[Run<'_>], model: &Model) -> Result<Fit> {
+        let mut fit = estimator.blank(runs, model, Family::Structured);
+        let longest = runs.iter().map(Run::steps).max().unwrap_or(0);
+        let phases: &[Phase] = if longest <= TUNING.long_run {
+            &[Phase::First, Phase::Wide, Phase::Narrow]
+        } else {
+            fit.rows = estimator.on_windows(runs, model)?;
+            estimator.settle(&mut fit, runs)?;
+            &[Phase::Wide, Phase::Narrow][usize::from(longest > TUNING.long_runs.very_long_run)..]
+        };
+        estimator.begin("joint", phases.len());
+        estimator.run(&mut fit, phases)?;
+        Ok(fit)
+    }
+
+    fn probe(&self) -> [Phase; 2] {
+        [Phase::First, Phase::Narrow]
+    }
+
+    fn fit_row(&self, task: &Task<'_>, phase: Phase, previous: Option<&RowFit>) -> Result<Outcome> {
+        match previous.filter(|_| phase.is_trial()) {
+            Some(row) => Ok(Outcome {
+                row: structured::refit_terms(task, phase, row),
+                parts: Vec::new(),
+                screening: None,
+            }),
+            None => structured::fit(task, phase, previous),
+        }
+    }
+}
+
+impl Estimator<'_> {
+    /// Structured rows on the liveliest window of each run.
+    fn on_windows(&self, runs: &[Run<'_>], model: &Model) -> Result<Vec<Arc<RowFit>>> {
+        let window = |run: &Run<'_>| {
+            long_runs::liveliest_window(run, 0..run.steps(), TUNING.long_runs.window)
+        };
+        let windows: Vec<Run<'_>> = runs.iter().map(window).collect();
+        let mut fit = self.blank(&windows, model, Family::Structured);
+        let phases = [Phase::First, Phase::Wide, Phase::Narrow, Phase::Narrow];
+        self.begin("pilot", phases.len());
+        self.run(&mut fit, &phases)?;
+        Ok(fit.rows)
+    }
+
+    /// Carries rows from the windows over to the whole runs.
+    fn settle(&self, fit: &mut Fit, runs: &[Run<'_>]) -> Result<()> {
+        self.begin("inputs", 2 * TUNING.long_runs.settling_passes);
+        for pass in 0..TUNING.long_runs.settling_passes {
+            let parts = self.revise(fit, |task, row| {
+                if pass == 0 {
+                    long_runs::extend(task, row);
+                }
+                long_runs::settle(task, row);
+            })?;
+            if pass == 0 {
+                mark_rests(fit, runs);
+            }
+            update::denoise(&fit.model, &mut fit.states, &fit.rows, &parts);
+            let parts = self.revise(fit, |_, _| ())?;
+            update::denoise(&fit.model, &mut fit.states, &fit.rows, &parts);
+        }
+        Ok(())
+    }
+
+    /// Applies `change` to each row while its weights stay fixed, and smooths it.
+    fn revise(
+        &self,
+        fit: &mut Fit,
+        change: impl Fn(&Task<'_>, &mut RowFit) + Sync,
+    ) -> Result<Vec<Vec<Smoothed>>> {
+        let round = self.round(fit, &[]);
+        let revised = self.for_each(&self.all_nodes, |node| {
+            let mut row = RowFit::clone(&fit.rows[node]);
+            let task = long_runs::task(&round, node, &row);
+            change(&task, &mut row);
+            task.refit_own(&mut row);
+            let parts = structured::parts(&task.design, &row);
+            Ok((Arc::new(row), parts))
+        })?;
+        let parts;
+        (fit.rows, parts) = revised.into_iter().unzip();
+        Ok(parts)
+    }
+}
+
+/// Leaves long rests out, unless process noise keeps exciting the network.
+fn mark_rests(fit: &mut Fit, runs: &[Run<'_>]) {
+    if 2 * fit
+        .rows
+        .iter()
+        .filter(|row| row.has_only_sensor_noise())
+        .count()
+        <= fit.rows.len()
+    {
+        return;
+    }
+    let variance = stats::median(
+        fit.rows
+            .iter()
+            .map(|row| row.variance / TUNING.pair_variance),
+    );
+    for (states, run) in fit.states.iter_mut().zip(runs) {
+        states.resting = long_runs::rests(&run.nodes, variance.unwrap_or(0.0).sqrt()).into();
+    }
+}
