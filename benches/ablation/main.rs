@@ -55,7 +55,7 @@ const MECHANISMS: [(&str, &str); 21] = [
     ("Student tails", "rough.tails=[1e9,1e9]"),
     ("Errors that grow with the pull", "rough.jitters=[0,0,0,0]"),
     ("Tempering", "bagging.most_information=1e12"),
-    ("Bags", "bagging.pairs_in_a_block=1e9"),
+    ("Bags", "bagging.transitions_in_a_block=1e9"),
     ("The variance inflation", "uses.variance_inflation=false"),
     (
         "The plain model and the cap under misfit",

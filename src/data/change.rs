@@ -10,7 +10,7 @@ pub struct Change {
     /// The run, counted from 0.
     #[serde(default)]
     pub run: usize,
-    /// The first pair of steps with the new weight; 0 for a change between runs.
+    /// The first transition with the new weight; 0 for a change between runs.
     pub step: usize,
     /// The node that influences.
     pub source: String,
@@ -28,13 +28,13 @@ pub struct Change {
     pub step_error: Option<f64>,
 }
 
-/// Counts the pairs of steps over all runs, one run after the other.
+/// Counts the transitions over all runs, one run after the other.
 pub struct Timeline {
     /// Of each run, and then the end.
     starts: Vec<usize>,
 }
 
-/// A pair of steps within a run.
+/// A transition within a run.
 #[derive(Clone, Copy)]
 pub struct Moment {
     pub run: usize,
@@ -51,7 +51,7 @@ impl Timeline {
         Self { starts }
     }
 
-    pub fn pairs(&self) -> usize {
+    pub fn transitions(&self) -> usize {
         self.starts[self.starts.len() - 1]
     }
 

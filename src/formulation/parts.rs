@@ -39,24 +39,26 @@ pub enum AnySchedule {
 }
 
 impl AnySchedule {
-    /// α_t in a run of `pairs` pairs.
-    pub fn weight(&self, t: usize, pairs: usize) -> f64 {
+    /// α_t in a run of `transitions` transitions.
+    pub fn weight(&self, t: usize, transitions: usize) -> f64 {
         match self {
-            Self::Ours(ours) => ours.weight(t, pairs),
-            Self::Own(own) => own.weight(t, pairs),
+            Self::Ours(ours) => ours.weight(t, transitions),
+            Self::Own(own) => own.weight(t, transitions),
         }
     }
 
-    /// Refuses a schedule that does not fit runs of so many pairs.
+    /// Refuses a schedule that does not fit runs of so many transitions.
     pub fn check_runs(&self, runs: impl Iterator<Item = usize>) -> Result<()> {
         if let Self::Ours(ours) = self {
             return ours.check_length(runs.max().unwrap_or(0));
         }
-        for (t, pairs) in runs.flat_map(|pairs| (1..=pairs).map(move |t| (t, pairs))) {
-            let weight = self.weight(t, pairs);
+        for (t, transitions) in
+            runs.flat_map(|transitions| (1..=transitions).map(move |t| (t, transitions)))
+        {
+            let weight = self.weight(t, transitions);
             require!(
                 weight > 0.0 && weight <= limits::MAGNITUDE,
-                "your schedule gives {weight} at step {t} of {pairs}; every weight must be positive \
+                "your schedule gives {weight} at step {t} of {transitions}; every weight must be positive \
                  and finite"
             );
         }

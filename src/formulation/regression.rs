@@ -27,7 +27,7 @@ pub struct Formulation {
     pub penalise_short_rows_only: bool,
 }
 
-/// The pair of steps `t` and `t + 1` of a run.
+/// The transition from step `t` to `t + 1` of a run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Sample {
     pub run: usize,
@@ -64,8 +64,9 @@ pub fn lag_label(name: &str, lag: usize) -> String {
 impl Regression<'_> {
     /// The steps of `run` at which the input of `node` is on.
     fn input_span(&self, run: usize, node: usize) -> Range<usize> {
-        let pairs = self.series[run].rows() - 1;
-        self.onsets.map_or(0, |onsets| onsets[run][node].min(pairs))..pairs
+        let transitions = self.series[run].rows() - 1;
+        self.onsets
+            .map_or(0, |onsets| onsets[run][node].min(transitions))..transitions
     }
 
     /// Groups the rows by the samples that they can use. No sample spans a gap or two runs.

@@ -11,7 +11,7 @@ use crate::{Warning, stats};
 pub struct Onsets {
     /// What the result shows: `None` where there is no input or none was detected.
     pub found: Vec<Vec<Option<usize>>>,
-    /// What the method works with; the number of pairs where there is no input.
+    /// What the method works with; the number of transitions where there is no input.
     pub used: Vec<Vec<usize>>,
 }
 
@@ -78,11 +78,11 @@ pub fn onsets(context: &mut Context<'_>) -> Onsets {
         used: Vec::new(),
     };
     for (detected, run) in detected.iter().zip(data.runs()) {
-        let pairs = run.rows() - 1;
+        let transitions = run.rows() - 1;
         let resolve = |i: usize| match known[i] {
-            KnownInput::From(step) if step < pairs => (Some(step), step),
-            KnownInput::Unknown => (detected[i], detected[i].unwrap_or(n.min(pairs))),
-            _ => (None, pairs),
+            KnownInput::From(step) if step < transitions => (Some(step), step),
+            KnownInput::Unknown => (detected[i], detected[i].unwrap_or(n.min(transitions))),
+            _ => (None, transitions),
         };
         let (found, used) = (0..n).map(resolve).unzip();
         onsets.found.push(found);

@@ -246,7 +246,7 @@ impl<'a> Context<'a> {
     }
 }
 
-/// `y[t+1] − W y[t]` for each pair of a run; NaN where a value that it needs is missing.
+/// `y[t+1] − W y[t]` for each transition of a run; NaN where a value that it needs is missing.
 pub fn residuals(y: &Matrix, weights: &Matrix) -> Matrix {
     let past = Matrix::from_fn(y.rows() - 1, y.cols(), |t, j| {
         if y[t][j].is_nan() { 0.0 } else { y[t][j] }

@@ -9,7 +9,7 @@ use super::values::one_of;
 use crate::error::{Result, require};
 use crate::limits;
 
-/// The weight α_t on the pair that ends at step t = 1…T of a run.
+/// The weight α_t on the transition that ends at step t = 1…T of a run.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Schedule {
@@ -23,19 +23,19 @@ pub enum Schedule {
     Exponential(f64),
     /// `linear`: (T + 1 − t) / T.
     Linear,
-    /// A list of weights, one for each pair of the longest run.
+    /// A list of weights, one for each transition of the longest run.
     List(Vec<f64>),
 }
 
 impl Schedule {
-    /// α_t in a run of `pairs` pairs.
-    pub(crate) fn weight(&self, t: usize, pairs: usize) -> f64 {
+    /// α_t in a run of `transitions` transitions.
+    pub(crate) fn weight(&self, t: usize, transitions: usize) -> f64 {
         match self {
             Self::Harmonic => 1.0 / t as f64,
             Self::Uniform => 1.0,
             Self::Power(power) => (t as f64).powf(-power),
             Self::Exponential(rate) => rate.powf(t as f64 - 1.0),
-            Self::Linear => (pairs + 1 - t) as f64 / pairs as f64,
+            Self::Linear => (transitions + 1 - t) as f64 / transitions as f64,
             Self::List(weights) => weights[t - 1],
         }
     }
@@ -69,12 +69,12 @@ impl Schedule {
     }
 
     /// Refuses a list that does not match the longest run.
-    pub(crate) fn check_length(&self, pairs: usize) -> Result<()> {
+    pub(crate) fn check_length(&self, transitions: usize) -> Result<()> {
         if let Self::List(weights) = self {
             let given = weights.len();
             require!(
-                given == pairs,
-                "schedule has {given} weights; give {pairs}, one for each pair of steps of the longest run"
+                given == transitions,
+                "schedule has {given} weights; give {transitions}, one for each pair of steps of the longest run"
             );
         }
         Ok(())

@@ -109,7 +109,7 @@ impl<'a> Experiment<'a> {
         let truth = Truth {
             weights: Some(
                 self.sensors
-                    .weights_as_read(&self.system.weights(data.timeline().pairs())),
+                    .weights_as_read(&self.system.weights(data.timeline().transitions())),
             ),
             delays: self
                 .simulation

@@ -31,7 +31,7 @@ const SUBSTEPS: usize = 64;
 /// One run under way.
 pub struct Motion<'a> {
     system: &'a System,
-    /// The next pair, counted over all runs.
+    /// The next transition, counted over all runs.
     time: usize,
     substeps: usize,
     /// The states at each substep, newest first, as far back as a delay reaches.

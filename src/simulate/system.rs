@@ -58,7 +58,7 @@ enum Shape {
     Sine,
 }
 
-/// A new weight, from a pair that is counted over all runs.
+/// A new weight, from a transition that is counted over all runs.
 #[derive(Clone, Copy)]
 pub struct Switch {
     pub time: usize,
@@ -241,11 +241,12 @@ impl System {
         delays.max().unwrap_or(0)
     }
 
-    /// The means over a record of so many `pairs`.
-    pub fn weights(&self, pairs: usize) -> Matrix {
+    /// The means over a record of so many `transitions`.
+    pub fn weights(&self, transitions: usize) -> Matrix {
         self.laid_out(|term| {
             term.switch.map_or(term.weight, |switch| {
-                switch.weight + (term.weight - switch.weight) * switch.time as f64 / pairs as f64
+                switch.weight
+                    + (term.weight - switch.weight) * switch.time as f64 / transitions as f64
             })
         })
     }

@@ -56,7 +56,7 @@ impl Metrics {
                 errors.push(error(open.swap_remove(nearest)) as f64);
             }
         }
-        let tolerance = (CHANGE_TOLERANCE * timeline.pairs() as f64).max(LEAST_TOLERANCE);
+        let tolerance = (CHANGE_TOLERANCE * timeline.transitions() as f64).max(LEAST_TOLERANCE);
         let hits = errors.iter().filter(|&&error| error <= tolerance).count();
         self.change_f_score = Some(f_score(hits, found.len() + actual.len()));
         self.change_step_error = stats::mean(errors);

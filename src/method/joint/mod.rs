@@ -1,5 +1,7 @@
 //! The joint estimator: Φ0 with sparse rows, regular inputs, and the dynamics that the data call
-//! for. `docs/joint.md` states the model, and `docs/architecture.md` maps the folders.
+//! for. It is a Bayesian regression with a spike-and-slab prior, and an edge's probability is its
+//! inclusion probability.
+//! `docs/joint.md` states the model, and `docs/architecture.md` maps the folders.
 
 mod answer;
 mod choose;
@@ -44,7 +46,7 @@ pub fn estimate(context: &mut Context<'_>) -> Result<Estimate> {
     } = prepare::prepare(context.data, context.turn.is_some())?;
     let sigma = first_sigma(context, roughness);
     let least_variance = least_variance(&runs);
-    let first_variance = (TUNING.pair_variance * sigma * sigma).max(least_variance);
+    let first_variance = (TUNING.transition_variance * sigma * sigma).max(least_variance);
 
     let (formulation, rho) = last_model(context)?;
     let regression = context.regression(context.data.runs());

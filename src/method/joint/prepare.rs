@@ -23,7 +23,7 @@ pub struct Prepared<'a> {
 /// is centred and given the first one's roughness, and one noise variance serves a whole row.
 /// Angles keep their unit.
 pub fn prepare(data: &Observations, are_angles: bool) -> Result<Prepared<'_>> {
-    check_pairs(data.runs())?;
+    check_transitions(data.runs())?;
     let (count, timeline) = (data.component_count(), data.timeline());
     let of_component = |k: usize| data.runs().iter().skip(k).step_by(count);
     let levels: Vec<f64> = (0..count)
@@ -66,12 +66,12 @@ pub fn prepare(data: &Observations, are_angles: bool) -> Result<Prepared<'_>> {
     })
 }
 
-fn check_pairs(runs: &[Matrix]) -> Result<()> {
-    let has_pair = |run: &Matrix| {
+fn check_transitions(runs: &[Matrix]) -> Result<()> {
+    let has_transition = |run: &Matrix| {
         (1..run.rows()).any(|t| (run[t].iter().zip(&run[t - 1])).any(|(a, b)| !(a + b).is_nan()))
     };
     require!(
-        runs.iter().any(has_pair),
+        runs.iter().any(has_transition),
         "no node has values at two consecutive steps; remove the empty steps, or record with \
          fewer gaps"
     );

@@ -39,7 +39,7 @@ pub fn draw(solution: &Solution, timeline: &Timeline) -> Result<(String, String)
         .flat_map(|change| [change.before, change.after]);
     let (y, end) = (
         Axis::around(weights.chain([0.0]), f64::INFINITY),
-        timeline.pairs() as f64,
+        timeline.transitions() as f64,
     );
     let x_label = if timeline.starts().len() > 1 {
         "step, counted over all runs"

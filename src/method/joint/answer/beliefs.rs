@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use crate::error::Result;
 use crate::method::joint::diagnose::bagging::Bagged;
+use crate::method::joint::diagnose::excluded_terms::{self, ExcludedTerm};
 use crate::method::joint::diagnose::misfit::{self, Misfit};
-use crate::method::joint::diagnose::witnesses::{self, Witness};
 use crate::method::joint::diagnose::{bagging, plain};
 use crate::method::joint::fit::{Estimator, Fit};
 use crate::method::joint::model::noise::Family;
-use crate::method::joint::model::row::{Cut, Influence, RowFit};
+use crate::method::joint::model::row::{ChangePoint, Influence, RowFit};
 use crate::method::joint::prior::network::{RowEvidence, Sparsity};
 use crate::method::joint::search::changes;
 use crate::method::joint::search::orientation::Turn;
@@ -25,10 +25,10 @@ pub struct RowBelief {
     pub plain: Vec<Vec<Influence>>,
     /// The posterior that judges the drives.
     pub drives: Vec<Influence>,
-    pub cuts: Vec<Cut>,
-    pub witnesses: Vec<Witness>,
+    pub change_points: Vec<ChangePoint>,
+    pub excluded_terms: Vec<ExcludedTerm>,
     pub misfit: Misfit,
-    scatter: Option<f64>,
+    variance_inflation: Option<f64>,
 }
 
 /// The mean square distance of a source's `weight` from some posteriors.
@@ -79,19 +79,19 @@ impl Beliefs {
         let rows = estimator.for_each(&estimator.all_nodes, |node| {
             let row = &fit.rows[node];
             let task = round.task(node, Some(row));
-            let witnesses = witnesses::witnesses(&task, row);
+            let excluded_terms = excluded_terms::excluded_terms(&task, row);
             Ok(RowBelief {
                 bags: vec![row.influences.clone()],
                 drives: row.drives.clone(),
-                cuts: changes::confirmed(&task, row),
+                change_points: changes::confirmed(&task, row),
                 plain: Vec::new(),
-                misfit: Misfit::new(&task, row, &witnesses),
-                scatter: witnesses::scatter(&task, &witnesses),
-                witnesses,
+                misfit: Misfit::new(&task, row, &excluded_terms),
+                variance_inflation: excluded_terms::variance_inflation(&task, &excluded_terms),
+                excluded_terms,
             })
         })?;
         let misfits: Vec<Misfit> = rows.iter().map(|row| row.misfit).collect();
-        // A node without pairs, such as a held one, is a source made of straight lines.
+        // A node without transitions, such as a held one, is a source made of straight lines.
         let is_guessed = fit.rows.iter().any(|row| row.samples == 0.0);
         let mut beliefs = Self {
             kept: kept_shares(fit),
@@ -108,7 +108,7 @@ impl Beliefs {
             beliefs.bag(estimator, fit, round, &nodes)?;
             if misfit::is_gross(&misfits) {
                 nodes.retain(|&node| {
-                    fit.rows[node].samples >= BAGS as f64 * TUNING.bagging.pairs_in_a_block
+                    fit.rows[node].samples >= BAGS as f64 * TUNING.bagging.transitions_in_a_block
                 });
                 beliefs.fit_plain_models(estimator, fit, &nodes)?;
             }
@@ -124,21 +124,21 @@ impl Beliefs {
         nodes: &[usize],
     ) -> Result<()> {
         estimator.begin("bags", 1);
-        let scatter = stats::mean(
+        let variance_inflation = stats::mean(
             self.rows
                 .iter()
-                .filter_map(|row| row.scatter)
+                .filter_map(|row| row.variance_inflation)
                 .filter(|_| TUNING.uses.variance_inflation),
         )
         .unwrap_or(0.0);
 
         let bags = estimator.for_each(nodes, |node| {
-            let (row, witnesses) = (&fit.rows[node], &self.rows[node].witnesses);
+            let (row, excluded_terms) = (&fit.rows[node], &self.rows[node].excluded_terms);
             Ok(bagging::posteriors(
                 &round.task(node, Some(row)),
                 row,
-                witnesses,
-                scatter,
+                excluded_terms,
+                variance_inflation,
             ))
         })?;
         for (&node, Bagged { bags, drives }) in nodes.iter().zip(bags) {

@@ -77,7 +77,7 @@ fn describe(shared: &Shared, fit: &Fit, scales: &[f64]) -> Vec<SharedInput> {
     }
     let mut disturbances = Matrix::zeros(0, courses.rows());
     for row in &fit.rows {
-        let all = row.leftovers.iter().flat_map(|run| run.disturbance());
+        let all = row.residual_runs.iter().flat_map(|run| run.disturbance());
         disturbances.push_row(&all.map(zero_at_gap).collect::<Vec<_>>());
     }
     let gains = dense::least_squares(&courses, &disturbances);

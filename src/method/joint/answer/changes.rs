@@ -6,7 +6,7 @@ use crate::data::{Moment, Observations};
 use crate::error::Result;
 use crate::method::joint::fit::{Estimator, Fit};
 use crate::method::joint::linear::shift::Sides;
-use crate::method::joint::model::row::Cut;
+use crate::method::joint::model::row::ChangePoint;
 use crate::method::joint::search::changes;
 use crate::method::joint::search::task::Round;
 use crate::method::joint::tuning::TUNING;
@@ -17,8 +17,15 @@ impl Findings<'_> {
     /// In the order of time.
     pub(super) fn changes(&self) -> Vec<Change> {
         let rows = self.beliefs.iter().enumerate();
-        let cuts = rows.flat_map(|(node, belief)| belief.cuts.iter().map(move |cut| (node, cut)));
-        let mut changes: Vec<Change> = cuts.map(|(node, cut)| self.change(node, cut)).collect();
+        let change_points = rows.flat_map(|(node, belief)| {
+            belief
+                .change_points
+                .iter()
+                .map(move |change_point| (node, change_point))
+        });
+        let mut changes: Vec<Change> = change_points
+            .map(|(node, change_point)| self.change(node, change_point))
+            .collect();
         changes.retain(|change| {
             change.before != change.after && change.probability > Some(self.request.min_probability)
         });
@@ -26,25 +33,26 @@ impl Findings<'_> {
         changes
     }
 
-    fn change(&self, node: usize, cut: &Cut) -> Change {
+    fn change(&self, node: usize, change_point: &ChangePoint) -> Change {
         let (model, data) = (&self.fit.model, self.request.data);
         let row = &self.selected.rows[node];
-        let Sides { before, after } = changes::weights(model, row, cut);
-        let gain = row.to_weights * model.gain(node, cut.source);
-        let Moment { run, step } = data.timeline().moment(cut.time);
+        let Sides { before, after } = changes::weights(model, row, change_point);
+        let gain = row.to_weights * model.gain(node, change_point.source);
+        let Moment { run, step } = data.timeline().moment(change_point.time);
         Change {
             run,
             step,
-            source: data.nodes()[cut.source].clone(),
+            source: data.nodes()[change_point.source].clone(),
             target: data.nodes()[node].clone(),
             before: gain * before.size,
             after: gain * after.size,
             // A change is never surer than its link.
             probability: Some(
-                cut.probability
-                    .min(self.verdict.probability[node][cut.source]),
+                change_point
+                    .probability
+                    .min(self.verdict.probability[node][change_point.source]),
             ),
-            step_error: Some(cut.time_error),
+            step_error: Some(change_point.time_error),
         }
     }
 }
@@ -59,9 +67,10 @@ pub fn prompt(
 ) -> Result<Option<Warning>> {
     estimator.begin("changes", 1);
     let suspicions = estimator.for_each(&estimator.all_nodes, |node| {
-        let (row, mut witnesses) = (&fit.rows[node], beliefs.rows[node].witnesses.clone());
-        witnesses.sort_by(|a, b| b.z.total_cmp(&a.z));
-        let suspects: Vec<usize> = witnesses
+        let (row, mut excluded_terms) =
+            (&fit.rows[node], beliefs.rows[node].excluded_terms.clone());
+        excluded_terms.sort_by(|a, b| b.z.total_cmp(&a.z));
+        let suspects: Vec<usize> = excluded_terms
             .iter()
             .take(TUNING.changes.suspects)
             .map(|w| w.term.source)

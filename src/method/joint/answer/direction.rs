@@ -18,7 +18,8 @@ fn shared_errors(fit: &Fit, round: &Round<'_>, pair: [usize; 2]) -> f64 {
     let [a, b] = pair.map(|node| {
         let row = &fit.rows[node];
         let task = round.task(node, Some(row));
-        task.design.innovations(&row.leftovers, &row.hypothesis)
+        task.design
+            .innovations(&row.residual_runs, &row.noise_model)
     });
     dense::dot(&a, &b) / (dense::norm(&a) * dense::norm(&b)).max(f64::MIN_POSITIVE)
 }

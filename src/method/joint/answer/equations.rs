@@ -156,7 +156,13 @@ impl Findings<'_> {
                 ..System::new(equations.collect())
             }
         };
-        let last_cut = |row: &RowFit| row.cuts.iter().map(|cut| cut.time).max().unwrap_or(0);
+        let last_change_point = |row: &RowFit| {
+            row.change_points
+                .iter()
+                .map(|change_point| change_point.time)
+                .max()
+                .unwrap_or(0)
+        };
         Draft {
             systems: (0..model.components()).map(system).collect(),
             lines: model
@@ -166,7 +172,7 @@ impl Findings<'_> {
                 .filter(|_| model.has(Kind::Cycle))
                 .cloned()
                 .collect(),
-            since: rows.iter().map(last_cut).collect(),
+            since: rows.iter().map(last_change_point).collect(),
         }
     }
 }

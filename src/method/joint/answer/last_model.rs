@@ -57,9 +57,10 @@ pub struct LastModel {
 }
 
 /// Weighs the samples by the schedule, scaled to a mean of 1 so that the priors keep their strength.
-fn weigh(columns: &mut Matrix, pairs: &[usize], schedule: &AnySchedule) {
-    let of_run = |&pairs: &usize| (1..=pairs).map(move |t| schedule.weight(t, pairs));
-    let weights: Vec<f64> = pairs.iter().flat_map(of_run).collect();
+fn weigh(columns: &mut Matrix, transitions: &[usize], schedule: &AnySchedule) {
+    let of_run =
+        |&transitions: &usize| (1..=transitions).map(move |t| schedule.weight(t, transitions));
+    let weights: Vec<f64> = transitions.iter().flat_map(of_run).collect();
     let mean = stats::mean(weights.iter().copied()).unwrap_or(1.0);
     for (t, weight) in weights.iter().enumerate() {
         let root = (weight / mean).sqrt();
@@ -95,16 +96,20 @@ impl LastModel {
         };
         let leaks = design.model.own_terms(false).contains(&Own::Leak);
         regressors.extend(leaks.then_some(Regressor::Own(Own::Leak)));
-        let variance = design.scale(&row.hypothesis).guess;
+        let variance = design.scale(&row.noise_model).guess;
         let precision = |regressor: &Regressor| match *regressor {
             Regressor::Link(_) => variance / TUNING.weight_variance,
             Regressor::Own(own) => own_precision(own, variance),
         };
         let whitening =
-            Whitening::new(design, &row.hypothesis, &regressors).beside(drives.iter().copied());
-        let pairs: Vec<usize> = design.states.iter().map(|states| states.pairs()).collect();
+            Whitening::new(design, &row.noise_model, &regressors).beside(drives.iter().copied());
+        let transitions: Vec<usize> = design
+            .states
+            .iter()
+            .map(|states| states.transitions())
+            .collect();
         let mut columns = whitening.columns();
-        weigh(&mut columns, &pairs, schedule);
+        weigh(&mut columns, &transitions, schedule);
         let own = whitening.own.iter().map(|&own| Regressor::Own(own));
         Ok(Self {
             node: design.node,
@@ -115,9 +120,11 @@ impl LastModel {
                 .iter()
                 .map(|regressor| precision(regressor).sqrt())
                 .collect(),
-            starts: pairs
+            starts: transitions
                 .iter()
-                .scan(0, |sum, pairs| Some(std::mem::replace(sum, *sum + pairs)))
+                .scan(0, |sum, transitions| {
+                    Some(std::mem::replace(sum, *sum + transitions))
+                })
                 .collect(),
             nuisance: own.chain(links(drives)).collect(),
             marginal: whitening.marginal(&dense::gram(&columns)),

@@ -14,7 +14,7 @@ use super::Verdict;
 use super::beliefs::Beliefs;
 use crate::formulation::Knowledge;
 use crate::method::joint::model::row::Influence;
-use crate::method::joint::prior::reciprocity::{Pair, Reciprocity};
+use crate::method::joint::prior::reciprocity::{NodePair, Reciprocity};
 use crate::method::joint::search::orientation::Turn;
 use crate::method::joint::tuning::TUNING;
 use crate::stats;
@@ -66,8 +66,8 @@ fn by_rows(beliefs: &Beliefs) -> Matrix {
             full.iter_mut().for_each(|p| *p *= kept);
         }
         // A link that lasts only a while is absent from most parts of the record.
-        for cut in &row.cuts {
-            full[cut.source] = full[cut.source].max(cut.probability);
+        for change_point in &row.change_points {
+            full[change_point.source] = full[change_point.source].max(change_point.probability);
         }
         let least = if beliefs.approximate {
             least_doubt / n as f64
@@ -98,7 +98,7 @@ pub fn probabilities(beliefs: &Beliefs, knowledge: &Knowledge, undirected: bool)
         .map(|turn| ((turn.target, turn.source), turn))
         .collect();
     let pair = |i: usize, j: usize| {
-        let mut pair = Pair::independent(alone[i][j], alone[j][i]);
+        let mut pair = NodePair::independent(alone[i][j], alone[j][i]);
         if let Some(turn) = turns.get(&(i, j)) {
             pair = pair.turned(turn.absent, turn.reverse);
         }

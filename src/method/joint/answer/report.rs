@@ -8,7 +8,7 @@ use super::{Request, Verdict};
 use crate::method::Estimate;
 use crate::method::engine::Tally;
 use crate::method::joint::fit::Fit;
-use crate::method::joint::linear::input::Noise;
+use crate::method::joint::linear::input::FilterNoise;
 use crate::method::joint::model::design::Design;
 use crate::method::joint::model::kinds::Domain;
 use crate::method::joint::model::noise::Family;
@@ -19,7 +19,7 @@ use crate::method::joint::tuning::{NOISE_MIXES, TUNING};
 use crate::solution::{NoiseLevels, RunEstimate, Stage};
 use crate::{Kind, Warning, stats};
 
-/// The part of a score that ranks the pairs whose probabilities tie.
+/// The part of a score that ranks the node pairs whose probabilities tie.
 const TIE_BREAK: f64 = 1e-3;
 
 /// All that was found.
@@ -53,7 +53,7 @@ impl Findings<'_> {
         }
     }
 
-    /// The probability, with ties broken by the t statistic of each pair.
+    /// The probability, with ties broken by the t statistic of each node pair.
     fn scores(&self) -> Matrix {
         let (n, signed) = (
             self.selected.rows.len(),
@@ -61,9 +61,13 @@ impl Findings<'_> {
         );
         let mut statistics = Matrix::zeros(n, n);
         for (i, belief) in self.beliefs.iter().enumerate() {
-            for witness in &belief.witnesses {
-                let z = if signed { witness.z.abs() } else { witness.z };
-                let best = &mut statistics[i][witness.term.source];
+            for excluded_term in &belief.excluded_terms {
+                let z = if signed {
+                    excluded_term.z.abs()
+                } else {
+                    excluded_term.z
+                };
+                let best = &mut statistics[i][excluded_term.term.source];
                 *best = best.max(z);
             }
             for edge in self.fit.rows[i]
@@ -93,7 +97,10 @@ impl Findings<'_> {
                     continue;
                 }
                 // A link that changes differs from bag to bag for that reason.
-                let is_steady = belief.cuts.iter().all(|cut| cut.source != j);
+                let is_steady = belief
+                    .change_points
+                    .iter()
+                    .all(|change_point| change_point.source != j);
                 let square = f64::from(is_steady) * mean_square_error(&belief.bags, j, weight);
                 errors[i][j] = square.max(variances[j]).sqrt();
             }
@@ -115,20 +122,23 @@ impl Findings<'_> {
         let (n, states) = (self.selected.rows.len(), &self.fit.states);
         let mut inputs: Vec<Matrix> = states
             .iter()
-            .map(|run| Matrix::zeros(run.pairs(), n))
+            .map(|run| Matrix::zeros(run.transitions(), n))
             .collect();
         for (i, row) in self.selected.rows.iter().enumerate() {
             let design = Design::new(self.round.place(i), &row.coefficients, row.variance);
-            let parts = design.smooth(&row.leftovers, &row.hypothesis);
-            for (run, ((inputs, part), leftover)) in
-                inputs.iter_mut().zip(parts).zip(&row.leftovers).enumerate()
+            let parts = design.smooth(&row.residual_runs, &row.noise_model);
+            for (run, ((inputs, part), residual_run)) in inputs
+                .iter_mut()
+                .zip(parts)
+                .zip(&row.residual_runs)
+                .enumerate()
             {
                 let timed = design.fitted(
                     run,
                     row.coefficients.iter().filter(|it| it.regressor.is_timed()),
                 );
                 for (t, input) in part.input.into_iter().enumerate() {
-                    inputs[t][i] = input + timed[t] + leftover.shared.get(t).unwrap_or(&0.0);
+                    inputs[t][i] = input + timed[t] + residual_run.shared.get(t).unwrap_or(&0.0);
                 }
             }
         }
@@ -136,7 +146,7 @@ impl Findings<'_> {
             let scale = self.request.scales[states[run].component];
             (inputs.values_mut().iter_mut()).for_each(|input| *input /= scale);
             let onset = |selected: &RowFit| {
-                Some(selected.hypothesis.onset(run)).filter(|&t| t < inputs.rows())
+                Some(selected.noise_model.onset(run)).filter(|&t| t < inputs.rows())
             };
             RunEstimate {
                 onsets: Some(self.selected.rows.iter().map(onset).collect()),
@@ -158,7 +168,7 @@ impl Findings<'_> {
             observation: typical(&|row| {
                 observation_variance(row).unwrap_or(self.request.sigma.powi(2))
             }),
-            process: typical(&|row| row.variance * row.hypothesis.process_share()),
+            process: typical(&|row| row.variance * row.noise_model.process_share()),
             rough: self.fit.family == Family::Rough,
             heavy_tails: 2 * rows().filter(|row| row.has_heavy_tails()).count()
                 >= self.fit.rows.len(),
@@ -173,9 +183,9 @@ pub fn rounded_delay(edge: &Influence) -> f64 {
 
 /// Rough noise does not tell it.
 fn observation_variance(row: &RowFit) -> Option<f64> {
-    let mix = NOISE_MIXES[row.hypothesis.structured()?.mix];
+    let mix = NOISE_MIXES[row.noise_model.structured()?.mix];
     let others: f64 = row.links().map(|(_, link)| link.mean.powi(2)).sum();
-    let noise = Noise::new(mix.observation, row.self_weight(), mix.unsmoothed * others);
+    let noise = FilterNoise::new(mix.observation, row.self_weight(), mix.unsmoothed * others);
     Some(row.variance * noise.fresh.powi(2))
 }
 

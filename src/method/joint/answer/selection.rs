@@ -19,7 +19,7 @@ use crate::method::joint::model::term::{Regressor, Span, Term};
 use crate::method::joint::search::distinct::distinct;
 use crate::method::joint::search::qp::QpFit;
 use crate::method::joint::search::shortlist::{self, Shortlist};
-use crate::method::joint::search::task::{Quest, Round, Task};
+use crate::method::joint::search::task::{Round, SubsetSearch, Task};
 use crate::method::joint::tuning::{MAX_TERMS, USUAL};
 use crate::method::{rho, task};
 use crate::{Rho, Stage, Warning};
@@ -52,22 +52,22 @@ fn search(task: &Task<'_>, row: &RowFit) -> RowFit {
     shortlist.extend(row.shortlist.iter().copied().filter(is_reported));
     let plain: Vec<Term> = task.required.iter().copied().map(Term::plain).collect();
     let best: Vec<Term> = row.best.iter().copied().filter(is_reported).collect();
-    let quest = Quest {
+    let subsets = SubsetSearch {
         shortlist: &shortlist.terms,
         seeds: &[&plain, &best],
         effort: USUAL,
     };
-    let hypotheses = std::slice::from_ref(&row.hypothesis);
-    let found = task.search(hypotheses, &quest);
-    if task.cuts.is_empty() {
+    let noise_models = std::slice::from_ref(&row.noise_model);
+    let found = task.search(noise_models, &subsets);
+    if task.change_points.is_empty() {
         return found;
     }
-    // A link that is down has no weight at all, as a pair without an edge has none.
+    // A link that is down has no weight at all, as a node pair without an edge has none.
     let is_up = |term: &Term| {
         let is_alike = |best: &Term| best.source == term.source && best.span == term.span;
         term.span == Span::ALWAYS || found.best.iter().any(is_alike)
     };
-    let quest = Quest {
+    let subsets = SubsetSearch {
         shortlist: &shortlist
             .terms
             .iter()
@@ -77,7 +77,7 @@ fn search(task: &Task<'_>, row: &RowFit) -> RowFit {
         seeds: &[&found.best],
         effort: USUAL,
     };
-    task.search(hypotheses, &quest)
+    task.search(noise_models, &subsets)
 }
 
 /// The terms of these `sources`. A bound is on a source's total weight, so there each has a `single`
@@ -172,7 +172,7 @@ fn settle(task: &Task<'_>, chosen: &Chosen, mut coefficients: Vec<Coefficient>) 
             ..*influence
         };
     }
-    row.leftovers = task.design.leftovers(&coefficients);
+    row.residual_runs = task.design.residual_runs(&coefficients);
     row.coefficients = coefficients;
     row
 }

@@ -1,12 +1,12 @@
 //! Narrows the families of noise down, and says when structured noise may win.
 
 use super::pilot;
-use super::score::Judge;
+use super::score::Scorer;
 use crate::Kind;
 use crate::error::Result;
 use crate::formulation::KnownInput;
+use crate::method::joint::diagnose::excluded_terms::excluded_terms;
 use crate::method::joint::diagnose::misfit::{self, Misfit};
-use crate::method::joint::diagnose::witnesses::witnesses;
 use crate::method::joint::fit::{Estimator, Fit};
 use crate::method::joint::linear::input::Input;
 use crate::method::joint::model::dynamics::Model;
@@ -18,7 +18,7 @@ use crate::method::joint::tuning::{FAULTY_JITTER, SHORTEST_RUN, TUNING};
 use crate::stats;
 
 /// The rows of these nodes after two rounds.
-fn probe(estimator: &Estimator<'_>, blank: &Fit, nodes: &[usize]) -> Result<Vec<RowFit>> {
+pub fn probe(estimator: &Estimator<'_>, blank: &Fit, nodes: &[usize]) -> Result<Vec<RowFit>> {
     let family = blank.family.method();
     let mut rows: Vec<RowFit> = Vec::new();
     for phase in family.probe() {
@@ -34,7 +34,7 @@ fn probe(estimator: &Estimator<'_>, blank: &Fit, nodes: &[usize]) -> Result<Vec<
     Ok(rows)
 }
 
-/// The mean log-evidence of a pair.
+/// The mean log-evidence of a transition.
 fn evidence<'a>(rows: impl IntoIterator<Item = &'a RowFit>) -> f64 {
     stats::mean(rows.into_iter().map(|row| row.log_evidence / row.samples)).unwrap_or(0.0)
 }
@@ -43,7 +43,7 @@ fn evidence<'a>(rows: impl IntoIterator<Item = &'a RowFit>) -> f64 {
 fn jitter<'a>(rows: impl IntoIterator<Item = &'a RowFit>) -> bool {
     let noises = rows
         .into_iter()
-        .filter_map(|row| row.hypothesis.structured());
+        .filter_map(|row| row.noise_model.structured());
     stats::mean(noises.map(|noise| f64::from(noise.jitter > FAULTY_JITTER))) > Some(0.5)
 }
 
@@ -56,7 +56,7 @@ fn are_regular(rows: &[RowFit], runs: &[Run<'_>]) -> bool {
             && shape.size() > 1.0;
         f64::from(input.onset + 1 >= run.steps() || !is_fast)
     };
-    let noises = rows.iter().filter_map(|row| row.hypothesis.structured());
+    let noises = rows.iter().filter_map(|row| row.noise_model.structured());
     stats::mean(noises.flat_map(|noise| noise.inputs.iter().zip(runs).map(is_regular))) > Some(0.5)
 }
 
@@ -71,12 +71,12 @@ pub fn candidates(
     // Without a transient, what structured noise would smooth away as sensor noise is the signal.
     let ratios =
         (0..runs[0].nodes.cols()).map(|node| model.spread(node) / estimator.first_variance.sqrt());
-    let least_pairs = match stats::median(ratios) > Some(TUNING.rough.transient) {
+    let least_transitions = match stats::median(ratios) > Some(TUNING.rough.transient) {
         true => TUNING.long_run,
-        false => TUNING.rough.least_pairs_at_rest,
+        false => TUNING.rough.least_transitions_at_rest,
     };
-    let is_short =
-        pilot::pairs(runs) < least_pairs || runs.iter().all(|run| run.steps() <= SHORTEST_RUN);
+    let is_short = pilot::transitions(runs) < least_transitions
+        || runs.iter().all(|run| run.steps() <= SHORTEST_RUN);
     if is_short || estimator.knowledge.inputs.iter().any(is_known) {
         return Ok(&[Family::Structured]);
     }
@@ -101,7 +101,7 @@ pub fn candidates(
 /// under the paper's dynamics or without any link. Rough noise is the sturdier where it does not.
 pub fn is_exact(estimator: &Estimator<'_>, fit: &Fit, active: &[usize]) -> Result<bool> {
     let rows = || active.iter().map(|&node| &*fit.rows[node]);
-    let offsets = rows().filter(|row| row.hypothesis.has_offset()).count();
+    let offsets = rows().filter(|row| row.noise_model.has_offset()).count();
     let is_papers = fit.model.kinds().is_empty() && 2 * offsets < active.len();
     if !(is_papers || rows().all(|row| row.best_sources() == 0)) || jitter(rows()) {
         return Ok(false);
@@ -109,7 +109,7 @@ pub fn is_exact(estimator: &Estimator<'_>, fit: &Fit, active: &[usize]) -> Resul
     let round = estimator.round_of(fit, active);
     let misfits = estimator.for_each(active, |node| {
         let (row, task) = (&fit.rows[node], round.task(node, Some(&fit.rows[node])));
-        Ok(Misfit::new(&task, row, &witnesses(&task, row)))
+        Ok(Misfit::new(&task, row, &excluded_terms(&task, row)))
     })?;
     Ok(!misfit::is_general(&misfits) && !needs_a_leak(estimator, fit, active)?)
 }
@@ -118,8 +118,8 @@ pub fn is_exact(estimator: &Estimator<'_>, fit: &Fit, active: &[usize]) -> Resul
 /// posterior, so it must not owe its lead over a leak to the temperature.
 fn needs_a_leak(estimator: &Estimator<'_>, fit: &Fit, active: &[usize]) -> Result<bool> {
     let leaky = fit.with_model(fit.model.with_kinds([Kind::Leak]));
-    let judge = Judge::untempered(estimator, active);
-    Ok(fit.model.kinds().is_empty() && judge.gain(&leaky, fit)? > 0.0)
+    let scorer = Scorer::untempered(estimator, active);
+    Ok(fit.model.kinds().is_empty() && scorer.gain(&leaky, fit)? > 0.0)
 }
 
 /// Whether the nodes move far more than their noise.

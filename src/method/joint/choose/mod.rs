@@ -25,7 +25,7 @@ use super::tuning::TUNING;
 use crate::Kind;
 use crate::error::Result;
 use average::{Rival, Share};
-use score::Judge;
+use score::Scorer;
 use starts::Found;
 
 /// What the user leaves open.
@@ -45,7 +45,7 @@ impl Freedom<'_> {
         let is_open = |&kind: &Kind| {
             kinds::traits(kind).domain <= self.domain
                 && !TUNING.dynamics.disabled.contains(&Some(kind))
-                && model.pairs >= TUNING.dynamics.least_pairs
+                && model.transitions >= TUNING.dynamics.least_transitions
                 && (kind != Kind::Cycle || !model.clock.lines.is_empty())
         };
         Kind::VARIANTS.iter().copied().filter(is_open).collect()
@@ -72,7 +72,7 @@ struct Choice<'a> {
 impl Choice<'_> {
     /// What `fit` gains on `other`, for each row.
     fn gain(&self, fit: &Fit, other: &Fit) -> Result<f64> {
-        Judge::between(self.estimator, self.active, [fit, other]).gain(fit, other)
+        Scorer::between(self.estimator, self.active, [fit, other]).gain(fit, other)
     }
 
     /// The weights of the `fits` that matter.
@@ -84,19 +84,19 @@ impl Choice<'_> {
                 weight: 1.0,
             }]);
         }
-        let judge = Judge::new(self.estimator, nodes, first);
-        let standing = judge.score(first)?;
+        let scorer = Scorer::new(self.estimator, nodes, first);
+        let baseline = scorer.score(first)?;
         let rival = |fit: &Fit| {
-            let (score, standing) = if fit.model.couples_rows() == first.model.couples_rows()
+            let (score, baseline) = if fit.model.couples_rows() == first.model.couples_rows()
                 && fit.start == first.start
             {
-                (judge.score(fit)?, standing.clone())
+                (scorer.score(fit)?, baseline.clone())
             } else {
-                let judge = Judge::between(self.estimator, nodes, [fit, first]);
-                (judge.score(fit)?, judge.score(first)?)
+                let scorer = Scorer::between(self.estimator, nodes, [fit, first]);
+                (scorer.score(fit)?, scorer.score(first)?)
             };
 
-            Ok(Rival::new(&score, &standing))
+            Ok(Rival::new(&score, &baseline))
         };
         Ok(average::shares(
             &fits.iter().map(rival).collect::<Result<Vec<_>>>()?,

@@ -17,7 +17,7 @@ use crate::linalg::gram_of_rows;
 use crate::method::joint::linear::autoregression::{Autoregression, zero_at_gap};
 use crate::method::joint::linear::factor::Factors;
 use crate::method::joint::model::design::Design;
-use crate::method::joint::model::emphasis::gain_of_tails;
+use crate::method::joint::model::robust_weights::gain_of_tails;
 use crate::method::joint::model::row::RowFit;
 use crate::method::joint::model::shared::Shared;
 use crate::method::joint::model::term::{Own, Regressor};
@@ -25,12 +25,12 @@ use crate::method::joint::search::task::Round;
 use crate::method::joint::tuning::MOST_LAGS;
 
 /// One input over all runs, split into what its past predicts and the rest.
-struct Course {
+struct InputCourse {
     predicted: Vec<f64>,
     news: Vec<f64>,
 }
 
-impl Course {
+impl InputCourse {
     fn new(shared: &Shared, input: usize) -> Self {
         let runs: Vec<Vec<f64>> = shared
             .runs
@@ -46,15 +46,15 @@ impl Course {
 }
 
 /// A row's errors over all runs, which are zero at a gap.
-struct Errors {
+struct RowErrors {
     /// Given the other rows at the same step.
     conditional: Vec<f64>,
     from_the_past: Vec<f64>,
 }
 
-impl Errors {
-    fn new(design: &Design<'_>, row: &RowFit, courses: &[Course]) -> Self {
-        let parts = design.smooth(&row.leftovers, &row.hypothesis);
+impl RowErrors {
+    fn new(design: &Design<'_>, row: &RowFit, courses: &[InputCourse]) -> Self {
+        let parts = design.smooth(&row.residual_runs, &row.noise_model);
         let conditional: Vec<f64> = parts
             .into_iter()
             .flat_map(|run| run.errors)
@@ -65,7 +65,7 @@ impl Errors {
                 .iter()
                 .filter(|it| matches!(it.regressor, Regressor::Own(Own::Shared { lag: 0, .. })))
         };
-        let mut errors: Vec<f64> = (0..row.leftovers.len())
+        let mut errors: Vec<f64> = (0..row.residual_runs.len())
             .flat_map(|run| design.fitted(run, at_once()))
             .collect();
         let predictors =
@@ -91,11 +91,11 @@ impl Errors {
     }
 }
 
-/// The root of how much each pair counts: as little as in the row that trusts it least, on average
+/// The root of how much each transition counts: as little as in the row that trusts it least, on average
 /// over those rows. A transient or an outlier must not decide.
-fn emphasis(rows: &[&RowFit], pairs: usize) -> Vec<f64> {
-    let mut inverses = vec![0.0; pairs];
-    for rough in rows.iter().filter_map(|row| row.hypothesis.rough()) {
+fn robust(rows: &[&RowFit], transitions: usize) -> Vec<f64> {
+    let mut inverses = vec![0.0; transitions];
+    for rough in rows.iter().filter_map(|row| row.noise_model.rough()) {
         let weights = rough.weights.iter().flatten();
         for (sum, &weight) in inverses.iter_mut().zip(weights) {
             *sum += if weight > 0.0 { 1.0 / weight } else { 1.0 } / rows.len() as f64;
@@ -123,20 +123,22 @@ pub struct Overlap {
 
 pub fn of_shared_inputs(round: &Round<'_>, rows: &[Arc<RowFit>], shared: &Shared) -> Overlap {
     let rank = shared.runs[0].inputs.rows();
-    let mut courses: Vec<Course> = (0..rank).map(|input| Course::new(shared, input)).collect();
+    let mut courses: Vec<InputCourse> = (0..rank)
+        .map(|input| InputCourse::new(shared, input))
+        .collect();
     let (mut standardised, mut overlap) = (Matrix::zeros(0, courses[0].news.len()), 0.0);
     let members: Vec<&RowFit> = shared.members.iter().map(|&node| &*rows[node]).collect();
-    let emphasis = emphasis(&members, courses[0].news.len());
+    let robust = robust(&members, courses[0].news.len());
     let weigh = |errors: &mut Vec<f64>| {
         errors
             .iter_mut()
-            .zip(&emphasis)
+            .zip(&robust)
             .for_each(|(error, weight)| *error *= weight)
     };
     let mut sizes = Vec::new();
     for &node in &shared.members {
         let row = &rows[node];
-        let mut errors = Errors::new(
+        let mut errors = RowErrors::new(
             &Design::new(round.place(node), &row.coefficients, row.variance),
             row,
             &courses,
@@ -167,7 +169,7 @@ pub fn of_shared_inputs(round: &Round<'_>, rows: &[Arc<RowFit>], shared: &Shared
     // Tails can only give back what the Gaussian law took.
     let tails = tails.min(-gaussian).max(0.0);
     // It was measured on the steps that count, and holds for their share.
-    let share = (dense::dot(&emphasis, &emphasis) / emphasis.len() as f64).min(1.0);
+    let share = (dense::dot(&robust, &robust) / robust.len() as f64).min(1.0);
     Overlap {
         whole: share * (gaussian + tails),
         of_inputs: share * (tails - 0.5 * factors.log_volume(&sizes)),

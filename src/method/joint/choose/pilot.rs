@@ -24,24 +24,24 @@ pub fn nodes(runs: &[Run<'_>], model: &Model, count: usize) -> Vec<usize> {
         .collect()
 }
 
-pub fn pairs(runs: &[Run<'_>]) -> usize {
+pub fn transitions(runs: &[Run<'_>]) -> usize {
     runs.iter().map(|run| run.steps() - 1).sum()
 }
 
 /// A part of a long record on which to choose: lively stretches, spread evenly over it.
 pub fn stretches(runs: &[Run<'_>]) -> Option<Vec<Run<'static>>> {
-    let total = pairs(runs);
-    if total <= TUNING.dynamics.pilot_pairs {
+    let total = transitions(runs);
+    if total <= TUNING.dynamics.pilot_transitions {
         return None;
     }
-    let length = TUNING.dynamics.pilot_pairs / TUNING.dynamics.pilot_stretches;
+    let length = TUNING.dynamics.pilot_transitions / TUNING.dynamics.pilot_stretches;
     let (mut stretches, mut passed, mut taken) = (Vec::new(), 0, 0);
     for run in runs {
         let parts = ((run.steps() - 1) * TUNING.dynamics.pilot_stretches).div_ceil(total);
         for part in 0..parts {
             let steps = part * run.steps() / parts..(part + 1) * run.steps() / parts;
             let size = steps.len();
-            if taken * total <= passed * TUNING.dynamics.pilot_pairs {
+            if taken * total <= passed * TUNING.dynamics.pilot_transitions {
                 stretches.push(long_runs::liveliest_window(run, steps, length));
                 taken += size.min(length);
             }

@@ -15,9 +15,9 @@ use super::overlap;
 use crate::Kind;
 use crate::error::Result;
 use crate::method::joint::fit::{Estimator, Fit};
-use crate::method::joint::linear::evidence::Scale;
+use crate::method::joint::linear::evidence::VariancePosterior;
 use crate::method::joint::linear::gram::Marginal;
-use crate::method::joint::linear::spikes::{Part, Posterior};
+use crate::method::joint::linear::spike_and_slab::{CoefficientPosterior, MixturePart};
 use crate::method::joint::model::dynamics::Model;
 use crate::method::joint::model::kinds;
 use crate::method::joint::model::row::RowFit;
@@ -27,8 +27,8 @@ use crate::method::joint::model::within::{self, Coupling};
 use crate::method::joint::prior::network::{self, RowEvidence, Sparsity};
 use crate::method::joint::prior::row::members;
 use crate::method::joint::search::shortlist::Shortlist;
-use crate::method::joint::search::support::Search;
-use crate::method::joint::search::task::{Quest, Task};
+use crate::method::joint::search::support::BeamSearch;
+use crate::method::joint::search::task::{SubsetSearch, Task};
 use crate::method::joint::tuning::{QUICK, TUNING};
 use crate::stats;
 
@@ -89,7 +89,12 @@ impl Score {
 
 /// What the row gains because an own term may be small or unused, as a link may. The fit has only
 /// the widest of those priors.
-fn unused_terms(whitening: &Whitening<'_>, gram: &Matrix, links: &[usize], scale: Scale) -> f64 {
+fn unused_terms(
+    whitening: &Whitening<'_>,
+    gram: &Matrix,
+    links: &[usize],
+    scale: VariancePosterior,
+) -> f64 {
     let own = whitening.own.len();
     if own == 0 || !TUNING.uses.own_spikes {
         return 0.0;
@@ -98,15 +103,15 @@ fn unused_terms(whitening: &Whitening<'_>, gram: &Matrix, links: &[usize], scale
     let mut precisions = whitening.precisions().split_off(whitening.lags);
     precisions.resize(places.len(), scale.guess / TUNING.weight_variance);
     let (unused, slabs) = (TUNING.prior.unused_term, TUNING.prior.own_variances);
-    let slab = |variance| Part {
+    let slab = |variance| MixturePart {
         variance,
         probability: (1.0 - unused) / slabs.len() as f64,
     };
-    let spike = Part {
+    let spike = MixturePart {
         variance: 0.0,
         probability: unused,
     };
-    let posterior = Posterior::new(gram, &places, &precisions, scale.guess);
+    let posterior = CoefficientPosterior::new(gram, &places, &precisions, scale.guess);
     posterior.map_or(0.0, |it| {
         it.log_gain(own, &[&slabs.map(slab)[..], &[spike]].concat())
     })
@@ -120,33 +125,36 @@ struct RowScore {
 
 fn score_row(task: &Task<'_>, row: &RowFit, temperature: f64, doubt: f64) -> RowScore {
     let shortlist = Shortlist::of_row(task, row);
-    let quest = Quest {
+    let subsets = SubsetSearch {
         shortlist: &shortlist.terms,
         seeds: &[&row.best],
         effort: QUICK,
     };
-    let whitening = Whitening::new(&task.design, &row.hypothesis, &links(&shortlist.terms));
-    let (grams, power) = (whitening.grams(&[whitening.pairs()]), 1.0 / temperature);
+    let whitening = Whitening::new(&task.design, &row.noise_model, &links(&shortlist.terms));
+    let (grams, power) = (
+        whitening.grams(&[whitening.transitions()]),
+        1.0 / temperature,
+    );
     let precisions = whitening.precisions();
     // The law of the noise counts with the likelihood, and so do the lags that refine it.
     let mut noise = Marginal::new(&grams.grams[0], &precisions[..whitening.lags]);
     (noise.gram.values_mut().iter_mut()).for_each(|product| *product *= power);
     let marginal = Marginal::new(&noise.gram, &precisions[whitening.lags..]);
-    let whole = task.design.scale(&row.hypothesis);
-    let scale = Scale {
+    let whole = task.design.scale(&row.noise_model);
+    let scale = VariancePosterior {
         samples: power * whole.samples,
         ..whole
     };
     let of_noise =
-        task.log_prior(&row.hypothesis) - 0.5 * (grams.log_determinant + noise.log_determinant);
+        task.log_prior(&row.noise_model) - 0.5 * (grams.log_determinant + noise.log_determinant);
     let base = power * of_noise + scale.log_unit() - 0.5 * marginal.log_determinant;
 
     let mut prior = task.row_prior(&shortlist.terms);
     (0..)
         .zip(&mut prior.log_size)
         .for_each(|(sources, log)| *log -= doubt * f64::from(sources));
-    let mut search = Search::new(&marginal.gram, scale, &prior, quest.effort);
-    search.visit(quest.bits(&row.best));
+    let mut search = BeamSearch::new(&marginal.gram, scale, &prior, subsets.effort);
+    search.visit(subsets.bits(&row.best));
     search.sweep();
     search.explore();
     let empty = search.without_links();
@@ -188,7 +196,7 @@ fn log_prior(model: &Model, rows: f64, counts: impl Fn(Kind) -> bool) -> f64 {
 }
 
 /// Scores models on the same rows, at the same temperatures.
-pub struct Judge<'a> {
+pub struct Scorer<'a> {
     pub estimator: &'a Estimator<'a>,
     pub nodes: &'a [usize],
     temperature: f64,
@@ -196,7 +204,7 @@ pub struct Judge<'a> {
     doubt: f64,
 }
 
-impl<'a> Judge<'a> {
+impl<'a> Scorer<'a> {
     /// The temperature is the geometric mean of the rows of `fit`.
     pub fn new(estimator: &'a Estimator<'a>, nodes: &'a [usize], fit: &Fit) -> Self {
         let logs = nodes.iter().map(|&node| {
@@ -223,9 +231,9 @@ impl<'a> Judge<'a> {
     /// other is no sign of a rough model, so the lower temperature holds. Links within the step
     /// can explain any correlation, so beside those the higher one does, and edges pay more.
     pub fn between(estimator: &'a Estimator<'a>, nodes: &'a [usize], fits: [&Fit; 2]) -> Self {
-        let mut judges = fits.map(|fit| Self::new(estimator, nodes, fit));
-        judges.sort_by(|a, b| a.temperature.total_cmp(&b.temperature));
-        let [lower, higher] = judges;
+        let mut scorers = fits.map(|fit| Self::new(estimator, nodes, fit));
+        scorers.sort_by(|a, b| a.temperature.total_cmp(&b.temperature));
+        let [lower, higher] = scorers;
         match fits[0].model.couples_rows() == fits[1].model.couples_rows() {
             true => lower,
             false => Self {

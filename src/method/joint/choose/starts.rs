@@ -1,11 +1,12 @@
 //! The search within one family of noise, from its two ends.
 
-use super::Choice;
-use super::score::Judge;
+use super::score::Scorer;
 use super::step::{self, Step};
 use super::stepwise::Stepwise;
+use super::{Choice, family};
 use crate::error::Result;
 use crate::method::joint::fit::Fit;
+use crate::method::joint::model::dynamics::Model;
 use crate::method::joint::model::kinds;
 use crate::method::joint::model::noise::Family;
 use crate::method::joint::search::phase::Phase;
@@ -32,8 +33,8 @@ impl Choice<'_> {
 
     /// Drops those of these kinds that do not pay, while the noise stays as it is.
     fn prune(&self, mut fit: Fit, kinds: &[Kind]) -> Result<Fit> {
-        let judge = Judge::new(self.estimator, self.active, &fit);
-        let mut standing = judge.score(&fit)?;
+        let scorer = Scorer::new(self.estimator, self.active, &fit);
+        let mut baseline = scorer.score(&fit)?;
         for &kind in kinds {
             let others = fit
                 .model
@@ -42,12 +43,31 @@ impl Choice<'_> {
                 .copied()
                 .filter(|&other| other != kind);
             let without = fit.with_model(fit.model.with_kinds(others));
-            let score = judge.score(&without)?;
-            if score.gain(&standing) > 0.0 {
-                (fit, standing) = (without, score);
+            let score = scorer.score(&without)?;
+            if score.gain(&baseline) > 0.0 {
+                (fit, baseline) = (without, score);
             }
         }
         Ok(fit)
+    }
+
+    /// A search for structured inputs is costly, so in a large network the active rows go first.
+    fn is_hopeless_on_a_few_rows(&self, model: &Model, consensus: &Fit) -> Result<bool> {
+        if consensus.family == Family::Rough || consensus.rows.len() <= 2 * self.active.len() {
+            return Ok(false);
+        }
+        let mut fit = self.estimator.blank_unlinked(self.record, model, consensus);
+        let rows = family::probe(self.estimator, &fit, self.active)?;
+        fit.rows.clone_from(&consensus.rows);
+        for (&node, row) in self.active.iter().zip(rows) {
+            fit.rows[node] = row.into();
+        }
+        self.is_distant(&fit, consensus)
+    }
+
+    fn is_distant(&self, fit: &Fit, consensus: &Fit) -> Result<bool> {
+        let scorer = Scorer::new(self.estimator, self.active, consensus);
+        Ok(scorer.gain(fit, consensus)? < -TUNING.dynamics.distant_start)
     }
 
     /// The best account of the nodes without links, unless it is hopeless beside `consensus`.
@@ -64,11 +84,11 @@ impl Choice<'_> {
             .copied()
             .filter(|&kind| kinds::traits(kind).needs_no_link)
             .collect();
-        let mut fit = (self.estimator).unlinked(
-            self.record,
-            &self.model.with_kinds(own.clone()),
-            consensus,
-        )?;
+        let model = self.model.with_kinds(own.clone());
+        if self.is_hopeless_on_a_few_rows(&model, consensus)? {
+            return Ok(None);
+        }
+        let mut fit = self.estimator.unlinked(self.record, &model, consensus)?;
         // The leak stays for the climb to judge, since the noise would change without it.
         own.retain(|&kind| is_free && kind != Kind::Leak);
         fit = self.prune(fit, &own)?;
@@ -82,8 +102,7 @@ impl Choice<'_> {
             // A shared input may be all that a cycle or a trend was.
             fit = self.best_by(&Vec::from_iter(own.into_iter().map(Step::Drop)), fit)?;
         }
-        let judge = Judge::new(self.estimator, self.active, consensus);
-        if judge.gain(&fit, consensus)? < -TUNING.dynamics.distant_start {
+        if self.is_distant(&fit, consensus)? {
             return Ok(None);
         }
         if fit.family == Family::Structured && is_free {

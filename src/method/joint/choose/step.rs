@@ -116,12 +116,12 @@ impl Step {
 pub fn has_events(fit: &Fit, active: &[usize]) -> bool {
     let noises = active
         .iter()
-        .filter_map(|&node| fit.rows[node].hypothesis.rough());
-    2 * noises.filter(|noise| noise.emphasis.has_events).count() >= active.len()
+        .filter_map(|&node| fit.rows[node].noise_model.rough());
+    2 * noises.filter(|noise| noise.robust.has_events).count() >= active.len()
 }
 
 /// What the present rows show, and so which steps are worth a trial.
-pub struct Signs {
+pub struct Diagnostics {
     /// Of the rows' disturbances within a step.
     correlation: Matrix,
     /// Whether any of those is beyond chance.
@@ -134,7 +134,7 @@ pub struct Signs {
     is_continuous: bool,
 }
 
-impl Signs {
+impl Diagnostics {
     pub fn new(fit: &Fit, active: &[usize]) -> Self {
         let rows = || active.iter().map(|&node| &fit.rows[node]);
         let disturbances: Vec<Disturbance> = rows().map(|row| Disturbance::of(row)).collect();

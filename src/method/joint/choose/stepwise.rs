@@ -2,8 +2,8 @@
 
 use std::cell::Cell;
 
-use super::score::{Judge, Score};
-use super::step::{Signs, Step};
+use super::score::{Score, Scorer};
+use super::step::{Diagnostics, Step};
 use crate::Kind;
 use crate::error::Result;
 use crate::method::joint::fit::{Estimator, Fit};
@@ -22,10 +22,10 @@ struct Trial {
 }
 
 /// What the steps from one fit are measured against.
-struct Standing<'a> {
+struct Baseline<'a> {
     /// A further round helps a little by itself, so this has had one without a change.
     reference: Fit,
-    judge: Judge<'a>,
+    scorer: Scorer<'a>,
     score: Score,
 }
 
@@ -37,7 +37,7 @@ pub struct Stepwise<'a> {
     /// The models that it has stood on.
     visited: Vec<Model>,
     /// Of the present fit, once a step has needed it.
-    standing: Option<Standing<'a>>,
+    baseline: Option<Baseline<'a>>,
     /// The steps that were tried from the present fit, the best first.
     trials: Vec<Trial>,
 }
@@ -49,7 +49,7 @@ impl<'a> Stepwise<'a> {
             active,
             visited: vec![fit.model.clone()],
             fit,
-            standing: None,
+            baseline: None,
             trials: Vec::new(),
         }
     }
@@ -88,7 +88,7 @@ impl<'a> Stepwise<'a> {
             }
             let best = std::mem::take(&mut self.trials).swap_remove(0).fit;
             self.visited.push(best.model.clone());
-            (previous, self.standing) = (Some(std::mem::replace(&mut self.fit, best)), None);
+            (previous, self.baseline) = (Some(std::mem::replace(&mut self.fit, best)), None);
         }
     }
 
@@ -122,13 +122,15 @@ impl<'a> Stepwise<'a> {
             settle(self.estimator, &mut self.fit, self.active)?;
             self.fit.is_settled = true;
         }
-        let signs = Signs::new(&self.fit, self.active);
-        for (step, model) in moves.extract_if(.., |(step, model)| signs.call_for(*step, model)) {
-            let standing = self.standing.take().map_or_else(|| self.standing(), Ok)?;
-            let trial = self.trial(step, model, &standing)?;
+        let diagnostics = Diagnostics::new(&self.fit, self.active);
+        for (step, model) in
+            moves.extract_if(.., |(step, model)| diagnostics.call_for(*step, model))
+        {
+            let baseline = self.baseline.take().map_or_else(|| self.baseline(), Ok)?;
+            let trial = self.trial(step, model, &baseline)?;
 
             self.trials.extend(trial.gain.is_finite().then_some(trial));
-            self.standing = Some(standing);
+            self.baseline = Some(baseline);
         }
         // Links within the step can make up for what a model lacks, so clear gains by other steps
         // come first.
@@ -144,14 +146,14 @@ impl<'a> Stepwise<'a> {
         Ok(())
     }
 
-    fn standing(&self) -> Result<Standing<'a>> {
+    fn baseline(&self) -> Result<Baseline<'a>> {
         let (estimator, active) = (self.estimator, self.active);
         let reference =
             estimator.switch(&self.fit, self.fit.model.clone(), active, |_| Ok(true))?;
-        let judge = Judge::new(estimator, active, &reference);
-        Ok(Standing {
-            score: judge.score(&reference)?,
-            judge,
+        let scorer = Scorer::new(estimator, active, &reference);
+        Ok(Baseline {
+            score: scorer.score(&reference)?,
+            scorer,
             reference,
         })
     }
@@ -166,17 +168,17 @@ impl<'a> Stepwise<'a> {
         earlier.map_or(&self.fit, |trial| &trial.fit)
     }
 
-    fn trial(&self, step: Step, model: Model, standing: &Standing<'_>) -> Result<Trial> {
+    fn trial(&self, step: Step, model: Model, baseline: &Baseline<'_>) -> Result<Trial> {
         let edges = |fit: &Fit| -> f64 {
             self.active
                 .iter()
                 .map(|&node| fit.rows[node].expected_sources())
                 .sum()
         };
-        let gain = |fit: &Fit| Ok(standing.judge.score(fit)?.gain_per_row(&standing.score));
+        let gain = |fit: &Fit| Ok(baseline.scorer.score(fit)?.gain_per_row(&baseline.score));
         let stopped_at = Cell::new(None);
         let promises = |fit: &Fit| {
-            if edges(fit) >= TUNING.dynamics.fewer_edges * edges(&standing.reference) {
+            if edges(fit) >= TUNING.dynamics.fewer_edges * edges(&baseline.reference) {
                 stopped_at
                     .set(Some(gain(fit)?).filter(|&gain| gain <= -TUNING.dynamics.unpromising));
             }
@@ -186,8 +188,8 @@ impl<'a> Stepwise<'a> {
         let gain = if fit.model.couples_rows() == self.fit.model.couples_rows() {
             stopped_at.get().map_or_else(|| gain(&fit), Ok)?
         } else {
-            Judge::between(self.estimator, self.active, [&fit, &standing.reference])
-                .gain(&fit, &standing.reference)?
+            Scorer::between(self.estimator, self.active, [&fit, &baseline.reference])
+                .gain(&fit, &baseline.reference)?
         };
         Ok(Trial { step, gain, fit })
     }
@@ -199,13 +201,13 @@ pub fn settle(estimator: &Estimator<'_>, fit: &mut Fit, active: &[usize]) -> Res
     if fit.family != Family::Rough || !fit.model.has(Kind::Common) {
         return Ok(());
     }
-    let judge = Judge::new(estimator, active, fit);
-    let mut score = judge.score(fit)?;
+    let scorer = Scorer::new(estimator, active, fit);
+    let mut score = scorer.score(fit)?;
     for phase in [Phase::Together, Phase::Reweigh] {
         for _ in 0..TUNING.dynamics.settling_rounds {
             let mut next = fit.clone();
             estimator.advance(&mut next, phase, active)?;
-            let reached = judge.score(&next)?;
+            let reached = scorer.score(&next)?;
             let gain = reached.gain_per_row(&score);
             if gain > 0.0 {
                 (*fit, score) = (next, reached);

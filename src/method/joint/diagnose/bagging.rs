@@ -2,36 +2,42 @@
 
 use topoinfer_solvers::{Matrix, dense};
 
-use super::witnesses::Witness;
-use crate::method::joint::linear::evidence::Scale;
+use super::excluded_terms::ExcludedTerm;
+use crate::method::joint::linear::evidence::VariancePosterior;
 use crate::method::joint::model::kinds::{Domain, Reach};
-use crate::method::joint::model::row::{Influence, Leftover, RowFit};
+use crate::method::joint::model::row::{Influence, RowFit, RunResiduals};
 use crate::method::joint::model::term::{Term, links};
 use crate::method::joint::model::whitening::Whitening;
 use crate::method::joint::search::shortlist::Shortlist;
-use crate::method::joint::search::task::{Quest, Task};
+use crate::method::joint::search::task::{SubsetSearch, Task};
 use crate::method::joint::tuning::{BAGS, BLOCKS, IN_A_BAG, LEAST_BLOCKS, TUNING};
 
-/// The Gram matrix of some pairs.
+/// The Gram matrix of some transitions.
 struct Block {
     gram: Matrix,
     samples: f64,
 }
 
 /// The row's likely terms, and the strongest term of each other source.
-fn contenders(task: &Task<'_>, row: &RowFit, witnesses: &[Witness]) -> Vec<Term> {
+fn contenders(task: &Task<'_>, row: &RowFit, excluded_terms: &[ExcludedTerm]) -> Vec<Term> {
     let signed = task.round.model.domain() == Domain::Signed;
-    let strength = |witness: &Witness| if signed { witness.z.abs() } else { witness.z };
-    let mut ranked = witnesses.to_vec();
+    let strength = |excluded_term: &ExcludedTerm| {
+        if signed {
+            excluded_term.z.abs()
+        } else {
+            excluded_term.z
+        }
+    };
+    let mut ranked = excluded_terms.to_vec();
     ranked.sort_by(|a, b| strength(b).total_cmp(&strength(a)));
     let mut shortlist = Shortlist::of_row(task, row);
-    for witness in ranked {
+    for excluded_term in ranked {
         if shortlist
             .terms
             .iter()
-            .all(|term| term.source != witness.term.source)
+            .all(|term| term.source != excluded_term.term.source)
         {
-            shortlist.extend([witness.term]);
+            shortlist.extend([excluded_term.term]);
         }
     }
     shortlist.complete();
@@ -39,7 +45,7 @@ fn contenders(task: &Task<'_>, row: &RowFit, witnesses: &[Witness]) -> Vec<Term>
     shortlist.terms
 }
 
-/// Where blocks end that hold equal shares of the `usable` pairs.
+/// Where blocks end that hold equal shares of the `usable` transitions.
 pub fn ends(usable: &[bool], count: usize) -> Vec<usize> {
     let (total, mut passed) = (usable.iter().filter(|&&usable| usable).count(), 0);
     let mut ends = Vec::new();
@@ -53,21 +59,21 @@ pub fn ends(usable: &[bool], count: usize) -> Vec<usize> {
     ends
 }
 
-/// The number of Gaussian pairs in which a row's whitened pull would be as even. A transient has few.
-fn effective_pairs(task: &Task<'_>, row: &RowFit) -> f64 {
+/// The number of Gaussian transitions in which a row's whitened pull would be as even. A transient has few.
+fn effective_transitions(task: &Task<'_>, row: &RowFit) -> f64 {
     let design = &task.design;
-    let pull = |(run, leftover): (usize, &Leftover)| {
+    let pull = |(run, residual_run): (usize, &RunResiduals)| {
         let fitted = design.fitted(run, row.links().map(|(_, link)| link));
-        let pairs = fitted.into_iter().zip(&leftover.residuals);
-        Leftover {
-            residuals: pairs
+        let transitions = fitted.into_iter().zip(&residual_run.residuals);
+        RunResiduals {
+            residuals: transitions
                 .map(|(pull, &r)| if r.is_nan() { r } else { pull })
                 .collect(),
             shared: Vec::new(),
         }
     };
-    let pulls: Vec<Leftover> = row.leftovers.iter().enumerate().map(pull).collect();
-    let white = design.innovations(&pulls, &row.hypothesis);
+    let pulls: Vec<RunResiduals> = row.residual_runs.iter().enumerate().map(pull).collect();
+    let white = design.innovations(&pulls, &row.noise_model);
     let mean = (dense::dot(&white, &white) / row.samples).max(f64::MIN_POSITIVE);
     let squares: Vec<f64> = white.iter().map(|pull| pull * pull / mean).collect();
     let kurtosis = dense::dot(&squares, &squares) / row.samples;
@@ -95,12 +101,17 @@ pub struct Bagged {
 }
 
 /// The posterior in each bag (Huggins and Miller's bagged posterior). A bag holds the share `1/λ`
-/// of the information, where λ is at least the `scatter` of the terms that the rows lack. As far as
+/// of the information, where λ is at least the `variance_inflation` of the terms that the rows lack. As far as
 /// its blocks are more than that share, its likelihood is tempered.
-pub fn posteriors(task: &Task<'_>, row: &RowFit, witnesses: &[Witness], scatter: f64) -> Bagged {
-    let overdispersion = task.round.temperature(row).max(scatter);
-    let terms = contenders(task, row, witnesses);
-    let whitening = Whitening::new(&task.design, &row.hypothesis, &links(&terms));
+pub fn posteriors(
+    task: &Task<'_>,
+    row: &RowFit,
+    excluded_terms: &[ExcludedTerm],
+    variance_inflation: f64,
+) -> Bagged {
+    let overdispersion = task.round.temperature(row).max(variance_inflation);
+    let terms = contenders(task, row, excluded_terms);
+    let whitening = Whitening::new(&task.design, &row.noise_model, &links(&terms));
     let usable: Vec<bool> = task.design.usable().collect();
     let ends = ends(&usable, BLOCKS);
     let starts = [0].into_iter().chain(ends.iter().copied());
@@ -112,11 +123,11 @@ pub fn posteriors(task: &Task<'_>, row: &RowFit, witnesses: &[Witness], scatter:
     let blocks: Vec<Block> = grams.zip(starts).zip(&ends).map(block).collect();
 
     let share = (1.0 / overdispersion)
-        .max(2.0 * TUNING.bagging.pairs_in_a_block / effective_pairs(task, row));
+        .max(2.0 * TUNING.bagging.transitions_in_a_block / effective_transitions(task, row));
     let size = ((share * BLOCKS as f64).ceil() as usize).clamp(LEAST_BLOCKS, BLOCKS);
     let weight = (BLOCKS as f64 / (size as f64 * overdispersion)).min(1.0);
     let (prior, width) = (task.row_prior(&terms), blocks[0].gram.rows());
-    let quest = Quest {
+    let subsets = SubsetSearch {
         shortlist: &terms,
         seeds: &[&row.best],
         effort: IN_A_BAG,
@@ -127,13 +138,13 @@ pub fn posteriors(task: &Task<'_>, row: &RowFit, witnesses: &[Witness], scatter:
             dense::add_combination(gram.values_mut(), &[(weight, block.gram.values())]);
             samples += weight * block.samples;
         }
-        let scale = Scale {
+        let scale = VariancePosterior {
             samples,
-            ..task.design.scale(&row.hypothesis)
+            ..task.design.scale(&row.noise_model)
         };
         let gram = whitening.marginal(&gram).gram;
         let influences = task
-            .search_gram(&gram, scale, &prior, &quest)
+            .search_gram(&gram, scale, &prior, &subsets)
             .influences
             .into_iter();
         influences
@@ -141,7 +152,12 @@ pub fn posteriors(task: &Task<'_>, row: &RowFit, witnesses: &[Witness], scatter:
             .collect::<Vec<_>>()
     };
     let in_bag = |bag: usize| posterior(&|block| holds(bag, block, size), weight);
-    let of_drives = || posterior(&|_| true, 1.0 / overdispersion.sqrt().max(scatter));
+    let of_drives = || {
+        posterior(
+            &|_| true,
+            1.0 / overdispersion.sqrt().max(variance_inflation),
+        )
+    };
     Bagged {
         bags: (0..if size == BLOCKS { 1 } else { BAGS })
             .map(in_bag)

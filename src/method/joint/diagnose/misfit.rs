@@ -2,7 +2,7 @@
 
 use topoinfer_solvers::dense;
 
-use super::witnesses::Witness;
+use super::excluded_terms::ExcludedTerm;
 use crate::method::joint::model::row::RowFit;
 use crate::method::joint::search::shortlist;
 use crate::method::joint::search::task::Task;
@@ -29,18 +29,24 @@ fn normal_score(chi_squared: f64, degrees: usize, samples: f64) -> f64 {
 }
 
 /// A shortlist was picked for explaining the target, so only a full list gives a fair test.
-fn by_source(task: &Task<'_>, witnesses: &[Witness], samples: f64) -> f64 {
-    let plain = || witnesses.iter().filter(|witness| witness.term.is_plain());
+fn by_source(task: &Task<'_>, excluded_terms: &[ExcludedTerm], samples: f64) -> f64 {
+    let plain = || {
+        excluded_terms
+            .iter()
+            .filter(|excluded_term| excluded_term.term.is_plain())
+    };
     if !shortlist::is_exhaustive(task) || plain().count() == 0 {
         return 0.0;
     }
-    let squares = plain().map(|witness| witness.z.powi(2)).sum();
+    let squares = plain().map(|excluded_term| excluded_term.z.powi(2)).sum();
     normal_score(squares, plain().count(), samples)
 }
 
 impl Misfit {
-    pub fn new(task: &Task<'_>, row: &RowFit, witnesses: &[Witness]) -> Self {
-        let innovations = task.design.innovations(&row.leftovers, &row.hypothesis);
+    pub fn new(task: &Task<'_>, row: &RowFit, excluded_terms: &[ExcludedTerm]) -> Self {
+        let innovations = task
+            .design
+            .innovations(&row.residual_runs, &row.noise_model);
         let (samples, squares) = (row.samples, dense::dot(&innovations, &innovations));
         let nearly_exact = (row.links())
             .any(|(_, w)| w.mean.abs() > TUNING.misfit.nearly_exact * w.variance.sqrt());
@@ -55,7 +61,7 @@ impl Misfit {
         let precision = samples.min(TUNING.misfit.full_power) * 9.0 / 24.0;
         Self {
             in_time: normal_score(samples * correlations, LAGS, samples),
-            by_source: by_source(task, witnesses, samples),
+            by_source: by_source(task, excluded_terms, samples),
             tails: (samples * fourth_powers / 3.0).ln() * precision.sqrt() / 2.0,
         }
     }

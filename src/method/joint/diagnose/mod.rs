@@ -3,5 +3,5 @@
 pub mod bagging;
 pub mod misfit;
 
+pub mod excluded_terms;
 pub mod plain;
-pub mod witnesses;

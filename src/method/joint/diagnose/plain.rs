@@ -1,7 +1,7 @@
 //! The plain model: the paper's terms with white noise, on each of a few blocks of the record.
 //!
 //! Whitening hands the decision to the fastest motion, where a model of a real system errs most.
-//! The plain model listens to the slow motion instead. It errs too, but in other ways. So it has
+//! Least squares without whitening stresses low frequencies instead. It errs too, but in other ways. So it has
 //! a say where the residuals reject the best model outright, and only there.
 
 use std::sync::Arc;
@@ -11,15 +11,15 @@ use topoinfer_solvers::Matrix;
 use super::bagging;
 use crate::Kind;
 use crate::error::Result;
-use crate::method::joint::linear::evidence::Scale;
+use crate::method::joint::linear::evidence::VariancePosterior;
 use crate::method::joint::model::dynamics::Model;
-use crate::method::joint::model::noise::Hypothesis;
-use crate::method::joint::model::rough::Rough;
+use crate::method::joint::model::noise::NoiseModel;
+use crate::method::joint::model::rough::AutoregressiveNoise;
 use crate::method::joint::model::row::{Influence, RowFit};
 use crate::method::joint::model::term::{Term, links};
 use crate::method::joint::model::whitening::Whitening;
 use crate::method::joint::search::shortlist::{self, Shortlist};
-use crate::method::joint::search::task::{Quest, Task};
+use crate::method::joint::search::task::{SubsetSearch, Task};
 use crate::method::joint::tuning::{BAGS, IN_A_BAG, QUICK, TUNING};
 
 /// The plain models beside a full one. The first keeps only the shape of the pull and the shared
@@ -47,23 +47,23 @@ pub fn models(full: &Model) -> Vec<Model> {
 fn in_block(task: &Task<'_>, terms: &[Term], mut gram: Matrix, samples: f64) -> Vec<Influence> {
     let (prior, least) = (task.row_prior(terms), task.round.model.least_variance);
     let search = |gram: &Matrix, scale, effort| {
-        let quest = Quest {
+        let subsets = SubsetSearch {
             shortlist: terms,
             seeds: &[],
             effort,
         };
-        task.search_gram(gram, scale, &prior, &quest)
+        task.search_gram(gram, scale, &prior, &subsets)
     };
     let variance = |squares: f64| (squares / samples).max(least);
     let guess = variance(gram[terms.len()][terms.len()]);
-    let left = variance(search(&gram, Scale { guess, samples }, QUICK).squares);
+    let left = variance(search(&gram, VariancePosterior { guess, samples }, QUICK).squares);
     let information = 0.5 * samples * (guess / left).ln();
     let weight =
         TUNING.bagging.plain_information / information.max(TUNING.bagging.plain_information);
     gram.values_mut()
         .iter_mut()
         .for_each(|product| *product *= weight);
-    let scale = Scale {
+    let scale = VariancePosterior {
         guess: left,
         samples: weight * samples,
     };
@@ -72,7 +72,11 @@ fn in_block(task: &Task<'_>, terms: &[Term], mut gram: Matrix, samples: f64) -> 
 
 /// The posterior in each block. `task` has the plain model, and `row` is the full model's.
 pub fn posteriors(task: &Task<'_>, row: &RowFit) -> Result<Vec<Vec<Influence>>> {
-    let white = Hypothesis::Rough(Arc::new(Rough::start(&task.design, 0.0, None)));
+    let white = NoiseModel::Rough(Arc::new(AutoregressiveNoise::start(
+        &task.design,
+        0.0,
+        None,
+    )));
     let mut shortlist = Shortlist::new(task);
     shortlist.extend(row.plausible(TUNING.search.plausible).map(|term| {
         if term.is_drive {

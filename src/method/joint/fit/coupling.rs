@@ -93,7 +93,7 @@ impl Estimator<'_> {
         let (round, power) = (self.round_of(fit, active), 1.0 / temperature.unwrap_or(1.0));
         let regression = |&node: &usize| {
             let mut task = round.task(node, Some(&fit.rows[node]));
-            // Two rows that share one correlation would each vote for the other's edge.
+            // Two rows that share one correlation would each raise the prior of the other's edge.
             task.prior.supports.forget();
             Regression::new(&task, &fit.rows[node], &children[node], power)
         };

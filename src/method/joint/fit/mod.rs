@@ -19,7 +19,7 @@ use super::model::update;
 use super::prior::Hyperprior;
 use super::search::changes;
 use super::search::orientation::Turn;
-use super::search::parameters::Sample;
+use super::search::parameters::ActiveRows;
 use super::search::phase::Phase;
 use super::search::qp::QpFit;
 use super::search::task::Round;
@@ -60,7 +60,7 @@ pub enum Start {
 pub struct Estimator<'a> {
     pub engine: Engine<'a>,
     pub knowledge: &'a Knowledge,
-    /// A guess at the noise variance of a pair.
+    /// A guess at the noise variance of a transition.
     pub first_variance: f64,
     /// The least and greatest value of the data.
     pub extent: Range<f64>,
@@ -143,18 +143,18 @@ impl<'a> Estimator<'a> {
         }
     }
 
-    /// A round in which these rows vote.
-    pub fn round(&self, fit: &'a Fit, voters: &[&RowFit]) -> Round<'a> {
+    /// A round in which these rows inform the prior.
+    pub fn round(&self, fit: &'a Fit, rows: &[&RowFit]) -> Round<'a> {
         Round {
             model: &fit.model,
             states: &fit.states,
-            prior: Hyperprior::new(&fit.states, voters, self.first_variance),
+            prior: Hyperprior::new(&fit.states, rows, self.first_variance),
             knowledge: self.knowledge,
             engine: self.engine,
         }
     }
 
-    /// A round in which the rows of the `active` nodes vote.
+    /// A round in which the rows of the `active` nodes inform the prior.
     pub fn round_of(&self, fit: &'a Fit, active: &[usize]) -> Round<'a> {
         let rows = active.iter().filter_map(|&node| fit.rows.get(node));
         self.round(fit, &rows.map(Arc::as_ref).collect::<Vec<_>>())
@@ -167,11 +167,11 @@ impl<'a> Estimator<'a> {
         }
         // Terms that were chosen under another model would pull the parameters towards that one.
         if fit.rounds >= 2 {
-            let sample = Sample {
+            let active_rows = ActiveRows {
                 rows: &fit.rows,
                 active,
             };
-            sample.refine(&mut fit.model, &mut fit.states);
+            active_rows.refine(&mut fit.model, &mut fit.states);
         }
         fit.rounds += 1;
         fit.is_settled = false;
@@ -190,7 +190,9 @@ impl<'a> Estimator<'a> {
                 task.prior.supports.forget();
             }
             task.require(tied.get(node).map_or(&[], Vec::as_slice));
-            if let Some(row) = previous.filter(|_| self.seeks_changes && phase.revises_cuts()) {
+            if let Some(row) =
+                previous.filter(|_| self.seeks_changes && phase.revises_change_points())
+            {
                 changes::revise(&mut task, row);
             }
             fit.family.method().fit_row(&task, phase, previous)
@@ -214,14 +216,20 @@ impl<'a> Estimator<'a> {
         (phases.iter()).try_for_each(|&phase| self.advance(fit, phase, &self.all_nodes).map(drop))
     }
 
-    /// All rows without links, under the noise family of `like` and on the pairs that it uses.
-    pub fn unlinked(&self, runs: &[Run<'_>], model: &Model, like: &Fit) -> Result<Fit> {
+    /// A blank fit without links, under the noise family of `like` and on the transitions that it uses.
+    pub fn blank_unlinked(&self, runs: &[Run<'_>], model: &Model, like: &Fit) -> Fit {
         let mut fit = self.blank(runs, model, like.family);
         (fit.model, fit.start) = (model.clone(), Start::Unlinked);
         fit.model.linked = false;
         for (states, like) in fit.states.iter_mut().zip(&like.states) {
             states.resting = like.resting.clone();
         }
+        fit
+    }
+
+    /// All rows of such a fit.
+    pub fn unlinked(&self, runs: &[Run<'_>], model: &Model, like: &Fit) -> Result<Fit> {
+        let mut fit = self.blank_unlinked(runs, model, like);
         self.begin("own course", 2);
         self.run(&mut fit, &[Phase::First, Phase::Narrow])?;
         Ok(fit)
@@ -232,7 +240,7 @@ impl<'a> Estimator<'a> {
         let mut fit = unlinked.clone();
         fit.model.linked = true;
         self.engine.observer.begin("joint", 2 * active.len());
-        // Rows without links must not vote on the first ones.
+        // Rows without links must not inform the prior of the first ones.
         for phase in [Phase::QUICK, Phase::Wide] {
             self.advance(&mut fit, phase, active)?;
         }
@@ -262,11 +270,11 @@ impl<'a> Estimator<'a> {
         let mut fit = from.with_model(model);
         if fit.model.has(Kind::Saturation) && !from.model.has(Kind::Saturation) {
             update::derive(&fit.model, &mut fit.states, &fit.rows);
-            let sample = Sample {
+            let active_rows = ActiveRows {
                 rows: &fit.rows,
                 active,
             };
-            fit.model.knee = sample.first_knee(&fit.model, &fit.states);
+            fit.model.knee = active_rows.first_knee(&fit.model, &fit.states);
         }
         let widens = changed.iter().any(|traits| traits.variants.is_some());
         let first = Phase::Trial {

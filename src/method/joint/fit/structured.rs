@@ -120,7 +120,7 @@ fn mark_rests(fit: &mut Fit, runs: &[Run<'_>]) {
     let variance = stats::median(
         fit.rows
             .iter()
-            .map(|row| row.variance / TUNING.pair_variance),
+            .map(|row| row.variance / TUNING.transition_variance),
     );
     for (states, run) in fit.states.iter_mut().zip(runs) {
         states.resting = long_runs::rests(&run.nodes, variance.unwrap_or(0.0).sqrt()).into();

@@ -1,7 +1,7 @@
 //! An autoregression `r[t] = Σ a_k r[t−k] + e[t]` on series with gaps, which NaN marks.
 //!
-//! A pair just after a gap or a start has a short history. It is predicted at the order that it
-//! has, so no pair is lost.
+//! A transition just after a gap or a start has a short history. It is predicted at the order that it
+//! has, so no transition is lost.
 
 use std::ops::Range;
 
@@ -23,13 +23,13 @@ pub struct Autoregression {
     predictors: Vec<Predictor>,
 }
 
-/// Consecutive pairs with the same history: the number of known values directly before each.
+/// Consecutive transitions with the same history: the number of known values directly before each.
 pub struct Stretch {
-    pub pairs: Range<usize>,
+    pub transitions: Range<usize>,
     pub history: usize,
 }
 
-/// The values of `series` from `start` on, which is pair 0, by their histories up to `most`.
+/// The values of `series` from `start` on, which is transition 0, by their histories up to `most`.
 pub fn stretches(series: &[f64], start: usize, most: usize) -> Vec<Stretch> {
     let mut stretches = Vec::new();
     let mut first = 0;
@@ -43,7 +43,7 @@ pub fn stretches(series: &[f64], start: usize, most: usize) -> Vec<Stretch> {
             };
             let [from, to] = [history, end].map(|t| (first + t).saturating_sub(start));
             stretches.extend((from < to).then_some(Stretch {
-                pairs: from..to,
+                transitions: from..to,
                 history,
             }));
         }
@@ -52,7 +52,7 @@ pub fn stretches(series: &[f64], start: usize, most: usize) -> Vec<Stretch> {
     stretches
 }
 
-/// The weighted products of `r[t], r[t−1], …` over some pairs.
+/// The weighted products of `r[t], r[t−1], …` over some transitions.
 #[derive(Clone)]
 struct LagProducts {
     /// The upper triangle.
@@ -61,7 +61,7 @@ struct LagProducts {
 }
 
 impl LagProducts {
-    /// For each length of history, the products over the pairs that have at least that much.
+    /// For each length of history, the products over the transitions that have at least that much.
     fn by_history(runs: &[Vec<f64>], weights: &[Vec<f64>], most: usize) -> Vec<Self> {
         let empty = Self {
             sums: Matrix::zeros(most + 1, most + 1),
@@ -70,14 +70,18 @@ impl LagProducts {
         let mut products = vec![empty; most + 1];
         for (series, weights) in runs.iter().zip(weights) {
             let mut full_weights = vec![0.0; series.len()];
-            for Stretch { pairs, history } in stretches(series, 0, most) {
+            for Stretch {
+                transitions,
+                history,
+            } in stretches(series, 0, most)
+            {
                 let (products, mut count) = (&mut products[history], 0_u32);
-                for t in pairs.filter(|&t| !series[t].is_nan() && weights[t] != 0.0) {
+                for t in transitions.filter(|&t| !series[t].is_nan() && weights[t] != 0.0) {
                     count += 1;
                     if history == most {
                         full_weights[t] = weights[t];
                     } else {
-                        products.add_pair(&series[t - history..=t], weights[t]);
+                        products.add_transition(&series[t - history..=t], weights[t]);
                     }
                 }
                 products.count += f64::from(count);
@@ -93,7 +97,7 @@ impl LagProducts {
         products
     }
 
-    fn add_pair(&mut self, window: &[f64], weight: f64) {
+    fn add_transition(&mut self, window: &[f64], weight: f64) {
         for (i, first) in window.iter().rev().enumerate() {
             for (j, second) in window.iter().rev().enumerate().skip(i) {
                 self.sums[i][j] += weight * first * second;
@@ -145,7 +149,7 @@ impl LagProducts {
 struct OrderFit {
     /// Its variance is absolute.
     predictor: Predictor,
-    /// The share of the variance at the order before that is left, on the same pairs.
+    /// The share of the variance at the order before that is left, on the same transitions.
     kept: f64,
 }
 
@@ -169,7 +173,7 @@ impl Autoregression {
     }
 
     /// Weighted least squares, at the order up to `most` that Schwarz's criterion picks. Each
-    /// further lag is judged on the pairs that have it.
+    /// further lag is judged on the transitions that have it.
     pub fn fit(runs: &[Vec<f64>], weights: &[Vec<f64>], most: usize) -> Self {
         let products = LagProducts::by_history(runs, weights, most);
         let mut predictors = vec![products[0].fit(0).predictor];
@@ -194,7 +198,7 @@ impl Autoregression {
         Self { predictors }
     }
 
-    /// The same with all pairs counting alike.
+    /// The same with all transitions counting alike.
     pub fn unweighted(runs: &[Vec<f64>], most: usize) -> Self {
         let weights: Vec<Vec<f64>> = runs.iter().map(|run| vec![1.0; run.len()]).collect();
         Self::fit(runs, &weights, most)
@@ -204,7 +208,7 @@ impl Autoregression {
         self.predictors.len() - 1
     }
 
-    /// The predictor for a pair with this much history.
+    /// The predictor for a transition with this much history.
     pub fn predictor(&self, history: usize) -> &Predictor {
         &self.predictors[history.min(self.order())]
     }
@@ -220,25 +224,33 @@ impl Autoregression {
     /// The same, scaled to the variance of those that have a full history.
     pub fn standard_errors(&self, series: &[f64]) -> Vec<f64> {
         let mut errors = self.errors(series);
-        for Stretch { pairs, history } in stretches(series, 0, self.order()) {
+        for Stretch {
+            transitions,
+            history,
+        } in stretches(series, 0, self.order())
+        {
             let deviation = self.predictor(history).variance.sqrt();
-            errors[pairs]
+            errors[transitions]
                 .iter_mut()
                 .for_each(|error| *error /= deviation);
         }
         errors
     }
 
-    /// The errors of any column at the pairs of `stretches`. `values` ends with those pairs, and
+    /// The errors of any column at the transitions of `stretches`. `values` ends with those transitions, and
     /// starts with any earlier ones that they need.
     pub fn filter(&self, values: &[f64], errors: &mut [f64], stretches: &[Stretch]) {
         let lead = values.len() - errors.len();
         errors.copy_from_slice(&values[lead..]);
-        for Stretch { pairs, history } in stretches {
-            let lagged = |(a, lag): (&f64, usize)| (-a, &values[lead + pairs.start - lag..]);
+        for Stretch {
+            transitions,
+            history,
+        } in stretches
+        {
+            let lagged = |(a, lag): (&f64, usize)| (-a, &values[lead + transitions.start - lag..]);
             let coefficients = self.predictor(*history).coefficients.iter();
             let terms: Vec<(f64, &[f64])> = coefficients.zip(1..).map(lagged).collect();
-            dense::add_combination(&mut errors[pairs.clone()], &terms);
+            dense::add_combination(&mut errors[transitions.clone()], &terms);
         }
     }
 }

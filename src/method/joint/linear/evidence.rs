@@ -1,15 +1,15 @@
-//! The marginal likelihood of a hypothesis, with the weights on a few sources integrated out.
+//! The marginal likelihood of a noise model, with the weights on a few sources integrated out.
 
 use topoinfer_solvers::Matrix;
 use topoinfer_solvers::dense::vectorised;
 
-use super::input::{Input, Noise, Shape};
+use super::input::{FilterNoise, Input, Shape};
 use super::kalman::Filter;
 use super::lanes::{self, LANES, Lanes, LogSum, Real};
 use super::process::Process;
 use crate::method::joint::tuning::TUNING;
 
-/// The most columns of a [`Run`]: a few sources, an offset and the target.
+/// The most columns of a [`RunColumns`]: a few sources, an offset and the target.
 pub const MAX_COLUMNS: usize = 10;
 
 /// A lower triangle, packed row after row.
@@ -18,12 +18,12 @@ type Triangle<T = f64> = [T; MAX_COLUMNS * (MAX_COLUMNS + 1) / 2];
 /// The likelihood of a residual sum of squares S, with the noise variance integrated out under an
 /// inverse-gamma prior of ν pseudo-samples at `guess`: `−(ν + N)/2 · ln((ν·guess + S)/(ν + N))`.
 #[derive(Clone, Copy)]
-pub struct Scale {
+pub struct VariancePosterior {
     pub guess: f64,
     pub samples: f64,
 }
 
-impl Scale {
+impl VariancePosterior {
     /// ν + N.
     #[inline(always)]
     pub fn degrees(self) -> f64 {
@@ -81,7 +81,7 @@ impl Moments {
         self
     }
 
-    pub fn log_evidence(&self, columns: usize, scale: Scale) -> f64 {
+    pub fn log_evidence(&self, columns: usize, scale: VariancePosterior) -> f64 {
         log_evidence(&mut self.products.clone(), columns, LogSum::zero(), scale)
             - 0.5 * self.log_determinant
     }
@@ -98,7 +98,7 @@ fn log_evidence<T: Real>(
     products: &mut Triangle<T>,
     columns: usize,
     mut logs: LogSum<T>,
-    scale: Scale,
+    scale: VariancePosterior,
 ) -> T {
     for pivot in 0..columns - 1 {
         // A prior precision keeps each pivot positive; rounding in collinear columns may not.
@@ -114,7 +114,7 @@ fn log_evidence<T: Real>(
             }
         }
     }
-    // As in `Scale::log_likelihood`.
+    // As in `VariancePosterior::log_likelihood`.
     let (squares, count) = (
         products[at(columns - 1, columns - 1)],
         TUNING.variance_pseudo_count + scale.samples,
@@ -145,7 +145,7 @@ struct Pass<T, const WIDTH: usize> {
 
 impl<T: Real, const WIDTH: usize> Pass<T, WIDTH> {
     #[inline(always)]
-    fn new(process: Process<T>, noise: Noise<T>) -> Self {
+    fn new(process: Process<T>, noise: FilterNoise<T>) -> Self {
         Self {
             filter: Filter::new(process, noise, [T::splat(0.0); WIDTH]),
             products: [T::splat(0.0); _],
@@ -170,22 +170,22 @@ impl<T: Real, const WIDTH: usize> Pass<T, WIDTH> {
 }
 
 /// One run of one row's regression.
-pub struct Run<'a> {
-    /// One row a pair; the last column is the target.
+pub struct RunColumns<'a> {
+    /// One row a transition; the last column is the target.
     pub columns: &'a Matrix,
-    /// Further noise variance at each pair; infinite at a gap.
+    /// Further noise variance at each transition; infinite at a gap.
     pub extra_variance: &'a [f64],
 }
 
-/// One of several hypotheses that have the same onset and breaks.
+/// One of several noise models that have the same onset and breaks.
 #[derive(Clone, Copy)]
 pub struct Variant<'a> {
     pub shape: Shape,
-    pub noise: Noise,
+    pub noise: FilterNoise,
     pub extra_variance: &'a [f64],
 }
 
-/// What the pairs before a cut contribute.
+/// What the transitions before a cut contribute.
 pub struct Past {
     pub cut: usize,
     moments: Moments,
@@ -197,14 +197,14 @@ fn processes(shapes: impl Iterator<Item = Shape>) -> Process<Lanes> {
     Process::side_by_side(&shapes.map(Process::new).collect::<Vec<_>>())
 }
 
-impl Run<'_> {
-    pub fn pairs(&self) -> usize {
+impl RunColumns<'_> {
+    pub fn transitions(&self) -> usize {
         self.columns.rows()
     }
 
     /// The moments of the whole run under `input`.
-    pub fn moments(&self, input: &Input, noise: Noise) -> Moments {
-        self.pasts(&Moments::ZERO, input, noise, &[self.pairs()])
+    pub fn moments(&self, input: &Input, noise: FilterNoise) -> Moments {
+        self.pasts(&Moments::ZERO, input, noise, &[self.transitions()])
             .swap_remove(0)
             .moments
     }
@@ -215,8 +215,14 @@ impl Run<'_> {
         variants.chunks(LANES).flat_map(of_some).collect()
     }
 
-    /// `base` plus the pairs before each of the ascending `cuts`, under `input`.
-    pub fn pasts(&self, base: &Moments, input: &Input, noise: Noise, cuts: &[usize]) -> Vec<Past> {
+    /// `base` plus the transitions before each of the ascending `cuts`, under `input`.
+    pub fn pasts(
+        &self,
+        base: &Moments,
+        input: &Input,
+        noise: FilterNoise,
+        cuts: &[usize],
+    ) -> Vec<Past> {
         for_width!(self.filter_forwards(base, input, noise, cuts))
     }
 
@@ -232,12 +238,12 @@ impl Run<'_> {
         pasts: &[Past],
         input: &Input,
         shapes: &[Shape],
-        noise: Noise,
-        scale: Scale,
+        noise: FilterNoise,
+        scale: VariancePosterior,
     ) -> Vec<Lanes> {
         let (process, noise) = (
             processes(shapes.iter().copied()),
-            Noise::side_by_side(&[noise.reversed()]),
+            FilterNoise::side_by_side(&[noise.reversed()]),
         );
         for_width!(self.filter_backwards(pasts, input, process, noise, scale))
     }
@@ -246,7 +252,7 @@ impl Run<'_> {
         &self,
         base: &Moments,
         input: &Input,
-        noise: Noise,
+        noise: FilterNoise,
         cuts: &[usize],
     ) -> Vec<Past> {
         let mut pass = Pass::<f64, WIDTH>::new(Process::new(input.shape), noise);
@@ -282,10 +288,10 @@ impl Run<'_> {
         input: &Input,
         variants: &[Variant<'_>],
     ) -> Vec<Moments> {
-        let noises: Vec<Noise> = variants.iter().map(|variant| variant.noise).collect();
+        let noises: Vec<FilterNoise> = variants.iter().map(|variant| variant.noise).collect();
         let (process, noise) = (
             processes(variants.iter().map(|variant| variant.shape)),
-            Noise::side_by_side(&noises),
+            FilterNoise::side_by_side(&noises),
         );
         let [a, b, c, d] =
             std::array::from_fn(|lane| variants[lane.min(variants.len() - 1)].extra_variance);
@@ -294,7 +300,7 @@ impl Run<'_> {
             || {
                 let mut pass = Pass::<Lanes, WIDTH>::new(process, noise);
                 let mut restarts = [&input.onset].into_iter().chain(&input.breaks).peekable();
-                for t in 0..self.pairs() {
+                for t in 0..self.transitions() {
                     while restarts.next_if(|&&step| step == t).is_some() {
                         pass.filter.restart();
                     }
@@ -316,8 +322,8 @@ impl Run<'_> {
         pasts: &[Past],
         input: &Input,
         process: Process<Lanes>,
-        noise: Noise<Lanes>,
-        scale: Scale,
+        noise: FilterNoise<Lanes>,
+        scale: VariancePosterior,
     ) -> Vec<Lanes> {
         let mut evidence = vec![Lanes::splat(0.0); pasts.len()];
         vectorised(
@@ -325,7 +331,7 @@ impl Run<'_> {
             || {
                 let mut pass = Pass::<Lanes, WIDTH>::new(process, noise);
                 pass.filter.restart();
-                let (mut joined, mut done) = (pass.products, self.pairs());
+                let (mut joined, mut done) = (pass.products, self.transitions());
                 let mut restarts = input.breaks.iter().rev().chain([&input.onset]).peekable();
                 for (past, evidence) in pasts.iter().zip(&mut evidence).rev() {
                     for t in (past.cut..std::mem::replace(&mut done, past.cut)).rev() {

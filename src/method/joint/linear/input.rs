@@ -12,14 +12,14 @@ pub const LENGTHS: usize = 24;
 /// The noise of one row, in units of its total variance:
 /// `e[t] = carried · ε[t] + fresh · ε[t+1] + √white · η[t]`, with ε and η standard normal.
 #[derive(Clone, Copy, Debug)]
-pub struct Noise<T = f64> {
+pub struct FilterNoise<T = f64> {
     pub carried: T,
     pub fresh: T,
     pub white: T,
 }
 
-impl Noise<Lanes> {
-    pub fn side_by_side(noises: &[Noise]) -> Self {
+impl FilterNoise<Lanes> {
+    pub fn side_by_side(noises: &[FilterNoise]) -> Self {
         Self {
             carried: Lanes::of(noises, |noise| noise.carried),
             fresh: Lanes::of(noises, |noise| noise.fresh),
@@ -28,7 +28,7 @@ impl Noise<Lanes> {
     }
 }
 
-impl Noise {
+impl FilterNoise {
     /// The node's own observation noise enters twice, through `y[t+1]` and `own · y[t]`. That of
     /// its sources, `others` = Σ w_j² of it, is white.
     pub fn new(mix: f64, own: f64, others: f64) -> Self {
@@ -83,9 +83,9 @@ impl Shape {
         Self::near(2.0, 80.0)
     }
 
-    /// The last length that a run of `pairs` pairs can tell from a constant.
-    pub fn longest(pairs: usize) -> i32 {
-        Self::near(100.0 * pairs as f64, 1.0).length
+    /// The last length that a run of `transitions` transitions can tell from a constant.
+    pub fn longest(transitions: usize) -> i32 {
+        Self::near(100.0 * transitions as f64, 1.0).length
     }
 
     /// The steps over which the input stays correlated.
@@ -106,7 +106,7 @@ impl Shape {
 /// One node's input in one run: zero before `onset`, and drawn afresh there and at each break.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Input {
-    /// The number of pairs, if the input never comes.
+    /// The number of transitions, if the input never comes.
     pub onset: usize,
     pub shape: Shape,
     /// Ascending, and after the onset.

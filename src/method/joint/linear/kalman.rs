@@ -1,13 +1,13 @@
 //! Whitening by a Kalman filter, in time linear in the number of steps.
 //!
-//! The state is the input's three and the observation noise that one pair shares with the next.
-//! Gains depend on the hypothesis alone, so one pass serves any number of columns.
+//! The state is the input's three and the observation noise that one transition shares with the next.
+//! Gains depend on the noise model alone, so one pass serves any number of columns.
 
 use std::array::from_fn;
 
 use topoinfer_solvers::dense::vectorised;
 
-use super::input::{Input, Noise};
+use super::input::{FilterNoise, Input};
 use super::lanes::{LogSum, Real};
 use super::process::{Process, Square};
 
@@ -30,7 +30,7 @@ pub struct Gain<T = f64> {
 /// The part of a filter that does not depend on the data.
 pub struct Gains<T = f64> {
     pub process: Process<T>,
-    noise: Noise<T>,
+    noise: FilterNoise<T>,
     on: bool,
     covariance: Square<T>,
     /// The covariance of the input states with the shared noise.
@@ -46,7 +46,7 @@ impl<T: Real> Gains<T> {
     #[inline(always)]
     pub fn advance(&mut self, extra: T) -> Gain<T> {
         let (
-            Noise {
+            FilterNoise {
                 carried,
                 fresh,
                 white,
@@ -123,7 +123,7 @@ pub struct Filter<T, Row> {
 impl<T: Real, Row: AsMut<[T]> + Clone> Filter<T, Row> {
     /// A filter whose input is off until it is restarted.
     #[inline(always)]
-    pub fn new(process: Process<T>, noise: Noise<T>, zeros: Row) -> Self {
+    pub fn new(process: Process<T>, noise: FilterNoise<T>, zeros: Row) -> Self {
         let gains = Gains {
             process,
             noise,

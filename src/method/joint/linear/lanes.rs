@@ -1,6 +1,6 @@
 //! Arithmetic on one number, or on a few side by side.
 //!
-//! A filter spends most of its time waiting for the step before. So several hypotheses run in the
+//! A filter spends most of its time waiting for the step before. So several noise models run in the
 //! lanes of one vector for little more than the price of one. No lane depends on another, and none
 //! on the processor's width.
 

@@ -14,5 +14,5 @@ pub mod shift;
 pub mod signal;
 pub mod smoother;
 pub mod spectrum;
-pub mod spikes;
+pub mod spike_and_slab;
 pub mod truncation;

@@ -2,20 +2,20 @@
 
 use std::array::from_fn;
 
-use super::input::{Input, Noise};
+use super::input::{FilterNoise, Input};
 use super::kalman::{Filter, dot};
 use super::process::Process;
 
 /// The parts of one residual series `r` whose covariance is Σ. All are zero at a gap but `input`.
 #[derive(Clone, Default)]
 pub struct Smoothed {
-    /// The input at each pair, given the whole series.
+    /// The input at each transition, given the whole series.
     pub input: Vec<f64>,
     /// The node's observation noise at each step, given the steps up to it.
     pub observation_noise: Vec<f64>,
     /// The same, given the whole series.
     pub hindsight_noise: Vec<f64>,
-    /// What the pairs before did not predict.
+    /// What the transitions before did not predict.
     pub errors: Vec<f64>,
     /// The same, scaled to equal variances.
     pub innovations: Vec<f64>,
@@ -25,18 +25,23 @@ pub struct Smoothed {
 
 /// One pass forwards and one backwards: the disturbance smoother of Durbin and Koopman, *Time
 /// Series Analysis by State Space Methods*, chapter 4.
-pub fn smooth(residuals: &[f64], extra_variance: &[f64], input: &Input, noise: Noise) -> Smoothed {
-    let pairs = residuals.len();
+pub fn smooth(
+    residuals: &[f64],
+    extra_variance: &[f64],
+    input: &Input,
+    noise: FilterNoise,
+) -> Smoothed {
+    let transitions = residuals.len();
     let mut filter = Filter::new(Process::new(input.shape), noise, [0.0]);
     let mut smoothed = Smoothed {
-        input: Vec::with_capacity(pairs),
-        observation_noise: vec![0.0; pairs + 1],
-        hindsight_noise: vec![0.0; pairs + 1],
-        errors: vec![0.0; pairs],
+        input: Vec::with_capacity(transitions),
+        observation_noise: vec![0.0; transitions + 1],
+        hindsight_noise: vec![0.0; transitions + 1],
+        errors: vec![0.0; transitions],
         innovations: residuals.to_vec(),
-        scores: vec![0.0; pairs],
+        scores: vec![0.0; transitions],
     };
-    let mut gains = Vec::with_capacity(pairs);
+    let mut gains = Vec::with_capacity(transitions);
     for (t, value) in smoothed.innovations.chunks_exact_mut(1).enumerate() {
         if input.restarts_at(t) {
             filter.restart();

@@ -5,9 +5,9 @@ use crate::model::Line;
 
 #[derive(Clone)]
 pub struct Clock {
-    /// The time of each recorded run's first pair, counted over all of them.
+    /// The time of each recorded run's first transition, counted over all of them.
     starts: Vec<usize>,
-    /// The pairs of the longest run.
+    /// The transitions of the longest run.
     pub longest: usize,
     /// The strongest first.
     pub lines: Vec<Line>,

@@ -6,16 +6,16 @@ use std::cell::OnceCell;
 use topoinfer_solvers::{Matrix, dense};
 
 use super::dynamics::Model;
-use super::noise::Hypothesis;
+use super::noise::NoiseModel;
 use super::regressors::Regressors;
-use super::row::{Coefficient, Leftover, outflow};
+use super::row::{Coefficient, RunResiduals, outflow};
 use super::states::States;
 use super::term::{Own, Regressor, Term};
 use super::within::{Coupling, Entry};
 use crate::Kind;
 
-use crate::method::joint::linear::evidence::Scale;
-use crate::method::joint::linear::input::Noise;
+use crate::method::joint::linear::evidence::VariancePosterior;
+use crate::method::joint::linear::input::FilterNoise;
 use crate::method::joint::linear::smoother::Smoothed;
 use crate::method::joint::tuning::{JITTERS, NOISE_MIXES, TUNING};
 
@@ -48,7 +48,7 @@ pub struct Design<'a> {
     pub model: &'a Model,
     pub states: &'a [States],
     pub node: usize,
-    /// The variance of a pair's noise, as far as it is known.
+    /// The variance of a transition's noise, as far as it is known.
     pub variance: f64,
     /// The self weight that the noise is modelled with.
     pub self_weight: f64,
@@ -147,22 +147,26 @@ impl<'a> Design<'a> {
     }
 
     /// The log-likelihood that the terms on shared inputs bring.
-    pub fn shared_information(&self, leftovers: &[Leftover], hypothesis: &Hypothesis) -> f64 {
+    pub fn shared_information(
+        &self,
+        residual_runs: &[RunResiduals],
+        noise_model: &NoiseModel,
+    ) -> f64 {
         if !self.model.has(Kind::Common) {
             return 0.0;
         }
-        let without = |leftover: &Leftover| Leftover {
-            residuals: leftover.disturbance(),
+        let without = |residual_run: &RunResiduals| RunResiduals {
+            residuals: residual_run.disturbance(),
             shared: Vec::new(),
         };
-        let without: Vec<Leftover> = leftovers.iter().map(without).collect();
-        let size = |leftovers| {
-            dense::norm(&self.innovations(leftovers, hypothesis)).max(f64::MIN_POSITIVE)
+        let without: Vec<RunResiduals> = residual_runs.iter().map(without).collect();
+        let size = |residual_runs| {
+            dense::norm(&self.innovations(residual_runs, noise_model)).max(f64::MIN_POSITIVE)
         };
-        self.scale(hypothesis).samples * (size(&without) / size(leftovers)).ln().max(0.0)
+        self.scale(noise_model).samples * (size(&without) / size(residual_runs)).ln().max(0.0)
     }
 
-    /// Writes a regressor, or else the target, at the pairs from `start` on.
+    /// Writes a regressor, or else the target, at the transitions from `start` on.
     pub fn fill(&self, run: usize, column: Option<Regressor>, start: usize, values: &mut [f64]) {
         match column {
             Some(regressor) => self.regressors(run).fill(regressor, start, values),
@@ -172,7 +176,7 @@ impl<'a> Design<'a> {
 
     /// A regressor, or else the target, over a whole run.
     pub fn column(&self, run: usize, column: Option<Regressor>) -> Vec<f64> {
-        let mut values = vec![0.0; self.states[run].pairs()];
+        let mut values = vec![0.0; self.states[run].transitions()];
         self.fill(run, column, 0, &mut values);
         values
     }
@@ -187,7 +191,7 @@ impl<'a> Design<'a> {
         sums
     }
 
-    /// For each run and pair, the further noise variance in units of the noise: infinite where the
+    /// For each run and transition, the further noise variance in units of the noise: infinite where the
     /// node itself is missing, and raised where a source was filled in or a jittering link pulls.
     pub fn extra_variance(&self, jitter: usize) -> &[Vec<f64>] {
         let of_run = |run: usize| {
@@ -222,14 +226,14 @@ impl<'a> Design<'a> {
         variance
     }
 
-    /// The sum of the links' squared pulls at each pair of a run, as far as the past gives them.
+    /// The sum of the links' squared pulls at each transition of a run, as far as the past gives them.
     pub fn pulls(&self, run: usize, coefficients: &[Coefficient]) -> Vec<f64> {
         self.pulls_of(run, &reliance(coefficients))
     }
 
     fn pulls_of(&self, run: usize, reliance: &[Reliance]) -> Vec<f64> {
-        let pairs = self.states[run].pairs();
-        let (mut pulls, mut values) = (vec![0.0; pairs], vec![0.0; pairs]);
+        let transitions = self.states[run].transitions();
+        let (mut pulls, mut values) = (vec![0.0; transitions], vec![0.0; transitions]);
         for &Reliance { term, square } in reliance.iter().filter(|on| !on.term.is_drive) {
             self.fill(run, Some(Regressor::Link(term)), 0, &mut values);
             self.regressors(run).keep_past(term, &mut values);
@@ -240,10 +244,10 @@ impl<'a> Design<'a> {
         pulls
     }
 
-    /// Whether each pair can be used, over all runs.
+    /// Whether each transition can be used, over all runs.
     pub fn usable(&self) -> impl Iterator<Item = bool> {
-        let pairs = self.extra_variance(0).iter().flatten();
-        pairs.map(|variance| variance.is_finite())
+        let transitions = self.extra_variance(0).iter().flatten();
+        transitions.map(|variance| variance.is_finite())
     }
 
     pub fn samples(&self) -> f64 {
@@ -251,19 +255,19 @@ impl<'a> Design<'a> {
     }
 
     /// Rough noise brings its own variance, because its weights are relative to that.
-    pub fn scale(&self, hypothesis: &Hypothesis) -> Scale {
-        Scale {
-            guess: hypothesis.variance().unwrap_or(self.variance),
+    pub fn scale(&self, noise_model: &NoiseModel) -> VariancePosterior {
+        VariancePosterior {
+            guess: noise_model.variance().unwrap_or(self.variance),
             samples: *self.samples.get_or_init(|| self.samples()),
         }
     }
 
-    pub fn noise(&self, mix: usize) -> Noise {
+    pub fn noise(&self, mix: usize) -> FilterNoise {
         let links = self.reliance.iter().filter(|on| !on.term.is_drive);
         let others: f64 = links.map(|on| on.square).sum();
         let mix = NOISE_MIXES[mix];
         let unsmoothed = mix.unsmoothed * others.min(1.0);
-        Noise::new(mix.observation, self.self_weight, unsmoothed)
+        FilterNoise::new(mix.observation, self.self_weight, unsmoothed)
     }
 
     /// `Σ coefficient · regressor` over one run.
@@ -272,8 +276,8 @@ impl<'a> Design<'a> {
         run: usize,
         coefficients: impl IntoIterator<Item = &'c Coefficient>,
     ) -> Vec<f64> {
-        let pairs = self.states[run].pairs();
-        let (mut sum, mut values) = (vec![0.0; pairs], vec![0.0; pairs]);
+        let transitions = self.states[run].transitions();
+        let (mut sum, mut values) = (vec![0.0; transitions], vec![0.0; transitions]);
         for coefficient in coefficients {
             self.fill(run, Some(coefficient.regressor), 0, &mut values);
             dense::add_combination(&mut sum, &[(coefficient.mean, &values)]);
@@ -292,19 +296,20 @@ impl<'a> Design<'a> {
         residuals
     }
 
-    pub fn leftovers(&self, coefficients: &[Coefficient]) -> Vec<Leftover> {
+    pub fn residual_runs(&self, coefficients: &[Coefficient]) -> Vec<RunResiduals> {
         let is_shared = |c: &&Coefficient| c.regressor.is_shared();
-        let leftover = |(run, states): (usize, &States)| {
+        let residual_run = |(run, states): (usize, &States)| {
             let mut residuals = self.residuals(run, coefficients);
-            (states.breaks(self.node)).for_each(|pairs| residuals[pairs].fill(f64::NAN));
+            (states.breaks(self.node))
+                .for_each(|transitions| residuals[transitions].fill(f64::NAN));
             let shared = (self.model.has(Kind::Common))
                 .then(|| self.fitted(run, coefficients.iter().filter(is_shared)));
-            Leftover {
+            RunResiduals {
                 residuals,
                 shared: shared.unwrap_or_default(),
             }
         };
-        self.states.iter().enumerate().map(leftover).collect()
+        self.states.iter().enumerate().map(residual_run).collect()
     }
 
     /// One run with a column for each of `free`, and then the target less the other `coefficients`.
@@ -314,21 +319,30 @@ impl<'a> Design<'a> {
             .map(|&regressor| self.column(run, Some(regressor)))
             .chain([self.residuals(run, fixed)])
             .collect();
-        Matrix::from_fn(self.states[run].pairs(), columns.len(), |t, k| {
+        Matrix::from_fn(self.states[run].transitions(), columns.len(), |t, k| {
             columns[k][t]
         })
     }
 
-    /// The whitened `leftovers` of all runs, one after another.
-    pub fn innovations(&self, leftovers: &[Leftover], hypothesis: &Hypothesis) -> Vec<f64> {
-        let parts = self.smooth(leftovers, hypothesis);
+    /// The whitened `residual_runs` of all runs, one after another.
+    pub fn innovations(
+        &self,
+        residual_runs: &[RunResiduals],
+        noise_model: &NoiseModel,
+    ) -> Vec<f64> {
+        let parts = self.smooth(residual_runs, noise_model);
         parts.into_iter().flat_map(|run| run.innovations).collect()
     }
 
     /// Each run's input and noise.
-    pub fn smooth(&self, leftovers: &[Leftover], hypothesis: &Hypothesis) -> Vec<Smoothed> {
-        let smooth_run =
-            |(run, leftover): (usize, &Leftover)| hypothesis.smooth(self, run, &leftover.residuals);
-        leftovers.iter().enumerate().map(smooth_run).collect()
+    pub fn smooth(
+        &self,
+        residual_runs: &[RunResiduals],
+        noise_model: &NoiseModel,
+    ) -> Vec<Smoothed> {
+        let smooth_run = |(run, residual_run): (usize, &RunResiduals)| {
+            noise_model.smooth(self, run, &residual_run.residuals)
+        };
+        residual_runs.iter().enumerate().map(smooth_run).collect()
     }
 }

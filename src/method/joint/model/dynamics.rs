@@ -52,7 +52,7 @@ pub struct Model {
     rank: usize,
     sensors: Arc<Sensors>,
     /// Over all recorded runs.
-    pub pairs: usize,
+    pub transitions: usize,
 }
 
 impl Model {
@@ -71,7 +71,7 @@ impl Model {
             rank: 1,
             clock: Clock::new(runs).into(),
             sensors: sensors.into(),
-            pairs: runs.last().map_or(0, |run| run.start + run.steps() - 1),
+            transitions: runs.last().map_or(0, |run| run.start + run.steps() - 1),
         }
     }
 
@@ -211,7 +211,7 @@ impl Model {
 
     /// The share of the record that lies within `span`.
     pub fn share(&self, span: Span) -> f64 {
-        (span.to.min(self.pairs) - span.from) as f64 / self.pairs as f64
+        (span.to.min(self.transitions) - span.from) as f64 / self.transitions as f64
     }
 
     /// Whether a source has other terms than the plain one.

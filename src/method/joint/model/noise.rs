@@ -4,7 +4,7 @@ use std::ops::Deref;
 use std::sync::Arc;
 
 use super::design::Design;
-use super::rough::Rough;
+use super::rough::AutoregressiveNoise;
 use crate::method::joint::linear::autoregression::zero_at_gap;
 use crate::method::joint::linear::input::Input;
 use crate::method::joint::linear::smoother::{self, Smoothed};
@@ -40,7 +40,7 @@ pub trait RowNoise {
 
 /// An input with an onset, a smooth shape and breaks, plus noise on the sensors and the state.
 #[derive(Clone, PartialEq)]
-pub struct Structured {
+pub struct StructuredNoise {
     /// An index into `tuning::NOISE_MIXES`.
     pub mix: usize,
     /// An index into `tuning::JITTERS`.
@@ -51,7 +51,7 @@ pub struct Structured {
     pub inputs: Vec<Input>,
 }
 
-impl RowNoise for Structured {
+impl RowNoise for StructuredNoise {
     fn has_offset(&self) -> bool {
         self.offset
     }
@@ -85,20 +85,20 @@ impl RowNoise for Structured {
 
 /// All that a row assumes but its terms and their coefficients.
 #[derive(Clone)]
-pub enum Hypothesis {
-    Structured(Structured),
-    Rough(Arc<Rough>),
+pub enum NoiseModel {
+    Structured(StructuredNoise),
+    Rough(Arc<AutoregressiveNoise>),
 }
 
-impl Hypothesis {
-    pub fn structured(&self) -> Option<&Structured> {
+impl NoiseModel {
+    pub fn structured(&self) -> Option<&StructuredNoise> {
         match self {
             Self::Structured(structured) => Some(structured),
             Self::Rough(_) => None,
         }
     }
 
-    pub fn rough(&self) -> Option<&Rough> {
+    pub fn rough(&self) -> Option<&AutoregressiveNoise> {
         match self {
             Self::Structured(_) => None,
             Self::Rough(rough) => Some(rough),
@@ -106,7 +106,7 @@ impl Hypothesis {
     }
 }
 
-impl Deref for Hypothesis {
+impl Deref for NoiseModel {
     type Target = dyn RowNoise;
 
     fn deref(&self) -> &Self::Target {

@@ -12,7 +12,7 @@ pub struct Run<'a> {
     /// One row a step, and one column a logged input.
     pub inputs: Cow<'a, Matrix>,
     pub component: usize,
-    /// The time of its first pair, counted over all recorded runs.
+    /// The time of its first transition, counted over all recorded runs.
     pub start: usize,
 }
 
@@ -30,7 +30,7 @@ impl Run<'_> {
         matrix.iter_rows().map(move |step| step[column])
     }
 
-    /// A node's change over each pair.
+    /// A node's change over each transition.
     pub fn increments(&self, node: usize) -> impl Iterator<Item = f64> {
         (1..self.steps()).map(move |t| self.nodes[t][node] - self.nodes[t - 1][node])
     }

@@ -20,7 +20,7 @@ pub struct Regressors<'a> {
     pub node: usize,
 }
 
-/// Some consecutive pairs of one column.
+/// Some consecutive transitions of one column.
 struct Stretch<'a> {
     start: usize,
     values: &'a mut [f64],
@@ -106,7 +106,7 @@ fn sine(turns: f64) -> f64 {
 }
 
 impl Regressors<'_> {
-    /// Writes a regressor at the pairs from `start` on.
+    /// Writes a regressor at the transitions from `start` on.
     pub fn fill(&self, regressor: Regressor, start: usize, values: &mut [f64]) {
         if regressor.term().is_none_or(|term| term.is_drive) {
             values.fill(0.0);
@@ -159,8 +159,8 @@ impl Regressors<'_> {
         let observed = &self.states.observed[self.node][start..];
         let filtered = &self.states.filtered[self.node][start..];
         let readings = observed.iter().zip(&observed[1..]);
-        let pairs = readings.zip(filtered.iter().zip(&filtered[1..]));
-        for (value, ((now, next), (state, next_state))) in values.iter_mut().zip(pairs) {
+        let transitions = readings.zip(filtered.iter().zip(&filtered[1..]));
+        for (value, ((now, next), (state, next_state))) in values.iter_mut().zip(transitions) {
             let target = next - state - self_weight * (now - state);
             *value = if target.is_nan() {
                 next_state - state

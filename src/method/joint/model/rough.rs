@@ -5,14 +5,14 @@ use std::sync::Arc;
 use topoinfer_solvers::dense;
 
 use super::design::Design;
-use super::emphasis::Emphasis;
 use super::noise::RowNoise;
+use super::robust_weights::RobustWeights;
 use crate::method::joint::linear::autoregression::{
     Autoregression, Stretch, stretches, zero_at_gap,
 };
 use crate::method::joint::linear::smoother::Smoothed;
 
-/// How pairs are weighed when the noise is fitted again.
+/// How transitions are weighed when the noise is fitted again.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Weighing {
     /// As before, so that a change in the evidence is due to the terms alone.
@@ -22,19 +22,19 @@ pub enum Weighing {
     Anew,
 }
 
-pub struct Rough {
+pub struct AutoregressiveNoise {
     pub autoregression: Autoregression,
-    pub emphasis: Arc<Emphasis>,
+    pub robust: Arc<RobustWeights>,
     /// Of an error of weight 1.
     pub variance: f64,
     /// For each run, the residuals that it was fitted to; NaN at a gap.
     pub residuals: Vec<Vec<f64>>,
-    /// For each run and pair, the precision of its error in units of `variance`; zero at a gap.
+    /// For each run and transition, the precision of its error in units of `variance`; zero at a gap.
     pub weights: Vec<Vec<f64>>,
     pub log_determinant: f64,
 }
 
-impl RowNoise for Rough {
+impl RowNoise for AutoregressiveNoise {
     fn has_offset(&self) -> bool {
         true
     }
@@ -64,11 +64,15 @@ impl RowNoise for Rough {
         // The scores are the weighted errors, passed back through the transposed filter.
         let weighted: Vec<f64> = errors.iter().zip(weights).map(|(e, w)| e * w).collect();
         let mut scores = weighted.clone();
-        for Stretch { pairs, history } in stretches(residuals, 0, order) {
+        for Stretch {
+            transitions,
+            history,
+        } in stretches(residuals, 0, order)
+        {
             let coefficients = &self.autoregression.predictor(history).coefficients;
             for (a, lag) in coefficients.iter().zip(1..) {
-                let earlier = &mut scores[pairs.start - lag..pairs.end - lag];
-                dense::add_combination(earlier, &[(-a, &weighted[pairs.clone()])]);
+                let earlier = &mut scores[transitions.start - lag..transitions.end - lag];
+                dense::add_combination(earlier, &[(-a, &weighted[transitions.clone()])]);
             }
         }
         let scaled = errors.iter().zip(weights).map(|(e, w)| e * w.sqrt());

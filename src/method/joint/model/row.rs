@@ -1,6 +1,6 @@
 //! What is known of one row of W between rounds.
 
-use super::noise::Hypothesis;
+use super::noise::NoiseModel;
 use super::term::{Own, Regressor, Span, Term};
 use super::within::Coupling;
 use crate::method::joint::linear::input::Input;
@@ -56,9 +56,9 @@ impl Influence {
     }
 }
 
-/// One run's input in one hypothesis, and the probability of that hypothesis.
+/// One run's input in one noise model, and the probability of that noise model.
 #[derive(Clone)]
-pub struct InputVote {
+pub struct InputShare {
     pub run: usize,
     pub input: Input,
     pub share: f64,
@@ -66,8 +66,8 @@ pub struct InputVote {
 
 /// What a row tells the others' prior, beside its coefficients.
 #[derive(Clone, Default)]
-pub struct Ballot {
-    pub inputs: Vec<InputVote>,
+pub struct HyperpriorStatistics {
+    pub inputs: Vec<InputShare>,
     /// The posterior over the number of sources.
     pub sizes: Vec<f64>,
     /// The probability of several terms with uneven and with even shares.
@@ -76,14 +76,14 @@ pub struct Ballot {
 
 /// What one run of a row leaves unexplained.
 #[derive(Clone)]
-pub struct Leftover {
+pub struct RunResiduals {
     /// The target less all terms; NaN at a gap, unless that is short enough to be bridged.
     pub residuals: Vec<f64>,
     /// What its terms on shared inputs explain; empty if it has none.
     pub shared: Vec<f64>,
 }
 
-impl Leftover {
+impl RunResiduals {
     /// The residuals with the shared inputs in them.
     pub fn disturbance(&self) -> Vec<f64> {
         let shared = self.shared.iter().chain(std::iter::repeat(&0.0));
@@ -97,9 +97,9 @@ impl Leftover {
 
 /// A time at which the weight of one source changes.
 #[derive(Clone, Copy)]
-pub struct Cut {
+pub struct ChangePoint {
     pub source: usize,
-    /// The first pair with the new weight, counted over all recorded runs.
+    /// The first transition with the new weight, counted over all recorded runs.
     pub time: usize,
     pub time_error: f64,
     pub probability: f64,
@@ -107,10 +107,15 @@ pub struct Cut {
     pub shifts_level: bool,
 }
 
-/// The stretches between the cuts of one source, in the order of time.
-pub fn spans(cuts: &[Cut], source: usize) -> Vec<Span> {
-    let own = cuts.iter().filter(|cut| cut.source == source);
-    let mut ends: Vec<usize> = own.map(|cut| cut.time).chain([0, usize::MAX]).collect();
+/// The stretches between the change points of one source, in the order of time.
+pub fn spans(change_points: &[ChangePoint], source: usize) -> Vec<Span> {
+    let own = change_points
+        .iter()
+        .filter(|change_point| change_point.source == source);
+    let mut ends: Vec<usize> = own
+        .map(|change_point| change_point.time)
+        .chain([0, usize::MAX])
+        .collect();
     ends.sort_unstable();
     let span = |ends: &[usize]| Span {
         from: ends[0],
@@ -120,11 +125,13 @@ pub fn spans(cuts: &[Cut], source: usize) -> Vec<Span> {
 }
 
 impl Term {
-    /// The term once for every stretch between its source's cuts.
-    pub fn pieces(self, cuts: &[Cut]) -> impl Iterator<Item = Self> + use<> {
-        let is_cut = cuts.iter().any(|cut| cut.source == self.source);
+    /// The term once for every stretch between its source's change points.
+    pub fn pieces(self, change_points: &[ChangePoint]) -> impl Iterator<Item = Self> + use<> {
+        let is_cut = change_points
+            .iter()
+            .any(|change_point| change_point.source == self.source);
         let spans = if is_cut {
-            spans(cuts, self.source)
+            spans(change_points, self.source)
         } else {
             Vec::new()
         };
@@ -140,16 +147,16 @@ pub struct RowFit {
     /// Of the nodes, and of the drives.
     pub influences: Vec<Influence>,
     pub drives: Vec<Influence>,
-    pub cuts: Vec<Cut>,
+    pub change_points: Vec<ChangePoint>,
     /// The likeliest set of terms.
     pub best: Vec<Term>,
-    /// The likeliest hypothesis.
-    pub hypothesis: Hypothesis,
-    /// The noise variance of a pair.
+    /// The likeliest noise model.
+    pub noise_model: NoiseModel,
+    /// The noise variance of a transition.
     pub variance: f64,
-    /// The number of pairs that it could use.
+    /// The number of transitions that it could use.
     pub samples: f64,
-    /// The log marginal likelihood, which is comparable between models of the same pairs.
+    /// The log marginal likelihood, which is comparable between models of the same transitions.
     pub log_evidence: f64,
     /// By how much that exceeds the evidence of the same row without links.
     pub information: f64,
@@ -161,8 +168,8 @@ pub struct RowFit {
     /// What turns its coefficients into entries of W. It is 1 unless sources act within the step.
     pub to_weights: f64,
     /// One for each run.
-    pub leftovers: Vec<Leftover>,
-    pub ballot: Ballot,
+    pub residual_runs: Vec<RunResiduals>,
+    pub statistics: HyperpriorStatistics,
     /// The terms that were searched.
     pub shortlist: Vec<Term>,
 }
@@ -244,15 +251,15 @@ impl RowFit {
 
     /// Whether nothing but a regular input drives the state.
     pub fn has_only_sensor_noise(&self) -> bool {
-        self.hypothesis
+        self.noise_model
             .structured()
             .is_some_and(|noise| noise.mix <= RAW_MIX + 1)
     }
 
     pub fn has_heavy_tails(&self) -> bool {
-        self.hypothesis
+        self.noise_model
             .rough()
-            .is_some_and(|rough| rough.emphasis.tails.is_some())
+            .is_some_and(|rough| rough.robust.tails.is_some())
     }
 
     pub fn expected_sources(&self) -> f64 {

@@ -10,7 +10,7 @@
 
 use topoinfer_solvers::{Matrix, dense};
 
-use super::row::{Leftover, RowFit};
+use super::row::{RowFit, RunResiduals};
 
 use crate::linalg::gram_of_rows;
 use crate::method::joint::linear::autoregression::{Autoregression, zero_at_gap};
@@ -36,7 +36,12 @@ impl Disturbance {
     }
 
     pub fn of(row: &RowFit) -> Self {
-        Self::new(row.leftovers.iter().map(Leftover::disturbance).collect())
+        Self::new(
+            row.residual_runs
+                .iter()
+                .map(RunResiduals::disturbance)
+                .collect(),
+        )
     }
 }
 
@@ -55,14 +60,14 @@ pub struct Whitened {
 impl Whitened {
     pub fn new(disturbances: &[Disturbance]) -> Self {
         let filter = pooled_filter(disturbances);
-        let pairs = disturbances[0].runs.iter().map(Vec::len).sum();
-        let (mut white, mut sizes) = (Matrix::zeros(0, pairs), Vec::new());
+        let transitions = disturbances[0].runs.iter().map(Vec::len).sum();
+        let (mut white, mut sizes) = (Matrix::zeros(0, transitions), Vec::new());
         for Disturbance { runs, .. } in disturbances {
             let errors = runs.iter().flat_map(|run| filter.standard_errors(run));
             let mut errors: Vec<f64> = errors.map(zero_at_gap).collect();
             let length = dense::norm(&errors).max(1e-150);
             errors.iter_mut().for_each(|error| *error /= length);
-            sizes.push(length / (pairs as f64).sqrt());
+            sizes.push(length / (transitions as f64).sqrt());
             white.push_row(&errors);
         }
         Self {
@@ -86,7 +91,7 @@ pub struct Shared {
     pub runs: Vec<SharedRun>,
 }
 
-/// The posterior means of the factors at each pair of a run.
+/// The posterior means of the factors at each transition of a run.
 fn read_off(factors: &Factors, series: &[&[f64]], sizes: &[f64]) -> SharedRun {
     let (rank, with_all) = (factors.loadings.rows(), factors.given(|_| true));
     let mut inputs = Matrix::zeros(rank, series[0].len());

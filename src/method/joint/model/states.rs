@@ -27,7 +27,7 @@ pub struct Filled {
 pub struct States {
     pub nodes: usize,
     pub component: usize,
-    /// The time of the first pair, counted over all recorded runs.
+    /// The time of the first transition, counted over all recorded runs.
     pub start: usize,
     pub observed: Arc<Matrix>,
     /// Each state given the whole run: what a node is as a source.
@@ -135,13 +135,13 @@ impl States {
         }
     }
 
-    pub fn pairs(&self) -> usize {
+    pub fn transitions(&self) -> usize {
         self.observed.cols() - 1
     }
 
-    /// For each pair, zero if the row of `node` can use it, and infinity if not.
+    /// For each transition, zero if the row of `node` can use it, and infinity if not.
     pub fn exclusions(&self, node: usize) -> Vec<f64> {
-        let mut variance = vec![0.0; self.pairs() + 1];
+        let mut variance = vec![0.0; self.transitions() + 1];
         for value in &self.filled[node] {
             variance[value.t.saturating_sub(1)..=value.t].fill(f64::INFINITY);
         }
@@ -152,10 +152,10 @@ impl States {
         variance
     }
 
-    /// The pairs of `node` that a gap touches which is too long to be bridged by a straight line.
+    /// The transitions of `node` that a gap touches which is too long to be bridged by a straight line.
     pub fn breaks(&self, node: usize) -> impl Iterator<Item = Range<usize>> {
         let is_break = |gap: &Range<usize>| {
-            gap.len() > TUNING.rough.bridged_gap || gap.start == 0 || gap.end > self.pairs()
+            gap.len() > TUNING.rough.bridged_gap || gap.start == 0 || gap.end > self.transitions()
         };
         let gaps = if self.filled[node].is_empty() {
             Vec::new()
@@ -164,7 +164,7 @@ impl States {
         };
         gaps.into_iter()
             .filter(is_break)
-            .map(|gap| gap.start.saturating_sub(1)..gap.end.min(self.pairs()))
+            .map(|gap| gap.start.saturating_sub(1)..gap.end.min(self.transitions()))
     }
 
     /// Computes `averages`, each of which starts at the first state.

@@ -15,7 +15,7 @@ pub enum Signal {
     Next,
 }
 
-/// The pairs at which a term acts, counted over all recorded runs.
+/// The transitions at which a term acts, counted over all recorded runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Span {
     pub from: usize,

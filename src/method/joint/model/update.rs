@@ -54,7 +54,7 @@ fn refill_gaps(model: &Model, states: &mut States, rows: &[Arc<RowFit>], parts: 
         }
         state + parts[node].input[t - 1]
     };
-    // A gap at the start has nothing to be predicted from, and a row without pairs predicts nothing.
+    // A gap at the start has nothing to be predicted from, and a row without transitions predicts nothing.
     let open = |node: usize| {
         let gaps = gaps(&states.observed[node]).into_iter();
         gaps.filter(move |gap| gap.start > 0 && rows[node].samples > 0.0)
@@ -70,7 +70,7 @@ fn refill_gaps(model: &Model, states: &mut States, rows: &[Arc<RowFit>], parts: 
         Arc::make_mut(&mut states.smoothed)[node][t] = state;
     }
     // A gap with a value after it can be checked, by how far the prediction misses that value.
-    let last = states.pairs();
+    let last = states.transitions();
     for (node, gap) in open.into_iter().filter(|(_, gap)| gap.end <= last) {
         let miss = states.observed[node][gap.end] - predict(states, node, gap.end);
         let filled = &mut Arc::make_mut(&mut states.filled)[node];
@@ -83,7 +83,7 @@ fn refill_gaps(model: &Model, states: &mut States, rows: &[Arc<RowFit>], parts: 
 
 /// For each run, each node's increments as its row predicts them from the steps before.
 fn predicted_increments(model: &Model, states: &[States], rows: &[Arc<RowFit>]) -> Vec<Matrix> {
-    let zeros = |states: &States| Matrix::zeros(states.nodes, states.pairs());
+    let zeros = |states: &States| Matrix::zeros(states.nodes, states.transitions());
     let mut increments: Vec<Matrix> = states.iter().map(zeros).collect();
     for (node, row) in rows.iter().enumerate() {
         let place = Place {
@@ -92,11 +92,11 @@ fn predicted_increments(model: &Model, states: &[States], rows: &[Arc<RowFit>]) 
             node,
         };
         let design = Design::new(place, &row.coefficients, row.variance);
-        let parts = design.smooth(&row.leftovers, &row.hypothesis);
+        let parts = design.smooth(&row.residual_runs, &row.noise_model);
         for (run, (states, part)) in states.iter().zip(parts).enumerate() {
             let (observed, filtered) = (&states.observed[node], &states.filtered[node]);
             // Shared inputs are read off the same step, so they are no prediction.
-            let shared = &row.leftovers[run].shared;
+            let shared = &row.residual_runs[run].shared;
             for (t, increment) in increments[run][node].iter_mut().enumerate() {
                 let unpredicted = part.errors[t] + shared.get(t).unwrap_or(&0.0);
                 let next = Some(observed[t + 1]).filter(|value| !value.is_nan());

@@ -1,7 +1,7 @@
-//! A row's columns under one hypothesis, whitened so that what is left is plain least squares.
+//! A row's columns under one noise model, whitened so that what is left is plain least squares.
 //!
 //! The columns are, in this order: the nuisance columns, whose coefficients are integrated out; the
-//! variables; and the target. They are made a few hundred pairs at a time, so a Gram matrix takes
+//! variables; and the target. They are made a few hundred transitions at a time, so a Gram matrix takes
 //! no memory that grows with the record.
 
 use std::ops::Range;
@@ -9,8 +9,8 @@ use std::ops::Range;
 use topoinfer_solvers::{Matrix, dense};
 
 use super::design::Design;
-use super::noise::{Hypothesis, Structured};
-use super::rough::Rough;
+use super::noise::{NoiseModel, StructuredNoise};
+use super::rough::AutoregressiveNoise;
 use super::term::{Own, Regressor, Term};
 use crate::method::joint::linear::autoregression::stretches;
 use crate::method::joint::linear::gram::{self, Marginal};
@@ -18,7 +18,7 @@ use crate::method::joint::linear::kalman::Filter;
 use crate::method::joint::linear::process::Process;
 use crate::method::joint::tuning::TUNING;
 
-/// The pairs that are whitened at once. Their columns then stay in the cache.
+/// The transitions that are whitened at once. Their columns then stay in the cache.
 const CHUNK: usize = 256;
 
 /// The prior precision of an own term's coefficient, for noise of this variance.
@@ -37,7 +37,7 @@ pub fn own_precision(own: Own, variance: f64) -> f64 {
 
 pub struct Whitening<'a> {
     design: &'a Design<'a>,
-    hypothesis: &'a Hypothesis,
+    noise_model: &'a NoiseModel,
     /// Rough noise starts the nuisance columns with this many lags of its residuals. They are the
     /// derivatives of the errors by the autoregression's coefficients, so integrating them out is a
     /// Gauss–Newton step in those, and the weights' posterior allows for their uncertainty.
@@ -50,7 +50,7 @@ pub struct Whitening<'a> {
     columns: Vec<Option<Regressor>>,
 }
 
-/// The Gram matrices of consecutive stretches of pairs.
+/// The Gram matrices of consecutive stretches of transitions.
 pub struct Grams {
     pub grams: Vec<Matrix>,
     /// Of the noise covariance.
@@ -68,32 +68,32 @@ struct Cursor {
     column: Vec<f64>,
 }
 
-/// Whitened columns at some pairs, laid out as their filter needs them to vectorise.
+/// Whitened columns at some transitions, laid out as their filter needs them to vectorise.
 enum Chunk {
-    /// One row a pair, for the Kalman filter.
-    ByPair(Matrix),
+    /// One row a transition, for the Kalman filter.
+    ByTransition(Matrix),
     /// One row a column, for an autoregression.
     ByColumn(Matrix),
 }
 
 impl Chunk {
-    fn pairs(&self) -> usize {
+    fn transitions(&self) -> usize {
         match self {
-            Self::ByPair(white) => white.rows(),
+            Self::ByTransition(white) => white.rows(),
             Self::ByColumn(white) => white.cols(),
         }
     }
 
     fn squares(&self) -> Vec<f64> {
         match self {
-            Self::ByPair(white) => dense::column_squares(white),
+            Self::ByTransition(white) => dense::column_squares(white),
             Self::ByColumn(white) => white.iter_rows().map(|z| dense::long_dot(z, z)).collect(),
         }
     }
 
     fn add_gram(&self, sum: &mut Matrix) {
         match self {
-            Self::ByPair(white) => dense::add_gram(sum, white),
+            Self::ByTransition(white) => dense::add_gram(sum, white),
             Self::ByColumn(white) => dense::add_gram_of_rows(sum, white),
         }
     }
@@ -103,17 +103,17 @@ impl<'a> Whitening<'a> {
     /// All own terms that are not among the `variables` are nuisance.
     pub fn new(
         design: &'a Design<'a>,
-        hypothesis: &'a Hypothesis,
+        noise_model: &'a NoiseModel,
         variables: &[Regressor],
     ) -> Self {
-        let mut own = design.own_terms(hypothesis.has_offset());
+        let mut own = design.own_terms(noise_model.has_offset());
         own.retain(|&own| !variables.contains(&Regressor::Own(own)));
         let regressors = own.iter().map(|&own| Regressor::Own(own));
         let regressors = regressors.chain(variables.iter().copied());
         Self {
             design,
-            hypothesis,
-            lags: hypothesis.lags(),
+            noise_model,
+            lags: noise_model.lags(),
             columns: regressors.map(Some).chain([None]).collect(),
             own,
             beside: 0,
@@ -133,13 +133,17 @@ impl<'a> Whitening<'a> {
         self.lags + self.columns.len()
     }
 
-    pub fn pairs(&self) -> usize {
-        self.design.states.iter().map(|states| states.pairs()).sum()
+    pub fn transitions(&self) -> usize {
+        self.design
+            .states
+            .iter()
+            .map(|states| states.transitions())
+            .sum()
     }
 
     /// Of the nuisance columns' coefficients, in units of the noise's.
     pub fn precisions(&self) -> Vec<f64> {
-        let variance = self.design.scale(self.hypothesis).guess;
+        let variance = self.design.scale(self.noise_model).guess;
         let lags = std::iter::repeat_n(variance / TUNING.rough.lag_step_variance, self.lags);
         let own = self.own.iter().map(|&own| own_precision(own, variance));
         let terms = std::iter::repeat_n(variance / TUNING.weight_variance, self.beside);
@@ -151,9 +155,9 @@ impl<'a> Whitening<'a> {
         Marginal::new(gram, &self.precisions())
     }
 
-    /// The same for all pairs.
+    /// The same for all transitions.
     pub fn whole(&self) -> Marginal {
-        self.marginal(&self.grams(&[self.pairs()]).grams[0])
+        self.marginal(&self.grams(&[self.transitions()]).grams[0])
     }
 
     /// The coefficients of `own`, given the weights on the variables.
@@ -161,12 +165,12 @@ impl<'a> Whitening<'a> {
         marginal.coefficients(weights).split_off(self.lags)
     }
 
-    /// All columns, with one row a pair.
+    /// All columns, with one row a transition.
     pub fn columns(&self) -> Matrix {
-        let mut chunk = self.chunk(self.pairs());
+        let mut chunk = self.chunk(self.transitions());
         self.whiten(&mut self.cursor(), &mut chunk);
         match chunk {
-            Chunk::ByPair(white) => white,
+            Chunk::ByTransition(white) => white,
             Chunk::ByColumn(white) => white.transposed(),
         }
     }
@@ -179,27 +183,27 @@ impl<'a> Whitening<'a> {
     /// The length of each whitened variable, with the nuisance left in.
     pub fn norms(&self) -> Vec<f64> {
         let mut squares = vec![0.0; self.width()];
-        self.for_each_chunk(&mut self.cursor(), self.pairs(), |chunk| {
+        self.for_each_chunk(&mut self.cursor(), self.transitions(), |chunk| {
             dense::add_combination(&mut squares, &[(1.0, &chunk.squares())]);
         });
         let variables = &squares[self.lags + self.own.len() + self.beside..self.width() - 1];
         variables.iter().map(|square| square.sqrt()).collect()
     }
 
-    /// One Gram matrix for the pairs up to each of the ascending `ends`, counted over all runs.
+    /// One Gram matrix for the transitions up to each of the ascending `ends`, counted over all runs.
     pub fn grams(&self, ends: &[usize]) -> Grams {
         let (mut cursor, mut done) = (self.cursor(), 0);
         let mut gram_up_to = |&end: &usize| {
             let mut gram = Matrix::zeros(self.width(), self.width());
-            let pairs = end - std::mem::replace(&mut done, end);
-            self.for_each_chunk(&mut cursor, pairs, |chunk| chunk.add_gram(&mut gram));
+            let transitions = end - std::mem::replace(&mut done, end);
+            self.for_each_chunk(&mut cursor, transitions, |chunk| chunk.add_gram(&mut gram));
             dense::mirror_upper(&mut gram);
             gram
         };
         let grams = ends.iter().map(&mut gram_up_to).collect();
-        let log_determinant = match self.hypothesis {
-            Hypothesis::Rough(rough) => rough.log_determinant,
-            Hypothesis::Structured(_) => cursor.log_determinant,
+        let log_determinant = match self.noise_model {
+            NoiseModel::Rough(rough) => rough.log_determinant,
+            NoiseModel::Structured(_) => cursor.log_determinant,
         };
         Grams {
             grams,
@@ -217,47 +221,54 @@ impl<'a> Whitening<'a> {
         }
     }
 
-    fn chunk(&self, pairs: usize) -> Chunk {
-        match self.hypothesis {
-            Hypothesis::Structured(_) => Chunk::ByPair(Matrix::zeros(pairs, self.width())),
-            Hypothesis::Rough(_) => Chunk::ByColumn(Matrix::zeros(self.width(), pairs)),
+    fn chunk(&self, transitions: usize) -> Chunk {
+        match self.noise_model {
+            NoiseModel::Structured(_) => {
+                Chunk::ByTransition(Matrix::zeros(transitions, self.width()))
+            }
+            NoiseModel::Rough(_) => Chunk::ByColumn(Matrix::zeros(self.width(), transitions)),
         }
     }
 
-    fn for_each_chunk(&self, cursor: &mut Cursor, mut pairs: usize, mut take: impl FnMut(&Chunk)) {
-        let mut chunk = self.chunk(pairs.min(CHUNK));
-        while pairs > 0 {
-            if pairs < chunk.pairs() {
-                chunk = self.chunk(pairs);
+    fn for_each_chunk(
+        &self,
+        cursor: &mut Cursor,
+        mut transitions: usize,
+        mut take: impl FnMut(&Chunk),
+    ) {
+        let mut chunk = self.chunk(transitions.min(CHUNK));
+        while transitions > 0 {
+            if transitions < chunk.transitions() {
+                chunk = self.chunk(transitions);
             }
             self.whiten(cursor, &mut chunk);
             take(&chunk);
-            pairs -= chunk.pairs();
+            transitions -= chunk.transitions();
         }
     }
 
-    /// Fills `chunk` with the next pairs.
+    /// Fills `chunk` with the next transitions.
     fn whiten(&self, cursor: &mut Cursor, chunk: &mut Chunk) {
         let mut done = 0;
-        while done < chunk.pairs() {
-            let end = self.design.states[cursor.run].pairs();
-            let pairs = cursor.t..end.min(cursor.t + CHUNK.min(chunk.pairs() - done));
-            match (self.hypothesis, &mut *chunk) {
-                (Hypothesis::Structured(noise), Chunk::ByPair(white)) => {
+        while done < chunk.transitions() {
+            let end = self.design.states[cursor.run].transitions();
+            let transitions = cursor.t..end.min(cursor.t + CHUNK.min(chunk.transitions() - done));
+            match (self.noise_model, &mut *chunk) {
+                (NoiseModel::Structured(noise), Chunk::ByTransition(white)) => {
                     let rows = &mut white.values_mut()[done * self.width()..];
                     self.by_kalman(
                         noise,
                         cursor,
-                        &pairs,
-                        &mut rows[..pairs.len() * self.width()],
+                        &transitions,
+                        &mut rows[..transitions.len() * self.width()],
                     );
                 }
-                (Hypothesis::Rough(noise), Chunk::ByColumn(white)) => {
-                    self.by_autoregression(noise, cursor, &pairs, white, done);
+                (NoiseModel::Rough(noise), Chunk::ByColumn(white)) => {
+                    self.by_autoregression(noise, cursor, &transitions, white, done);
                 }
                 _ => unreachable!("a chunk is laid out for its hypothesis"),
             }
-            (done, cursor.t) = (done + pairs.len(), pairs.end);
+            (done, cursor.t) = (done + transitions.len(), transitions.end);
             if cursor.t == end {
                 let logs = cursor
                     .filter
@@ -269,11 +280,11 @@ impl<'a> Whitening<'a> {
         }
     }
 
-    /// Writes the columns at these pairs into `raw`, one row a pair.
-    fn fill(&self, run: usize, pairs: &Range<usize>, column: &mut Vec<f64>, raw: &mut [f64]) {
-        column.resize(pairs.len(), 0.0);
+    /// Writes the columns at these transitions into `raw`, one row a transition.
+    fn fill(&self, run: usize, transitions: &Range<usize>, column: &mut Vec<f64>, raw: &mut [f64]) {
+        column.resize(transitions.len(), 0.0);
         for (k, &regressor) in self.columns.iter().enumerate() {
-            self.design.fill(run, regressor, pairs.start, column);
+            self.design.fill(run, regressor, transitions.start, column);
             for (row, value) in raw.chunks_exact_mut(self.width()).zip(&*column) {
                 row[k] = *value;
             }
@@ -282,12 +293,12 @@ impl<'a> Whitening<'a> {
 
     fn by_kalman(
         &self,
-        noise: &Structured,
+        noise: &StructuredNoise,
         cursor: &mut Cursor,
-        pairs: &Range<usize>,
+        transitions: &Range<usize>,
         white: &mut [f64],
     ) {
-        self.fill(cursor.run, pairs, &mut cursor.column, white);
+        self.fill(cursor.run, transitions, &mut cursor.column, white);
         let input = &noise.inputs[cursor.run];
         let extra_variance = &self.design.extra_variance(noise.jitter)[cursor.run];
         let start = || {
@@ -298,27 +309,27 @@ impl<'a> Whitening<'a> {
             )
         };
         let filter = cursor.filter.get_or_insert_with(start);
-        filter.whiten_steps(white, pairs.start, extra_variance, input);
+        filter.whiten_steps(white, transitions.start, extra_variance, input);
     }
 
     /// Writes into each row of `white`, from place `first` on.
     fn by_autoregression(
         &self,
-        noise: &Rough,
+        noise: &AutoregressiveNoise,
         cursor: &mut Cursor,
-        pairs: &Range<usize>,
+        transitions: &Range<usize>,
         white: &mut Matrix,
         first: usize,
     ) {
-        let (run, places) = (cursor.run, first..first + pairs.len());
-        let needed = pairs.start.saturating_sub(self.lags)..pairs.end;
+        let (run, places) = (cursor.run, first..first + transitions.len());
+        let needed = transitions.start.saturating_sub(self.lags)..transitions.end;
         let residuals = &noise.residuals[run];
         let stretches = stretches(
             &residuals[needed.clone()],
-            pairs.start - needed.start,
+            transitions.start - needed.start,
             self.lags,
         );
-        let weights = &noise.weights[run][pairs.clone()];
+        let weights = &noise.weights[run][transitions.clone()];
         let scales: Vec<f64> = weights.iter().map(|weight| weight.sqrt()).collect();
         cursor.column.resize(needed.len(), 0.0);
         for k in 0..self.width() {
@@ -329,8 +340,10 @@ impl<'a> Whitening<'a> {
                     .iter()
                     .filter(|stretch| stretch.history == self.lags)
                 {
-                    let lagged = &residuals[pairs.start + full.pairs.start + k - self.lags..];
-                    column[full.pairs.clone()].copy_from_slice(&lagged[..full.pairs.len()]);
+                    let lagged =
+                        &residuals[transitions.start + full.transitions.start + k - self.lags..];
+                    column[full.transitions.clone()]
+                        .copy_from_slice(&lagged[..full.transitions.len()]);
                 }
             } else {
                 let regressor = self.columns[k - self.lags];

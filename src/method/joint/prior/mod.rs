@@ -1,11 +1,11 @@
 //! What the other rows found, as one row's prior (empirical Bayes).
 
+mod counts;
 pub mod inputs;
 pub mod network;
 pub mod reciprocity;
 pub mod row;
 pub mod supports;
-mod votes;
 
 use super::model::row::RowFit;
 use super::model::states::States;
@@ -17,7 +17,7 @@ use supports::SupportPrior;
 pub struct Hyperprior {
     pub inputs: InputPrior,
     pub supports: SupportPrior,
-    /// The typical noise variance of a pair.
+    /// The typical noise variance of a transition.
     pub variance: f64,
     /// The rows' mean temperature.
     pub temperature: f64,
@@ -36,7 +36,7 @@ impl Hyperprior {
         prior
     }
 
-    /// The prior without one row, which must not vote for itself.
+    /// The prior without one row, which must not inform its own prior.
     pub fn without(&self, row: Option<&RowFit>) -> Self {
         let mut prior = self.clone();
         row.into_iter().for_each(|row| prior.count(row, -1.0));

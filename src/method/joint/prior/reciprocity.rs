@@ -14,7 +14,7 @@ use crate::method::joint::tuning::TUNING;
 
 /// The probabilities of the four states of two nodes, from their own rows alone.
 #[derive(Clone, Copy)]
-pub struct Pair {
+pub struct NodePair {
     pub none: f64,
     /// Of that edge without its reverse.
     pub forward: f64,
@@ -22,7 +22,7 @@ pub struct Pair {
     pub both: f64,
 }
 
-impl Pair {
+impl NodePair {
     /// From the probabilities of an edge and of its reverse.
     pub fn independent(edge: f64, reverse: f64) -> Self {
         Self {
@@ -73,12 +73,12 @@ impl Coupling {
     }
 
     /// The evidence of a pair, relative to independence.
-    fn evidence(self, pair: Pair) -> f64 {
+    fn evidence(self, pair: NodePair) -> f64 {
         self.0[0] * pair.none + self.0[1] * (pair.forward + pair.backward) + self.0[2] * pair.both
     }
 
     /// The posterior probability of the forward edge.
-    pub fn probability(self, pair: Pair) -> f64 {
+    pub fn probability(self, pair: NodePair) -> f64 {
         let with = self.0[1] * pair.forward + self.0[2] * pair.both;
         (with / self.evidence(pair)).min(1.0)
     }
@@ -100,7 +100,7 @@ impl Reciprocity {
     }
 
     /// From the pairs that may have both edges.
-    pub fn learn(density: f64, pairs: impl Iterator<Item = Pair>) -> Self {
+    pub fn learn(density: f64, pairs: impl Iterator<Item = NodePair>) -> Self {
         let other = (1.0 - TUNING.prior.independent) / TUNING.prior.reciprocities.len() as f64;
         let mut couplings = vec![Coupling([1.0; 3])];
         couplings.extend(
@@ -123,14 +123,14 @@ impl Reciprocity {
     }
 
     /// The posterior probability of the forward edge.
-    pub fn probability(&self, pair: Pair) -> f64 {
+    pub fn probability(&self, pair: NodePair) -> f64 {
         let each = self.couplings.iter().zip(&self.shares);
         each.map(|(coupling, share)| share * coupling.probability(pair))
             .sum()
     }
 
     /// The same of an edge in either direction.
-    pub fn of_either(&self, pair: Pair) -> f64 {
+    pub fn of_either(&self, pair: NodePair) -> f64 {
         let each = self.couplings.iter().zip(&self.shares);
         1.0 - each
             .map(|(coupling, share)| share * coupling.0[0] * pair.none / coupling.evidence(pair))
@@ -151,15 +151,15 @@ mod tests {
         let expected =
             (both + one_way * ratios[0]) / (both + one_way * (ratios[0] + ratios[1]) + none);
         let [forward, backward] = ratios.map(|r| density * r / (density * r + 1.0 - density));
-        let found =
-            Coupling::new(density, reciprocity).probability(Pair::independent(forward, backward));
+        let found = Coupling::new(density, reciprocity)
+            .probability(NodePair::independent(forward, backward));
         assert!((found - expected).abs() < 1e-12);
     }
 
     #[test]
     fn a_doubtful_edge_follows_the_habit_of_the_network() {
         let doubtful = |forward_edges: usize, backward: f64| {
-            let pair = Pair::independent;
+            let pair = NodePair::independent;
             let pairs = (0..150).map(|k| match k {
                 _ if k < forward_edges => pair(0.999, backward),
                 _ => pair(0.001, 0.001),

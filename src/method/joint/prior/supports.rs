@@ -1,7 +1,7 @@
 //! What the rows learn from each other about their numbers of sources, their terms and weights.
 
+use super::counts::SoftCounts;
 use super::row::{Column, LogMass, RowPrior};
-use super::votes::Votes;
 use crate::Kind;
 use crate::method::joint::model::dynamics::Model;
 use crate::method::joint::model::row::RowFit;
@@ -11,12 +11,12 @@ use crate::stats;
 
 #[derive(Clone)]
 pub struct SupportPrior {
-    sizes: Votes,
-    even: Votes,
+    sizes: SoftCounts,
+    even: SoftCounts,
     /// Over the classes of `delay_classes` and `lead_classes`.
-    delays: Votes,
-    leads: Votes,
-    negative: Votes,
+    delays: SoftCounts,
+    leads: SoftCounts,
+    negative: SoftCounts,
     log_mass: LogMass,
 }
 
@@ -74,21 +74,21 @@ fn log_mass(rows: &[&RowFit]) -> LogMass {
 impl SupportPrior {
     pub fn new(rows: &[&RowFit]) -> Self {
         Self {
-            sizes: Votes::new(MAX_TERMS + 1),
-            even: Votes::new(2),
-            delays: Votes::new(TUNING.prior.delay_classes.len()),
-            leads: Votes::new(TUNING.prior.lead_classes.len()),
-            negative: Votes::new(2),
+            sizes: SoftCounts::new(MAX_TERMS + 1),
+            even: SoftCounts::new(2),
+            delays: SoftCounts::new(TUNING.prior.delay_classes.len()),
+            leads: SoftCounts::new(TUNING.prior.lead_classes.len()),
+            negative: SoftCounts::new(2),
             log_mass: log_mass(rows),
         }
     }
 
     pub fn count(&mut self, row: &RowFit, sign: f64) {
-        for (size, share) in row.ballot.sizes.iter().enumerate() {
+        for (size, share) in row.statistics.sizes.iter().enumerate() {
             self.sizes.add(size, sign * share);
         }
-        self.even.add(0, sign * row.ballot.evenness[0]);
-        self.even.add(1, sign * row.ballot.evenness[1]);
+        self.even.add(0, sign * row.statistics.evenness[0]);
+        self.even.add(1, sign * row.statistics.evenness[1]);
         for (term, link) in row.links() {
             let share = sign * link.probability;
             self.delays.add(DelayClass::of(term).index, share);
@@ -98,7 +98,7 @@ impl SupportPrior {
     }
 
     /// Forgets all but the scale of the weights. Rows that were fitted under another model would
-    /// otherwise vote for its networks, and a dense one would confirm itself.
+    /// otherwise favour its networks, and a dense one would confirm itself.
     pub fn forget(&mut self) {
         let centre = self.log_mass.centre;
         *self = Self::new(&[]);
@@ -117,8 +117,8 @@ impl SupportPrior {
 
     /// The log prior of a term among those of its source.
     fn log_term(&self, model: &Model, term: Term) -> f64 {
-        let class = |votes: &Votes, defaults: &[f64], index: usize| {
-            votes.probability(index, defaults[index], TUNING.prior.term_pseudo_count)
+        let class = |counts: &SoftCounts, defaults: &[f64], index: usize| {
+            counts.probability(index, defaults[index], TUNING.prior.term_pseudo_count)
         };
         if term.is_drive {
             let DelayClass { index, members } = DelayClass::of(term);

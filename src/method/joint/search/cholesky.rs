@@ -18,7 +18,7 @@ pub struct Extensions {
     pub products: Vec<f64>,
 }
 
-pub struct Factor<'a> {
+pub struct Cholesky<'a> {
     /// Of the terms and, last, the target.
     gram: &'a Matrix,
     /// Of the terms, with the ridge.
@@ -32,7 +32,7 @@ pub struct Factor<'a> {
     inverse: Vec<f64>,
 }
 
-impl<'a> Factor<'a> {
+impl<'a> Cholesky<'a> {
     pub fn new(gram: &'a Matrix, ridge: f64) -> Self {
         Self {
             gram,

@@ -72,7 +72,10 @@ impl<'a> Member<'a> {
 
     /// The values of a column, with the row's gaps.
     fn with_gaps(&self, run: usize, mut values: Vec<f64>) -> Vec<f64> {
-        for (value, residual) in values.iter_mut().zip(&self.row.leftovers[run].residuals) {
+        for (value, residual) in values
+            .iter_mut()
+            .zip(&self.row.residual_runs[run].residuals)
+        {
             *value += 0.0 * residual;
         }
         values
@@ -82,7 +85,7 @@ impl<'a> Member<'a> {
     fn whitened(&self, column: Option<Regressor>, filter: &Autoregression, share: f64) -> Vec<f64> {
         let of_run = |run: usize| {
             let mut values =
-                vec![0.0; (share * self.design.states[run].pairs() as f64).ceil() as usize];
+                vec![0.0; (share * self.design.states[run].transitions() as f64).ceil() as usize];
             self.design.fill(run, column, 0, &mut values);
             filter.standard_errors(&self.with_gaps(run, values))
         };
@@ -297,15 +300,15 @@ pub fn fit(
         Disturbance::new(
             member
                 .row
-                .leftovers
+                .residual_runs
                 .iter()
                 .map(|run| run.residuals.clone())
                 .collect(),
         )
     };
     let filter = pooled_filter(&members.iter().map(own_noise).collect::<Vec<_>>());
-    let pairs: usize = round.states.iter().map(|run| run.pairs()).sum();
-    let share = (TUNING.shared.most_pairs as f64 / pairs as f64).min(1.0);
+    let transitions: usize = round.states.iter().map(|run| run.transitions()).sum();
+    let share = (TUNING.shared.most_transitions as f64 / transitions as f64).min(1.0);
     let (columns, marginals): (Vec<_>, Vec<_>) = members
         .iter()
         .map(|member| member.columns(&filter, share))

@@ -2,8 +2,10 @@
 
 use super::distinct::distinct;
 use crate::formulation::KnownInput;
-use crate::method::joint::linear::evidence::{Moments, Past, Run, Scale, Variant};
-use crate::method::joint::linear::input::{AMPLITUDES, Input, Noise, Shape};
+use crate::method::joint::linear::evidence::{
+    Moments, Past, RunColumns, VariancePosterior, Variant,
+};
+use crate::method::joint::linear::input::{AMPLITUDES, FilterNoise, Input, Shape};
 use crate::method::joint::linear::lanes::LANES;
 use crate::method::joint::linear::peak::peak;
 use crate::method::joint::linear::signal;
@@ -30,12 +32,12 @@ pub struct Scored {
 }
 
 pub struct InputSearch<'a> {
-    pub run: &'a Run<'a>,
+    pub run: &'a RunColumns<'a>,
     pub run_index: usize,
     /// The prior on the weights, and the other runs.
     pub base: &'a Moments,
-    pub noise: Noise,
-    pub scale: Scale,
+    pub noise: FilterNoise,
+    pub scale: VariancePosterior,
     pub prior: &'a InputPrior,
     pub known: KnownInput,
     /// The last length of the lattice for this run.
@@ -62,14 +64,14 @@ fn neighbours(shape: Shape, direction: usize) -> impl Iterator<Item = Shape> {
 struct Tried {
     shape: Shape,
     breaks: Vec<usize>,
-    top: [Cut; 2],
+    top: [Breakpoint; 2],
     /// Whether the search has asked for it, and it did not merely fill a lane.
     is_counted: bool,
 }
 
 /// A step at which an input may start or break, and the score if it does.
 #[derive(Clone, Copy)]
-struct Cut {
+struct Breakpoint {
     step: usize,
     score: f64,
 }
@@ -97,12 +99,12 @@ impl InputSearch<'_> {
     /// Inputs that explain the run well, best first. A `thorough` search also starts far from
     /// `current`.
     pub fn run(&self, current: &Input, thorough: bool) -> Vec<Scored> {
-        let pairs = self.run.pairs();
-        let absent = Input::new(pairs, current.shape, &[]);
+        let transitions = self.run.transitions();
+        let absent = Input::new(transitions, current.shape, &[]);
         let jumps = signal::jumps(self.residuals, TUNING.clear);
         let cuts = match self.known {
             KnownInput::Unknown => self.cuts(current, &jumps),
-            KnownInput::From(step) if step < pairs => vec![step],
+            KnownInput::From(step) if step < transitions => vec![step],
             _ => return vec![self.scored(absent)],
         };
         let log_onset = |&cut: &usize| self.prior.log_onset(self.run_index, cut);
@@ -112,10 +114,10 @@ impl InputSearch<'_> {
             tried: Vec::new(),
             found: vec![self.scored(current.clone())],
         };
-        if self.known == KnownInput::Unknown && current.onset < pairs {
+        if self.known == KnownInput::Unknown && current.onset < transitions {
             onsets.found.push(self.scored(absent));
         }
-        let size = signal::size(&self.residuals[current.onset.min(pairs - 1)..]);
+        let size = signal::size(&self.residuals[current.onset.min(transitions - 1)..]);
 
         self.try_smooth(&mut onsets, current, size, thorough);
         let smooth = onsets.best().input.clone();
@@ -123,14 +125,16 @@ impl InputSearch<'_> {
             self.climb(&mut onsets, &[current.shape], &current.breaks);
         }
         let is_new = |&step: &usize| step > smooth.onset && !current.restarts_at(step);
-        if jumps.iter().any(is_new) && jumps.len() * TUNING.inputs.pairs_per_break <= pairs {
+        if jumps.iter().any(is_new)
+            && jumps.len() * TUNING.inputs.transitions_per_break <= transitions
+        {
             let untuned = Shape {
                 frequency: None,
                 ..smooth.shape
             };
             self.climb(&mut onsets, &[self.steady(size), untuned], &jumps);
         }
-        if smooth.onset + TUNING.inputs.shortest_tone < pairs {
+        if smooth.onset + TUNING.inputs.shortest_tone < transitions {
             self.try_oscillation(&mut onsets, &smooth, current, size);
         }
         self.try_other_breaks(&mut onsets, &jumps);
@@ -170,7 +174,10 @@ impl InputSearch<'_> {
         let mut starts = Vec::from_iter(self.prior.common_shape());
         starts.extend((current.shape.frequency.is_none()).then_some(current.shape));
         if thorough || starts.is_empty() {
-            let lengths = [TUNING.inputs.short_length, self.run.pairs() as f64 / 2.0];
+            let lengths = [
+                TUNING.inputs.short_length,
+                self.run.transitions() as f64 / 2.0,
+            ];
             starts.extend(lengths.map(|length| Shape::near(length, size)));
             starts.push(self.steady(size));
         }
@@ -179,7 +186,7 @@ impl InputSearch<'_> {
 
     fn try_other_breaks(&self, onsets: &mut Onsets, jumps: &[usize]) {
         let best = onsets.best().input.clone();
-        if best.onset + 1 < self.run.pairs() {
+        if best.onset + 1 < self.run.transitions() {
             let revised = self.revise_breaks(&best, jumps);
             if revised.breaks != best.breaks {
                 self.climb(onsets, &[best.shape], &revised.breaks);
@@ -191,15 +198,15 @@ impl InputSearch<'_> {
     /// where the residual jumps, and finer steps near the present onset, so rounds go from coarse
     /// to fine.
     fn cuts(&self, current: &Input, jumps: &[usize]) -> Vec<usize> {
-        let pairs = self.run.pairs();
-        if pairs <= TUNING.inputs.all_cuts {
-            return (0..pairs).collect();
+        let transitions = self.run.transitions();
+        if transitions <= TUNING.inputs.all_cuts {
+            return (0..transitions).collect();
         }
-        let grid = (0..pairs).step_by(pairs / (TUNING.inputs.all_cuts / 2));
+        let grid = (0..transitions).step_by(transitions / (TUNING.inputs.all_cuts / 2));
         let mut cuts: Vec<usize> = (0..TUNING.inputs.all_cuts / 4).chain(grid).collect();
         let doubling = (2..).map(|power| 1 << power);
         let within_grid =
-            doubling.take_while(|&distance| distance * (TUNING.inputs.all_cuts / 4) < pairs);
+            doubling.take_while(|&distance| distance * (TUNING.inputs.all_cuts / 4) < transitions);
         for distance in (0..4).chain(within_grid) {
             cuts.extend([
                 current.onset.saturating_sub(distance),
@@ -209,11 +216,11 @@ impl InputSearch<'_> {
         cuts.extend(
             jumps
                 .iter()
-                .take(pairs / TUNING.inputs.pairs_per_cut)
+                .take(transitions / TUNING.inputs.transitions_per_cut)
                 .chain(&current.breaks),
         );
         cuts.push(self.prior.common_onset(self.run_index));
-        cuts.retain(|&cut| cut < pairs);
+        cuts.retain(|&cut| cut < transitions);
         cuts.sort_unstable();
         cuts.dedup();
         cuts
@@ -274,8 +281,8 @@ impl InputSearch<'_> {
             self.prior.log_break()
         };
         let of_lane = |(lane, &shape): (usize, &Shape)| {
-            let log_shape = self.prior.log_shape(shape, self.run.pairs());
-            let mut top = [Cut {
+            let log_shape = self.prior.log_shape(shape, self.run.transitions());
+            let mut top = [Breakpoint {
                 step: 0,
                 score: f64::NEG_INFINITY,
             }; 2];
@@ -283,7 +290,7 @@ impl InputSearch<'_> {
                 onsets.pasts.iter().zip(&evidence).zip(&onsets.log_priors)
             {
                 let later_breaks = breaks.len() - breaks.partition_point(|&step| step <= past.cut);
-                let cut = Cut {
+                let cut = Breakpoint {
                     step: past.cut,
                     score: evidence.0[lane]
                         + log_onset
@@ -332,7 +339,7 @@ impl InputSearch<'_> {
     /// Tries a sinusoid where the smooth input swings to and fro. It pays because a tone has a
     /// few parameters, where a fast Matérn process absorbs nearly all that the steps say of W.
     fn try_oscillation(&self, onsets: &mut Onsets, smooth: &Input, current: &Input, size: f64) {
-        let span = (self.run.pairs() - smooth.onset) as f64;
+        let span = (self.run.transitions() - smooth.onset) as f64;
         let guess = || signal::frequency(&self.residuals[smooth.onset..]);
         let Some(frequency) = current.shape.frequency.or_else(guess) else {
             return;
@@ -390,15 +397,19 @@ impl InputSearch<'_> {
     /// independent, so one scan serves them all: every other break is lifted, and each stretch
     /// takes its best cut if that pays.
     fn revise_breaks(&self, input: &Input, jumps: &[usize]) -> Input {
-        let (pairs, mut cuts) = (self.run.pairs(), self.cuts(input, jumps));
-        if pairs > TUNING.inputs.all_cuts {
+        let (transitions, mut cuts) = (self.run.transitions(), self.cuts(input, jumps));
+        if transitions > TUNING.inputs.all_cuts {
             let faint = signal::jumps(self.residuals, TUNING.inputs.faint_jump);
-            cuts.extend(faint.into_iter().take(pairs / TUNING.inputs.pairs_per_cut));
+            cuts.extend(
+                faint
+                    .into_iter()
+                    .take(transitions / TUNING.inputs.transitions_per_cut),
+            );
             cuts.sort_unstable();
             cuts.dedup();
         }
         cuts.retain(|&cut| cut > input.onset);
-        cuts.push(pairs);
+        cuts.push(transitions);
         let mut revised = input.clone();
         let parities = [Some(0), Some(1), None].into_iter();
         for lifted in parities.filter(|&lifted| lifted < Some(input.breaks.len())) {
@@ -422,14 +433,14 @@ impl InputSearch<'_> {
             .run
             .scan(&pasts, input, &[input.shape], self.noise, self.scale);
         let needed = evidence[cuts.len() - 1].0[0] - self.prior.log_break();
-        let paying: Vec<Cut> = (cuts.iter().zip(evidence))
-            .map(|(&step, evidence)| Cut {
+        let paying: Vec<Breakpoint> = (cuts.iter().zip(evidence))
+            .map(|(&step, evidence)| Breakpoint {
                 step,
                 score: evidence.0[0],
             })
             .filter(|cut| cut.score > needed)
             .collect();
-        let stretch = |cut: &Cut| input.breaks.partition_point(|&step| step < cut.step);
+        let stretch = |cut: &Breakpoint| input.breaks.partition_point(|&step| step < cut.step);
         let stretches = paying.chunk_by(|a, b| stretch(a) == stretch(b));
         let best =
             stretches.filter_map(|cuts| cuts.iter().max_by(|a, b| a.score.total_cmp(&b.score)));

@@ -10,10 +10,10 @@ use topoinfer_solvers::Matrix;
 
 use super::ranking::Ranking;
 use super::structured;
-use super::task::{Round, Task, input_votes};
+use super::task::{Round, Task, input_shares};
 use crate::method::joint::linear::input::Shape;
 use crate::method::joint::model::design::Design;
-use crate::method::joint::model::noise::{Hypothesis, Structured};
+use crate::method::joint::model::noise::{NoiseModel, StructuredNoise};
 use crate::method::joint::model::record::Run;
 use crate::method::joint::model::row::{Coefficient, RowFit};
 use crate::method::joint::tuning::TUNING;
@@ -81,7 +81,7 @@ pub fn rests(run: &Matrix, sigma: f64) -> Vec<bool> {
         .collect()
 }
 
-/// A task in which the row keeps its own noise variance, and has no vote.
+/// A task in which the row keeps its own noise variance, and informs no prior.
 pub fn task<'a>(round: &'a Round<'a>, node: usize, row: &RowFit) -> Task<'a> {
     Task {
         design: Design::new(round.place(node), &row.coefficients, row.variance),
@@ -91,7 +91,7 @@ pub fn task<'a>(round: &'a Round<'a>, node: usize, row: &RowFit) -> Task<'a> {
 
 /// Gives a row that was fitted on a pilot stretch a start on the whole runs.
 pub fn extend(task: &Task<'_>, row: &mut RowFit) {
-    if let Hypothesis::Structured(noise) = &mut row.hypothesis {
+    if let NoiseModel::Structured(noise) = &mut row.noise_model {
         noise.inputs = structured::loose(task, Shape::flexible(), |_| 0).inputs;
     }
 }
@@ -103,9 +103,9 @@ pub fn settle(task: &Task<'_>, row: &mut RowFit) {
         ..coefficient
     };
     let fixed: Vec<Coefficient> = row.coefficients.iter().map(fix).collect();
-    let improve = |noise: &Structured| Ranking::new(task, &fixed).improve(noise.clone(), true);
-    if let Some(mut ranked) = row.hypothesis.structured().map(improve) {
-        row.hypothesis = Hypothesis::Structured(ranked.swap_remove(0));
-        row.ballot.inputs = input_votes(std::slice::from_ref(&row.hypothesis), &[1.0]);
+    let improve = |noise: &StructuredNoise| Ranking::new(task, &fixed).improve(noise.clone(), true);
+    if let Some(mut ranked) = row.noise_model.structured().map(improve) {
+        row.noise_model = NoiseModel::Structured(ranked.swap_remove(0));
+        row.statistics.inputs = input_shares(std::slice::from_ref(&row.noise_model), &[1.0]);
     }
 }

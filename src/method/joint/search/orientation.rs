@@ -8,11 +8,11 @@ use std::sync::Arc;
 use topoinfer_solvers::{Matrix, dense};
 
 use super::shortlist::{self, Shortlist};
-use super::support::Search;
-use super::task::{Quest, Task};
-use crate::method::joint::linear::evidence::Scale;
-use crate::method::joint::model::noise::Hypothesis;
-use crate::method::joint::model::rough::Rough;
+use super::support::BeamSearch;
+use super::task::{SubsetSearch, Task};
+use crate::method::joint::linear::evidence::VariancePosterior;
+use crate::method::joint::model::noise::NoiseModel;
+use crate::method::joint::model::rough::AutoregressiveNoise;
 use crate::method::joint::model::row::RowFit;
 use crate::method::joint::model::term::{Term, links};
 use crate::method::joint::model::whitening::Whitening;
@@ -44,7 +44,7 @@ pub struct Regression {
     /// What each term holds of its source's change.
     within: Vec<f64>,
     gram: Matrix,
-    scale: Scale,
+    scale: VariancePosterior,
     prior: RowPrior,
     start: Set,
 }
@@ -64,16 +64,16 @@ struct Answer {
 /// cancel one of the node at no cost, and would then keep any link out. So white noise is taken
 /// where it fits as well.
 fn fair_gram(task: &Task<'_>, row: &RowFit, terms: &[Term]) -> Matrix {
-    let under = |noise: &Hypothesis| {
+    let under = |noise: &NoiseModel| {
         Whitening::new(&task.design, noise, &links(terms))
             .whole()
             .gram
     };
-    let gram = under(&row.hypothesis);
-    let Some(rough) = row.hypothesis.rough().filter(|_| row.best_sources() == 0) else {
+    let gram = under(&row.noise_model);
+    let Some(rough) = row.noise_model.rough().filter(|_| row.best_sources() == 0) else {
         return gram;
     };
-    let white = under(&Hypothesis::Rough(Arc::new(Rough::start(
+    let white = under(&NoiseModel::Rough(Arc::new(AutoregressiveNoise::start(
         &task.design,
         0.0,
         Some(rough),
@@ -109,8 +109,8 @@ impl Regression {
         gram.values_mut()
             .iter_mut()
             .for_each(|product| *product *= power);
-        let whole = task.design.scale(&row.hypothesis);
-        let quest = Quest {
+        let whole = task.design.scale(&row.noise_model);
+        let subsets = SubsetSearch {
             shortlist: &terms,
             seeds: &[],
             effort: QUICK,
@@ -119,12 +119,12 @@ impl Regression {
             node: task.design.node,
             within: terms.iter().map(|&term| task.design.within(term)).collect(),
             gram,
-            scale: Scale {
+            scale: VariancePosterior {
                 samples: power * whole.samples,
                 ..whole
             },
             prior: task.row_prior(&terms),
-            start: quest.bits(&row.best),
+            start: subsets.bits(&row.best),
             terms,
         }
     }
@@ -162,8 +162,8 @@ impl Regression {
     fn answer(&self, responses: &[f64], seed: Set, banned: Set) -> Answer {
         let (gram, mut prior) = (self.without_shock(responses), self.prior.clone());
         members(banned).for_each(|k| prior.columns[k].log_term = BANNED);
-        let search = |scale: Scale, seed: Set| {
-            let mut search = Search::new(&gram, scale, &prior, QUICK);
+        let search = |scale: VariancePosterior, seed: Set| {
+            let mut search = BeamSearch::new(&gram, scale, &prior, QUICK);
             search.visit(seed);
             search.explore();
             search.finish()
@@ -241,7 +241,7 @@ pub struct Orientation {
     /// The place of each node that has one.
     places: Vec<Option<usize>>,
     samples: f64,
-    /// What a pair pays for acting both ways. One correlation fits two edges as well as one, and
+    /// What a node pair pays for acting both ways. One correlation fits two edges as well as one, and
     /// the noise, which was fitted beside them, flatters them.
     pub two_way_price: f64,
 }

@@ -21,7 +21,7 @@ use crate::method::joint::tuning::{MAX_TERMS, TUNING};
 use crate::stats;
 
 /// The rows that the parameters are fitted to.
-pub struct Sample<'a> {
+pub struct ActiveRows<'a> {
     pub rows: &'a [Arc<RowFit>],
     pub active: &'a [usize],
 }
@@ -42,9 +42,9 @@ fn log_likelihood(design: &Design<'_>, row: &RowFit) -> f64 {
     let terms = main.map(|(term, _)| design.model.nearest(term));
     let variables = links(&distinct(terms, MAX_TERMS));
     let drives = row.best.iter().copied().filter(|term| term.is_drive);
-    let whitening = Whitening::new(design, &row.hypothesis, &variables).beside(drives);
+    let whitening = Whitening::new(design, &row.noise_model, &variables).beside(drives);
     let gram = whitening.whole().gram;
-    let (size, scale) = (variables.len(), design.scale(&row.hypothesis));
+    let (size, scale) = (variables.len(), design.scale(&row.noise_model));
     let fit = Marginal::new(&gram, &vec![scale.guess / TUNING.weight_variance; size]);
     let mass: f64 = fit.coefficients(&[]).iter().sum();
     if design.model.domain() == Domain::Simplex && mass > TUNING.dynamics.far_off_the_simplex {
@@ -53,7 +53,7 @@ fn log_likelihood(design: &Design<'_>, row: &RowFit) -> f64 {
     scale.log_likelihood(fit.gram[0][0])
 }
 
-impl Sample<'_> {
+impl ActiveRows<'_> {
     fn log_likelihood(&self, model: &Model, states: &[States]) -> f64 {
         let of_row = |&node: &usize| {
             let row = &self.rows[node];

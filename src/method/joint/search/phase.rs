@@ -15,13 +15,13 @@ pub enum Phase {
     Narrow,
     /// From the round before, with a longer search over sets.
     Last,
-    /// A quick round in which rough noise weighs its pairs anew. Structured noise stays as it is.
+    /// A quick round in which rough noise weighs its transitions anew. Structured noise stays as it is.
     Reweigh,
     /// The same, after rows that share inputs have been fitted together.
     Together,
     /// A further look at another model. Pairs are weighed anew, but by the law that they had.
     Retrial,
-    /// A quick look at another model, in which pairs also keep their weights.
+    /// A quick look at another model, in which transitions also keep their weights.
     Trial { afresh: bool, reach: Reach },
 }
 
@@ -40,7 +40,7 @@ impl Phase {
     }
 
     /// A first round has no row to look for changes in.
-    pub fn revises_cuts(self) -> bool {
+    pub fn revises_change_points(self) -> bool {
         matches!(self, Self::Wide | Self::Narrow | Self::Last)
     }
 

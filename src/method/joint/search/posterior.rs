@@ -1,16 +1,16 @@
-//! A row's weights, errors and probabilities, averaged over sets of terms and hypotheses.
+//! A row's weights, errors and probabilities, averaged over sets of terms and noise models.
 
 use super::support::Candidate;
 use crate::method::joint::model::design::Design;
 use crate::method::joint::model::kinds::Domain;
-use crate::method::joint::model::row::{Ballot, Coefficient, Influence};
+use crate::method::joint::model::row::{Coefficient, HyperpriorStatistics, Influence};
 use crate::method::joint::model::term::{Regressor, Term};
 use crate::method::joint::prior::row::members;
 use crate::method::joint::tuning::MAX_TERMS;
 
-/// The best sets under one hypothesis, best first.
+/// The best sets under one noise model, best first.
 pub struct Searched {
-    /// What the hypothesis adds to the log-evidence of each.
+    /// What the noise model adds to the log-evidence of each.
     pub log_weight: f64,
     pub sets: Vec<Candidate>,
 }
@@ -20,12 +20,12 @@ pub struct Posterior {
     pub coefficients: Vec<Coefficient>,
     /// Of the nodes and the drives.
     pub influences: Vec<Influence>,
-    /// The probability of each hypothesis.
+    /// The probability of each noise model.
     pub shares: Vec<f64>,
     pub log_evidence: f64,
     pub squares: f64,
-    /// Without its votes on inputs.
-    pub ballot: Ballot,
+    /// Without the shares of its inputs.
+    pub statistics: HyperpriorStatistics,
 }
 
 /// A mixture's probability of being non-zero, and its first two moments.
@@ -56,7 +56,7 @@ struct Sums<'a> {
     terms: Vec<Mixture>,
     /// Of each source's total, at the place of its first term.
     totals: Vec<Mixture>,
-    ballot: Ballot,
+    statistics: HyperpriorStatistics,
     squares: f64,
 }
 
@@ -72,9 +72,9 @@ impl<'a> Sums<'a> {
             heads: shortlist.iter().filter_map(head).collect(),
             terms: vec![Mixture::default(); shortlist.len()],
             totals: vec![Mixture::default(); shortlist.len()],
-            ballot: Ballot {
+            statistics: HyperpriorStatistics {
                 sizes: vec![0.0; MAX_TERMS + 1],
-                ..Ballot::default()
+                ..HyperpriorStatistics::default()
             },
             squares: 0.0,
         }
@@ -103,10 +103,10 @@ impl<'a> Sums<'a> {
             }
         }
         self.squares += share * found.squares;
-        self.ballot.sizes[sources] += share;
+        self.statistics.sizes[sources] += share;
         if links().count() > 1 {
-            self.ballot.evenness[0] += share * (1.0 - found.even);
-            self.ballot.evenness[1] += share * found.even;
+            self.statistics.evenness[0] += share * (1.0 - found.even);
+            self.statistics.evenness[1] += share * found.even;
         }
     }
 
@@ -134,17 +134,17 @@ pub fn average(design: &Design<'_>, searched: &[Searched], shortlist: &[Term]) -
         searched
             .iter()
             .enumerate()
-            .flat_map(|(hypothesis, searched)| {
-                searched.sets.iter().map(move |found| (hypothesis, found))
+            .flat_map(|(noise_model, searched)| {
+                searched.sets.iter().map(move |found| (noise_model, found))
             })
     };
     let logs: Vec<f64> = all()
-        .map(|(hypothesis, found)| searched[hypothesis].log_weight + found.log_evidence)
+        .map(|(noise_model, found)| searched[noise_model].log_weight + found.log_evidence)
         .collect();
     let (mut sums, mut shares) = (Sums::new(shortlist), vec![0.0; searched.len()]);
     let domain = design.model.domain();
-    for ((hypothesis, found), share) in all().zip(crate::stats::softmax(&logs)) {
-        shares[hypothesis] += share;
+    for ((noise_model, found), share) in all().zip(crate::stats::softmax(&logs)) {
+        shares[noise_model] += share;
         sums.add(found, share, domain);
     }
     let coefficient = |(&term, mixture): (&Term, &Mixture)| Coefficient {
@@ -160,6 +160,6 @@ pub fn average(design: &Design<'_>, searched: &[Searched], shortlist: &[Term]) -
         shares,
         log_evidence: crate::stats::log_sum_exp(&logs),
         squares: sums.squares,
-        ballot: sums.ballot,
+        statistics: sums.statistics,
     }
 }

@@ -12,7 +12,7 @@ use crate::formulation::Knowledge;
 use crate::method::engine::{Engine, Job, Role, Solved};
 use crate::method::joint::model::design::Design;
 use crate::method::joint::model::kinds::Domain;
-use crate::method::joint::model::noise::Hypothesis;
+use crate::method::joint::model::noise::NoiseModel;
 use crate::method::joint::model::row::Coefficient;
 use crate::method::joint::model::term::{Own, Regressor, Term, links};
 use crate::method::joint::model::whitening::Whitening;
@@ -55,7 +55,7 @@ impl QpFit {
 impl Qp<'_> {
     /// Minimises the whitened squares within what is known. A bounded source must have one term at
     /// any time.
-    pub fn solve(&self, hypothesis: &Hypothesis, terms: &[Term]) -> Result<QpFit> {
+    pub fn solve(&self, noise_model: &NoiseModel, terms: &[Term]) -> Result<QpFit> {
         let mut variables = links(terms);
         let leaks = self.design.model.own_terms(false).contains(&Own::Leak);
         variables.extend(leaks.then_some(Regressor::Own(Own::Leak)));
@@ -63,7 +63,7 @@ impl Qp<'_> {
             .drives
             .iter()
             .filter_map(|drive| drive.regressor.term());
-        let whitening = Whitening::new(self.design, hypothesis, &variables).beside(drives);
+        let whitening = Whitening::new(self.design, noise_model, &variables).beside(drives);
         let white = whitening.marginal_columns();
         let began = Instant::now();
         let model = self.model(white, &variables)?;

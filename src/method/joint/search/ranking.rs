@@ -1,12 +1,14 @@
-//! Ranks one row's structured hypotheses, with the weights on its likely terms integrated out.
+//! Ranks one row's structured noise models, with the weights on its likely terms integrated out.
 
 use topoinfer_solvers::Matrix;
 
 use super::input_search::{InputSearch, Scored};
 use super::task::Task;
-use crate::method::joint::linear::evidence::{MAX_COLUMNS, Moments, Run, Scale, Variant};
+use crate::method::joint::linear::evidence::{
+    MAX_COLUMNS, Moments, RunColumns, VariancePosterior, Variant,
+};
 use crate::method::joint::linear::input::{Input, Shape};
-use crate::method::joint::model::noise::Structured;
+use crate::method::joint::model::noise::StructuredNoise;
 use crate::method::joint::model::row::Coefficient;
 use crate::method::joint::model::term::Regressor;
 use crate::method::joint::model::whitening::own_precision;
@@ -23,9 +25,9 @@ struct Regression {
 
 pub struct Ranking<'a> {
     task: &'a Task<'a>,
-    /// Without the offset, which is the hypothesis' to choose.
+    /// Without the offset, which is the noise model's to choose.
     coefficients: Vec<Coefficient>,
-    scale: Scale,
+    scale: VariancePosterior,
     /// Without and with an offset.
     regressions: [Regression; 2],
 }
@@ -75,7 +77,7 @@ impl<'a> Ranking<'a> {
         };
         Self {
             task,
-            scale: Scale {
+            scale: VariancePosterior {
                 guess: design.variance,
                 samples: design.samples(),
             },
@@ -84,25 +86,25 @@ impl<'a> Ranking<'a> {
         }
     }
 
-    fn runs(&self, assumed: &Structured) -> Vec<Run<'_>> {
+    fn runs(&self, assumed: &StructuredNoise) -> Vec<RunColumns<'_>> {
         let columns = &self.regressions[usize::from(assumed.offset)].columns;
         let runs = columns
             .iter()
             .zip(self.task.design.extra_variance(assumed.jitter));
-        let run = |(columns, extra_variance): (_, &'a Vec<f64>)| Run {
+        let run = |(columns, extra_variance): (_, &'a Vec<f64>)| RunColumns {
             columns,
             extra_variance,
         };
         runs.map(run).collect()
     }
 
-    fn prior(&self, assumed: &Structured) -> Moments {
+    fn prior(&self, assumed: &StructuredNoise) -> Moments {
         self.regressions[usize::from(assumed.offset)].prior.clone()
     }
 
-    /// The best hypotheses that can be reached from `assumed`, best first. With several runs the
+    /// The best noise models that can be reached from `assumed`, best first. With several runs the
     /// combinations are too many, and the data are firmer, so only the best is kept.
-    pub fn improve(&self, mut assumed: Structured, thorough: bool) -> Vec<Structured> {
+    pub fn improve(&self, mut assumed: StructuredNoise, thorough: bool) -> Vec<StructuredNoise> {
         let ranked = self.improve_inputs(&mut assumed, thorough);
         self.improve_noise(&mut assumed);
         if assumed.inputs.len() > 1 {
@@ -123,7 +125,7 @@ impl<'a> Ranking<'a> {
                 rivals.push(input);
             }
         }
-        let with_input = |input: &Input| Structured {
+        let with_input = |input: &Input| StructuredNoise {
             inputs: vec![input.clone()],
             ..assumed.clone()
         };
@@ -150,7 +152,7 @@ impl<'a> Ranking<'a> {
     }
 
     /// Searches each run's input in turn, given the others'; returns the last run's ranking.
-    fn improve_inputs(&self, assumed: &mut Structured, thorough: bool) -> Vec<Scored> {
+    fn improve_inputs(&self, assumed: &mut StructuredNoise, thorough: bool) -> Vec<Scored> {
         let (task, runs) = (self.task, self.runs(assumed));
         let noise = task.design.noise(assumed.mix);
         // Sums from both ends avoid subtracting a run, which would cancel badly.
@@ -168,7 +170,7 @@ impl<'a> Ranking<'a> {
                 scale: self.scale,
                 prior: &task.prior.inputs,
                 known: task.round.knowledge.inputs[task.design.node],
-                longest: Shape::longest(run.pairs()),
+                longest: Shape::longest(run.transitions()),
                 residuals: &self.standard_residuals(run_index, run.extra_variance),
             };
             ranked = search.run(&assumed.inputs[run_index], thorough);
@@ -180,12 +182,12 @@ impl<'a> Ranking<'a> {
         ranked
     }
 
-    /// The scores of hypotheses that differ only in their noise mix and jitter.
-    fn scores(&self, rivals: &[Structured]) -> Vec<f64> {
+    /// The scores of noise models that differ only in their noise mix and jitter.
+    fn scores(&self, rivals: &[StructuredNoise]) -> Vec<f64> {
         let (design, runs) = (&self.task.design, self.runs(&rivals[0]));
         let mut sums = vec![self.prior(&rivals[0]); rivals.len()];
         for (k, (run, input)) in runs.iter().zip(&rivals[0].inputs).enumerate() {
-            let variant = |rival: &Structured| Variant {
+            let variant = |rival: &StructuredNoise| Variant {
                 shape: input.shape,
                 noise: design.noise(rival.mix),
                 extra_variance: &design.extra_variance(rival.jitter)[k],
@@ -195,16 +197,16 @@ impl<'a> Ranking<'a> {
                 *sum = moments.plus(Some(sum));
             }
         }
-        let score = |(sum, rival): (&Moments, &Structured)| {
+        let score = |(sum, rival): (&Moments, &StructuredNoise)| {
             sum.log_evidence(runs[0].columns.cols(), self.scale)
                 + self.task.prior.inputs.log_noise(rival)
         };
         sums.iter().zip(rivals).map(score).collect()
     }
 
-    fn improve_noise(&self, assumed: &mut Structured) {
+    fn improve_noise(&self, assumed: &mut StructuredNoise) {
         let mut best = None;
-        let mut try_each = |choices: usize, choose: fn(&mut Structured, usize)| {
+        let mut try_each = |choices: usize, choose: fn(&mut StructuredNoise, usize)| {
             let with_choice = |choice: usize| {
                 let mut other = assumed.clone();
                 choose(&mut other, choice);
@@ -213,7 +215,7 @@ impl<'a> Ranking<'a> {
             let others = (0..choices)
                 .map(with_choice)
                 .filter(|other| other != assumed);
-            let rivals: Vec<Structured> = best
+            let rivals: Vec<StructuredNoise> = best
                 .is_none()
                 .then(|| assumed.clone())
                 .into_iter()

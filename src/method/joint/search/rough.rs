@@ -4,19 +4,24 @@
 use std::sync::Arc;
 
 use super::phase::Phase;
-use super::shortlist::{self, Leads, Shortlist};
-use super::task::{Outcome, Quest, Task};
+use super::shortlist::{self, Hints, Shortlist};
+use super::task::{Outcome, SubsetSearch, Task};
 use crate::error::Result;
-use crate::method::joint::model::noise::Hypothesis;
-use crate::method::joint::model::rough::{Rough, Weighing};
+use crate::method::joint::model::noise::NoiseModel;
+use crate::method::joint::model::rough::{AutoregressiveNoise, Weighing};
 use crate::method::joint::model::row::RowFit;
 use crate::method::joint::model::term::Term;
 use crate::method::joint::tuning::{QUICK, TUNING};
 
-fn step(task: &Task<'_>, hypothesis: &Hypothesis, quest: &Quest<'_>, weighing: Weighing) -> RowFit {
-    let mut row = task.search(std::slice::from_ref(hypothesis), quest);
-    if let Some(noise) = hypothesis.rough() {
-        row.hypothesis = Hypothesis::Rough(Arc::new(noise.refitted(&task.design, &row, weighing)));
+fn step(
+    task: &Task<'_>,
+    noise_model: &NoiseModel,
+    subsets: &SubsetSearch<'_>,
+    weighing: Weighing,
+) -> RowFit {
+    let mut row = task.search(std::slice::from_ref(noise_model), subsets);
+    if let Some(noise) = noise_model.rough() {
+        row.noise_model = NoiseModel::Rough(Arc::new(noise.refitted(&task.design, &row, weighing)));
     }
     row
 }
@@ -25,18 +30,22 @@ fn step(task: &Task<'_>, hypothesis: &Hypothesis, quest: &Quest<'_>, weighing: W
 /// then fits better. So where a first sketch finds such events, it goes on with their weights.
 fn weigh_events(task: &Task<'_>, row: &mut RowFit) {
     let refitted = row
-        .hypothesis
+        .noise_model
         .rough()
         .map(|noise| noise.refitted(&task.design, row, Weighing::Anew));
-    if let Some(noise) = refitted.filter(|noise| noise.emphasis.has_events) {
-        row.hypothesis = Hypothesis::Rough(Arc::new(noise));
+    if let Some(noise) = refitted.filter(|noise| noise.robust.has_events) {
+        row.noise_model = NoiseModel::Rough(Arc::new(noise));
     }
 }
 
 /// A few quick steps from a first-order autoregression that keeps this much.
 fn sketch(task: &Task<'_>, keep: f64, previous: Option<&RowFit>) -> Result<RowFit> {
-    let like = previous.and_then(|row| row.hypothesis.rough());
-    let start = Hypothesis::Rough(Arc::new(Rough::start(&task.design, keep, like)));
+    let like = previous.and_then(|row| row.noise_model.rough());
+    let start = NoiseModel::Rough(Arc::new(AutoregressiveNoise::start(
+        &task.design,
+        keep,
+        like,
+    )));
     let mut shortlist = Shortlist::new(task);
     shortlist.extend(
         previous
@@ -51,12 +60,12 @@ fn sketch(task: &Task<'_>, keep: f64, previous: Option<&RowFit>) -> Result<RowFi
                 .take(TUNING.search.scanned),
         );
     }
-    let quest = |seeds| Quest {
+    let subsets = |seeds| SubsetSearch {
         shortlist: &shortlist.terms,
         seeds,
         effort: QUICK,
     };
-    let mut row = step(task, &start, &quest(&[]), Weighing::Kept);
+    let mut row = step(task, &start, &subsets(&[]), Weighing::Kept);
     if previous.is_none() {
         weigh_events(task, &mut row);
     }
@@ -64,10 +73,10 @@ fn sketch(task: &Task<'_>, keep: f64, previous: Option<&RowFit>) -> Result<RowFi
         let seeds: &[&[Term]] = &[&row.best];
         row = step(
             task,
-            &row.hypothesis,
-            &Quest {
+            &row.noise_model,
+            &SubsetSearch {
                 seeds,
-                ..quest(&[])
+                ..subsets(&[])
             },
             Weighing::Kept,
         );
@@ -77,12 +86,18 @@ fn sketch(task: &Task<'_>, keep: f64, previous: Option<&RowFit>) -> Result<RowFi
 
 /// The best of several starts. A slow pole of the node and one of its input look alike, so the
 /// noise can hold on to what belongs to the terms.
-fn restart(task: &Task<'_>, previous: Option<&RowFit>) -> Result<RowFit> {
+fn restart(task: &Task<'_>, phase: Phase, previous: Option<&RowFit>) -> Result<RowFit> {
     let mut best = match previous {
         Some(row) => follow(task, Phase::QUICK, row, None),
         None => sketch(task, TUNING.rough.starts[0], previous)?,
     };
-    for &keep in &TUNING.rough.starts[usize::from(previous.is_none())..] {
+    // A trial only asks whether its kind can take over from a slow pole.
+    let starts = if phase.is_trial() {
+        &TUNING.rough.starts[..1]
+    } else {
+        &TUNING.rough.starts
+    };
+    for &keep in &starts[usize::from(previous.is_none())..] {
         let rival = sketch(task, keep, previous)?;
         if rival.log_evidence > best.log_evidence {
             best = rival;
@@ -92,18 +107,18 @@ fn restart(task: &Task<'_>, previous: Option<&RowFit>) -> Result<RowFit> {
 }
 
 fn follow(task: &Task<'_>, phase: Phase, basis: &RowFit, screened: Option<&[Term]>) -> RowFit {
-    let leads = Leads {
+    let hints = Hints {
         favourites: &shortlist::favourites(task, basis),
         screened,
         basis: Some(basis),
         reach: phase.reach(),
     };
-    let quest = Quest {
-        shortlist: &Shortlist::gather(task, &leads),
+    let subsets = SubsetSearch {
+        shortlist: &Shortlist::gather(task, &hints),
         seeds: &[&basis.best],
         effort: phase.effort(),
     };
-    step(task, &basis.hypothesis, &quest, phase.weighing())
+    step(task, &basis.noise_model, &subsets, phase.weighing())
 }
 
 pub fn fit(task: &Task<'_>, phase: Phase, previous: Option<&RowFit>) -> Result<Outcome> {
@@ -111,11 +126,11 @@ pub fn fit(task: &Task<'_>, phase: Phase, previous: Option<&RowFit>) -> Result<O
     let basis = match previous.filter(|_| !phase.starts_afresh()) {
         Some(row) => row,
         None => {
-            restarted = restart(task, previous)?;
+            restarted = restart(task, phase, previous)?;
             &restarted
         }
     };
-    let screen = || task.screen(&basis.hypothesis, &basis.best, true);
+    let screen = || task.screen(&basis.noise_model, &basis.best, true);
     let screening = (phase == Phase::Last).then(screen).transpose()?;
     let screened: Option<Vec<Term>> = screening.as_ref().map(|fit| fit.terms().collect());
     let mut row = follow(task, phase, basis, screened.as_deref());

@@ -19,7 +19,12 @@ pub struct Prospect {
 
 /// The longest delay that a row may have.
 pub fn longest_delay(task: &Task<'_>) -> usize {
-    let longest_run = task.round.states.iter().map(|states| states.pairs()).max();
+    let longest_run = task
+        .round
+        .states
+        .iter()
+        .map(|states| states.transitions())
+        .max();
     (longest_run.unwrap_or(0) / TUNING.run_per_delay).min(LONGEST_DELAY)
 }
 
@@ -53,8 +58,8 @@ fn prospects(task: &Task<'_>, row: &RowFit, plain: &[Term], longest: usize) -> V
         return Vec::new();
     }
     let (design, model) = (&task.design, task.round.model);
-    let parts = design.smooth(&row.leftovers, &row.hypothesis);
-    let norms = Whitening::new(design, &row.hypothesis, &links(plain)).norms();
+    let parts = design.smooth(&row.residual_runs, &row.noise_model);
+    let norms = Whitening::new(design, &row.noise_model, &links(plain)).norms();
     let prospect = |(term, norm): (Term, f64)| {
         let (mut at_once, mut by_delay) = (0.0, vec![0.0; longest + 1]);
         for (run, part) in parts.iter().enumerate() {

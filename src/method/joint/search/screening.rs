@@ -9,7 +9,7 @@ use super::shortlist::is_exhaustive;
 use super::task::Task;
 use crate::error::Result;
 use crate::method::joint::model::kinds::Domain;
-use crate::method::joint::model::noise::Hypothesis;
+use crate::method::joint::model::noise::NoiseModel;
 use crate::method::joint::model::row::Coefficient;
 use crate::method::joint::model::term::{Regressor, Term};
 use crate::method::joint::model::whitening::Whitening;
@@ -18,10 +18,15 @@ use crate::method::joint::tuning::TUNING;
 impl Task<'_> {
     /// `hints` are terms whose sources are likely. If the QP is `recorded`, the observer is shown the
     /// last one.
-    pub fn screen(&self, hypothesis: &Hypothesis, hints: &[Term], recorded: bool) -> Result<QpFit> {
+    pub fn screen(
+        &self,
+        noise_model: &NoiseModel,
+        hints: &[Term],
+        recorded: bool,
+    ) -> Result<QpFit> {
         // Bounds may need any of the sources for the row to be feasible.
         if is_exhaustive(self) || self.round.knowledge.limits_row(self.design.node) {
-            return self.screen_among(hypothesis, &self.allowed, recorded);
+            return self.screen_among(noise_model, &self.allowed, recorded);
         }
         let hinted = hints
             .iter()
@@ -29,25 +34,25 @@ impl Task<'_> {
             .map(|term| term.source);
         let mut sources = distinct(hinted, usize::MAX);
         if sources.is_empty() {
-            sources = self.joined(hypothesis, &[]);
+            sources = self.joined(noise_model, &[]);
         }
-        let mut fit = self.screen_among(hypothesis, &sources, false)?;
+        let mut fit = self.screen_among(noise_model, &sources, false)?;
         for _ in 0..TUNING.search.most_joinings {
-            sources = self.joined(hypothesis, &fit.support);
+            sources = self.joined(noise_model, &fit.support);
             let before =
-                std::mem::replace(&mut fit, self.screen_among(hypothesis, &sources, false)?);
+                std::mem::replace(&mut fit, self.screen_among(noise_model, &sources, false)?);
             let (before, after) = (
                 before.solved.verdict.objective,
                 fit.solved.verdict.objective,
             );
-            if (before - after) * self.design.scale(hypothesis).samples
+            if (before - after) * self.design.scale(noise_model).samples
                 <= TUNING.search.worth_joining * after
             {
                 break;
             }
         }
         if recorded {
-            self.screen_among(hypothesis, &sources, true)
+            self.screen_among(noise_model, &sources, true)
         } else {
             Ok(fit)
         }
@@ -55,22 +60,23 @@ impl Task<'_> {
 
     fn screen_among(
         &self,
-        hypothesis: &Hypothesis,
+        noise_model: &NoiseModel,
         sources: &[usize],
         recorded: bool,
     ) -> Result<QpFit> {
         let pieces = sources
             .iter()
-            .flat_map(|&source| Term::plain(source).pieces(&self.cuts));
+            .flat_map(|&source| Term::plain(source).pieces(&self.change_points));
         self.qp(recorded)
-            .solve(hypothesis, &pieces.collect::<Vec<_>>())
+            .solve(noise_model, &pieces.collect::<Vec<_>>())
     }
 
     /// The sources of `support`, and those along which the objective falls fastest.
-    fn joined(&self, hypothesis: &Hypothesis, support: &[Coefficient]) -> Vec<usize> {
+    fn joined(&self, noise_model: &NoiseModel, support: &[Coefficient]) -> Vec<usize> {
         let design = &self.design;
-        let leftovers = design.leftovers(&self.with_nuisance(hypothesis, support));
-        let mut slopes = design.products(&self.allowed, &design.smooth(&leftovers, hypothesis));
+        let residual_runs = design.residual_runs(&self.with_nuisance(noise_model, support));
+        let mut slopes =
+            design.products(&self.allowed, &design.smooth(&residual_runs, noise_model));
         if design.model.domain() == Domain::Signed {
             slopes.iter_mut().for_each(|slope| *slope = slope.abs());
         }
@@ -91,10 +97,10 @@ impl Task<'_> {
     }
 
     /// `support`, and the coefficients that the QP integrates out.
-    fn with_nuisance(&self, hypothesis: &Hypothesis, support: &[Coefficient]) -> Vec<Coefficient> {
+    fn with_nuisance(&self, noise_model: &NoiseModel, support: &[Coefficient]) -> Vec<Coefficient> {
         let variables: Vec<Regressor> = support.iter().map(|link| link.regressor).collect();
         let drives = self.likely_drives.iter().map(|drive| drive.regressor);
-        let whitening = Whitening::new(&self.design, hypothesis, &variables)
+        let whitening = Whitening::new(&self.design, noise_model, &variables)
             .beside(drives.clone().filter_map(Regressor::term));
         let mut nuisance = whitening
             .own

@@ -33,7 +33,7 @@ pub fn favourites(task: &Task<'_>, row: &RowFit) -> Vec<Term> {
 }
 
 /// What points to terms.
-pub struct Leads<'a> {
+pub struct Hints<'a> {
     pub favourites: &'a [Term],
     /// The support of a QP over all sources, if one was solved.
     pub screened: Option<&'a [Term]>,
@@ -64,10 +64,13 @@ impl<'a> Shortlist<'a> {
     }
 
     /// Takes the terms that there is room for, each once for every stretch between its source's
-    /// cuts.
+    /// change points.
     pub fn extend(&mut self, terms: impl IntoIterator<Item = Term>) {
-        let cuts = &self.task.cuts;
-        for piece in terms.into_iter().flat_map(|term| term.pieces(cuts)) {
+        let change_points = &self.task.change_points;
+        for piece in terms
+            .into_iter()
+            .flat_map(|term| term.pieces(change_points))
+        {
             self.take(piece);
         }
     }
@@ -109,10 +112,10 @@ impl<'a> Shortlist<'a> {
         }
     }
 
-    pub fn gather(task: &'a Task<'a>, leads: &Leads<'_>) -> Vec<Term> {
+    pub fn gather(task: &'a Task<'a>, hints: &Hints<'_>) -> Vec<Term> {
         let model = task.round.model;
-        let unscreened = leads.screened.is_none() && !is_exhaustive(task);
-        let basis = leads.basis.filter(|_| unscreened || model.has(Kind::Delay));
+        let unscreened = hints.screened.is_none() && !is_exhaustive(task);
+        let basis = hints.basis.filter(|_| unscreened || model.has(Kind::Delay));
         let prospects = basis.map_or(Vec::new(), |row| scan::of_nodes(task, row));
         let scanned = if is_exhaustive(task) {
             SHORTLIST
@@ -123,17 +126,21 @@ impl<'a> Shortlist<'a> {
         let promising: Vec<Term> = prospects.iter().take(scanned).map(term_of).collect();
 
         let mut shortlist = Self::new(task);
-        shortlist.extend(task.cuts.iter().map(|cut| Term::plain(cut.source)));
-        shortlist.extend(leads.favourites.iter().chain(&promising).copied());
-        let drives = leads
+        shortlist.extend(
+            task.change_points
+                .iter()
+                .map(|change_point| Term::plain(change_point.source)),
+        );
+        shortlist.extend(hints.favourites.iter().chain(&promising).copied());
+        let drives = hints
             .basis
             .map_or(Vec::new(), |row| scan::of_drives(task, row));
         shortlist.extend(drives.iter().map(term_of));
-        shortlist.extend(leads.screened.unwrap_or_default().iter().copied());
+        shortlist.extend(hints.screened.unwrap_or_default().iter().copied());
         shortlist.complete();
         let others = shortlist.terms.clone();
-        shortlist.vary(leads.favourites, Reach::Near);
-        if model.has_variants() && leads.reach == Reach::Far {
+        shortlist.vary(hints.favourites, Reach::Near);
+        if model.has_variants() && hints.reach == Reach::Far {
             shortlist.vary(&others, Reach::Far);
         }
         shortlist.terms

@@ -5,8 +5,8 @@ use std::f64::consts::{LN_2, TAU};
 use rustc_hash::{FxHashMap, FxHashSet};
 use topoinfer_solvers::{Matrix, dense};
 
-use super::cholesky::{Extensions, Factor};
-use crate::method::joint::linear::evidence::Scale;
+use super::cholesky::{Cholesky, Extensions};
+use crate::method::joint::linear::evidence::VariancePosterior;
 use crate::method::joint::linear::lanes;
 use crate::method::joint::linear::truncation::Gaussian;
 use crate::method::joint::model::kinds::Domain;
@@ -34,11 +34,11 @@ struct Child {
     promise: f64,
 }
 
-pub struct Search<'a> {
-    scale: Scale,
+pub struct BeamSearch<'a> {
+    scale: VariancePosterior,
     prior: &'a RowPrior,
     effort: Effort,
-    factor: Factor<'a>,
+    factor: Cholesky<'a>,
     /// Scratch space for the set being scored.
     gaussian: Gaussian,
     /// And for the set being grown.
@@ -51,14 +51,19 @@ pub struct Search<'a> {
     best: f64,
 }
 
-impl<'a> Search<'a> {
+impl<'a> BeamSearch<'a> {
     /// `gram` is that of the prior's columns and, last, the target.
-    pub fn new(gram: &'a Matrix, scale: Scale, prior: &'a RowPrior, effort: Effort) -> Self {
+    pub fn new(
+        gram: &'a Matrix,
+        scale: VariancePosterior,
+        prior: &'a RowPrior,
+        effort: Effort,
+    ) -> Self {
         let mut search = Self {
             scale,
             prior,
             effort,
-            factor: Factor::new(gram, scale.guess / TUNING.weight_variance),
+            factor: Cholesky::new(gram, scale.guess / TUNING.weight_variance),
             gaussian: Gaussian::default(),
             extensions: Extensions::default(),
             promises: vec![0.0; prior.columns.len()],

@@ -5,17 +5,17 @@ use topoinfer_solvers::{Matrix, dense};
 use super::distinct::distinct;
 use super::posterior::{self, Posterior, Searched};
 use super::qp::{Qp, QpFit};
-use super::support::Search;
+use super::support::BeamSearch;
 use crate::Kind;
 use crate::formulation::Knowledge;
 use crate::method::engine::Engine;
-use crate::method::joint::linear::evidence::Scale;
+use crate::method::joint::linear::evidence::VariancePosterior;
 use crate::method::joint::linear::gram::Marginal;
 use crate::method::joint::linear::smoother::Smoothed;
 use crate::method::joint::model::design::{Design, Place};
 use crate::method::joint::model::dynamics::Model;
-use crate::method::joint::model::noise::Hypothesis;
-use crate::method::joint::model::row::{Coefficient, Cut, Influence, InputVote, RowFit};
+use crate::method::joint::model::noise::NoiseModel;
+use crate::method::joint::model::row::{ChangePoint, Coefficient, Influence, InputShare, RowFit};
 use crate::method::joint::model::states::States;
 use crate::method::joint::model::term::{Regressor, Term, links};
 use crate::method::joint::model::whitening::Whitening;
@@ -47,7 +47,7 @@ pub struct Outcome {
 pub struct Task<'a> {
     pub round: &'a Round<'a>,
     pub design: Design<'a>,
-    /// Without this row's own votes.
+    /// Without this row's own counts.
     pub prior: Hyperprior,
     /// The sources that it may have, and those that it must.
     pub allowed: Vec<usize>,
@@ -55,21 +55,21 @@ pub struct Task<'a> {
     /// The drives that it may have, and those that it seems to.
     pub drives: Vec<usize>,
     pub likely_drives: Vec<Coefficient>,
-    pub cuts: Vec<Cut>,
+    pub change_points: Vec<ChangePoint>,
     pub temperature: f64,
 }
 
-/// Where and how long to look for sets.
-pub struct Quest<'a> {
+/// Where and how long to look for subsets of terms.
+pub struct SubsetSearch<'a> {
     pub shortlist: &'a [Term],
     /// Sets to start from.
     pub seeds: &'a [&'a [Term]],
     pub effort: Effort,
 }
 
-impl Quest<'_> {
+impl SubsetSearch<'_> {
     pub fn bits(&self, terms: &[Term]) -> Set {
-        // The cuts may have moved since the terms were chosen.
+        // The change points may have moved since the terms were chosen.
         let is_wanted = |listed: &Term| {
             let is_alike = |term: &Term| term.steady() == listed.steady();
             (terms.iter().take(MAX_TERMS))
@@ -118,7 +118,7 @@ impl<'a> Round<'a> {
             ),
             Some(row) => {
                 // Nodes in different units can learn nothing of their noise from each other.
-                let pooled = !self.model.standardises() && row.hypothesis.rough().is_none();
+                let pooled = !self.model.standardises() && row.noise_model.rough().is_none();
                 let other = if pooled { prior.variance } else { row.variance };
                 let guess = (row.variance * other).sqrt().max(self.model.least_variance);
                 Design::new(self.place(node), &row.coefficients, guess)
@@ -131,21 +131,21 @@ impl<'a> Round<'a> {
             drives: self.model.drives().collect(),
             likely_drives: previous.map_or_else(untried, RowFit::best_drives),
             temperature: previous
-                .filter(|row| row.hypothesis.rough().is_some())
+                .filter(|row| row.noise_model.rough().is_some())
                 .map_or(1.0, |row| self.temperature(row)),
-            cuts: Vec::new(),
+            change_points: Vec::new(),
             design,
             prior,
             required: required.copied().collect(),
             allowed,
         };
-        task.set_cuts(previous.map_or(Vec::new(), |row| row.cuts.clone()));
+        task.set_change_points(previous.map_or(Vec::new(), |row| row.change_points.clone()));
         task
     }
 }
 
-/// Whether two hypotheses are so alike that their best sets lie near each other.
-fn are_alike(a: &Hypothesis, b: &Hypothesis) -> bool {
+/// Whether two noise models are so alike that their best sets lie near each other.
+fn are_alike(a: &NoiseModel, b: &NoiseModel) -> bool {
     let both = a.structured().zip(b.structured());
     both.is_some_and(|(a, b)| a.inputs[0].onset == b.inputs[0].onset && a.offset == b.offset)
 }
@@ -160,17 +160,17 @@ impl Task<'_> {
         self.required.extend(new);
     }
 
-    pub fn set_cuts(&mut self, cuts: Vec<Cut>) {
-        let steps = cuts
+    pub fn set_change_points(&mut self, change_points: Vec<ChangePoint>) {
+        let steps = change_points
             .iter()
-            .filter(|cut| cut.shifts_level)
-            .map(|cut| cut.time);
+            .filter(|change_point| change_point.shifts_level)
+            .map(|change_point| change_point.time);
         self.design.steps = distinct(steps, usize::MAX);
         // Each stretch has only a part of the record, and tempered it would hide its change.
-        if !cuts.is_empty() {
+        if !change_points.is_empty() {
             self.temperature = 1.0;
         }
-        self.cuts = cuts;
+        self.change_points = change_points;
     }
 
     pub fn qp(&self, recorded: bool) -> Qp<'_> {
@@ -191,10 +191,10 @@ impl Task<'_> {
         (self.prior.supports).row_prior(self.round.model, shortlist, &choices)
     }
 
-    pub fn log_prior(&self, hypothesis: &Hypothesis) -> f64 {
-        match hypothesis {
-            Hypothesis::Structured(structured) => self.prior.inputs.log_hypothesis(structured),
-            Hypothesis::Rough(rough) => TUNING.rough.log_lag * rough.autoregression.order() as f64,
+    pub fn log_prior(&self, noise_model: &NoiseModel) -> f64 {
+        match noise_model {
+            NoiseModel::Structured(structured) => self.prior.inputs.log_noise_model(structured),
+            NoiseModel::Rough(rough) => TUNING.rough.log_lag * rough.autoregression.order() as f64,
         }
     }
 
@@ -202,13 +202,13 @@ impl Task<'_> {
     pub fn search_gram(
         &self,
         gram: &Matrix,
-        scale: Scale,
+        scale: VariancePosterior,
         prior: &RowPrior,
-        quest: &Quest<'_>,
+        subsets: &SubsetSearch<'_>,
     ) -> Posterior {
-        let mut search = Search::new(gram, scale, prior, quest.effort);
-        for seed in quest.seeds {
-            search.visit(quest.bits(seed));
+        let mut search = BeamSearch::new(gram, scale, prior, subsets.effort);
+        for seed in subsets.seeds {
+            search.visit(subsets.bits(seed));
         }
         search.sweep();
         search.explore();
@@ -216,38 +216,42 @@ impl Task<'_> {
             log_weight: 0.0,
             sets: search.finish(),
         };
-        posterior::average(&self.design, &[searched], quest.shortlist)
+        posterior::average(&self.design, &[searched], subsets.shortlist)
     }
 
-    /// Searches sets of terms under each hypothesis, and averages over both.
-    pub fn search(&self, hypotheses: &[Hypothesis], quest: &Quest<'_>) -> RowFit {
-        let (prior, variables) = (self.row_prior(quest.shortlist), links(quest.shortlist));
-        let mut seeds: Vec<Set> = quest.seeds.iter().map(|terms| quest.bits(terms)).collect();
+    /// Searches sets of terms under each noise model, and averages over both.
+    pub fn search(&self, noise_models: &[NoiseModel], subsets: &SubsetSearch<'_>) -> RowFit {
+        let (prior, variables) = (self.row_prior(subsets.shortlist), links(subsets.shortlist));
+        let mut seeds: Vec<Set> = subsets
+            .seeds
+            .iter()
+            .map(|terms| subsets.bits(terms))
+            .collect();
         let power = 1.0 / self.temperature;
         let (mut searched, mut marginals, mut empty) = (Vec::new(), Vec::new(), Vec::new());
-        for (k, hypothesis) in hypotheses.iter().enumerate() {
-            let whitening = Whitening::new(&self.design, hypothesis, &variables);
-            let grams = whitening.grams(&[whitening.pairs()]);
+        for (k, noise_model) in noise_models.iter().enumerate() {
+            let whitening = Whitening::new(&self.design, noise_model, &variables);
+            let grams = whitening.grams(&[whitening.transitions()]);
             let (marginal, whole) = (
                 whitening.marginal(&grams.grams[0]),
-                self.design.scale(hypothesis),
+                self.design.scale(noise_model),
             );
-            let scale = Scale {
+            let scale = VariancePosterior {
                 samples: power * whole.samples,
                 ..whole
             };
             let log_weight = power
-                * (self.log_prior(hypothesis) + whole.log_unit()
+                * (self.log_prior(noise_model) + whole.log_unit()
                     - 0.5 * (grams.log_determinant + marginal.log_determinant));
             let mut gram = marginal.gram.clone();
             gram.values_mut()
                 .iter_mut()
                 .for_each(|product| *product *= power);
-            let mut search = Search::new(&gram, scale, &prior, quest.effort);
+            let mut search = BeamSearch::new(&gram, scale, &prior, subsets.effort);
             seeds.iter().for_each(|&set| _ = search.visit(set));
-            if !hypotheses[..k]
+            if !noise_models[..k]
                 .iter()
-                .any(|earlier| are_alike(earlier, hypothesis))
+                .any(|earlier| are_alike(earlier, noise_model))
             {
                 search.sweep();
             }
@@ -264,13 +268,13 @@ impl Task<'_> {
             searched.push(Searched { log_weight, sets });
             marginals.push(marginal);
         }
-        let posterior = posterior::average(&self.design, &searched, quest.shortlist);
+        let posterior = posterior::average(&self.design, &searched, subsets.shortlist);
         let by_share = |a: &usize, b: &usize| posterior.shares[*a].total_cmp(&posterior.shares[*b]);
-        let k = (0..hypotheses.len()).max_by(by_share).unwrap_or(0);
-        let coefficients = self.with_own(&hypotheses[k], &marginals[k], posterior.coefficients);
-        let mut ballot = posterior.ballot;
-        ballot.inputs = input_votes(hypotheses, &posterior.shares);
-        let scale = self.design.scale(&hypotheses[k]);
+        let k = (0..noise_models.len()).max_by(by_share).unwrap_or(0);
+        let coefficients = self.with_own(&noise_models[k], &marginals[k], posterior.coefficients);
+        let mut statistics = posterior.statistics;
+        statistics.inputs = input_shares(noise_models, &posterior.shares);
+        let scale = self.design.scale(&noise_models[k]);
         let is_a_node = |edge: &Influence| !self.round.model.drives().contains(&edge.source);
         let (coupling, to_weights) = self.design.conversion(&coefficients);
         let influences = posterior
@@ -278,31 +282,33 @@ impl Task<'_> {
             .into_iter()
             .map(|edge| edge.scaled(to_weights));
         let (influences, drives) = influences.partition(is_a_node);
-        let (empty, leftovers) = (
+        let (empty, residual_runs) = (
             crate::stats::log_sum_exp(&empty),
-            self.design.leftovers(&coefficients),
+            self.design.residual_runs(&coefficients),
         );
         let evidence = RowEvidence::new(posterior.log_evidence, empty, prior.log_size[0]);
         RowFit {
-            shared_information: self.design.shared_information(&leftovers, &hypotheses[k]),
+            shared_information: self
+                .design
+                .shared_information(&residual_runs, &noise_models[k]),
             log_bayes_factor: (evidence.linked - evidence.alone) / power,
             coupling,
             to_weights,
-            leftovers,
+            residual_runs,
             coefficients,
             influences,
             drives,
-            cuts: self.cuts.clone(),
+            change_points: self.change_points.clone(),
             best: members(searched[k].sets[0].set)
-                .map(|k| quest.shortlist[k])
+                .map(|k| subsets.shortlist[k])
                 .collect(),
-            hypothesis: hypotheses[k].clone(),
+            noise_model: noise_models[k].clone(),
             variance: scale.variance(posterior.squares / power),
             samples: scale.samples,
             log_evidence: posterior.log_evidence,
             information: (posterior.log_evidence - empty) / power,
-            ballot,
-            shortlist: quest.shortlist.to_vec(),
+            statistics,
+            shortlist: subsets.shortlist.to_vec(),
         }
     }
 
@@ -310,24 +316,24 @@ impl Task<'_> {
     pub fn refit_own(&self, row: &mut RowFit) {
         let links: Vec<Coefficient> = row.terms().map(|(_, link)| *link).collect();
         let variables: Vec<Regressor> = links.iter().map(|link| link.regressor).collect();
-        let whitening = Whitening::new(&self.design, &row.hypothesis, &variables);
+        let whitening = Whitening::new(&self.design, &row.noise_model, &variables);
         row.coefficients = if whitening.own.is_empty() {
             links
         } else {
-            self.with_own(&row.hypothesis, &whitening.whole(), links)
+            self.with_own(&row.noise_model, &whitening.whole(), links)
         };
-        row.leftovers = self.design.leftovers(&row.coefficients);
+        row.residual_runs = self.design.residual_runs(&row.coefficients);
     }
 
     /// The `links` that are ever present, and the own terms' coefficients given them.
     fn with_own(
         &self,
-        hypothesis: &Hypothesis,
+        noise_model: &NoiseModel,
         marginal: &Marginal,
         mut links: Vec<Coefficient>,
     ) -> Vec<Coefficient> {
         let weights: Vec<f64> = links.iter().map(|link| link.mean).collect();
-        let whitening = Whitening::new(&self.design, hypothesis, &[]);
+        let whitening = Whitening::new(&self.design, noise_model, &[]);
         let own = whitening
             .own
             .iter()
@@ -347,9 +353,9 @@ impl Task<'_> {
             .iter()
             .filter_map(|link| link.regressor.term())
             .collect();
-        let whitening = Whitening::new(&self.design, &row.hypothesis, &links(&terms));
+        let whitening = Whitening::new(&self.design, &row.noise_model, &links(&terms));
         let marginal = whitening.whole();
-        let (size, mut scale) = (terms.len(), self.design.scale(&row.hypothesis));
+        let (size, mut scale) = (terms.len(), self.design.scale(&row.noise_model));
         scale.samples = (scale.samples - size as f64).max(0.0);
         let mut links = fitted;
         let direction: Vec<f64> = links.iter().map(|link| link.mean).chain([-1.0]).collect();
@@ -384,8 +390,8 @@ impl Task<'_> {
             .map(influence)
             .map(|edge| edge.scaled(row.to_weights))
             .collect();
-        row.coefficients = self.with_own(&row.hypothesis, &marginal, links);
-        row.leftovers = self.design.leftovers(&row.coefficients);
+        row.coefficients = self.with_own(&row.noise_model, &marginal, links);
+        row.residual_runs = self.design.residual_runs(&row.coefficients);
         row.best = terms;
     }
 
@@ -397,18 +403,18 @@ impl Task<'_> {
     }
 }
 
-pub fn input_votes(hypotheses: &[Hypothesis], shares: &[f64]) -> Vec<InputVote> {
-    let mut votes = Vec::new();
-    for (hypothesis, &share) in hypotheses.iter().zip(shares) {
-        let inputs = hypothesis
+pub fn input_shares(noise_models: &[NoiseModel], shares: &[f64]) -> Vec<InputShare> {
+    let mut counts = Vec::new();
+    for (noise_model, &share) in noise_models.iter().zip(shares) {
+        let inputs = noise_model
             .structured()
             .into_iter()
             .flat_map(|noise| &noise.inputs);
-        votes.extend(inputs.cloned().enumerate().map(|(run, input)| InputVote {
+        counts.extend(inputs.cloned().enumerate().map(|(run, input)| InputShare {
             run,
             input,
             share,
         }));
     }
-    votes
+    counts
 }

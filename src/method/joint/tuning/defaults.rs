@@ -9,14 +9,14 @@ group! {
         weight_variance: f64 = 0.09,
         /// The prior variance of a leak, and of the share of a velocity that is kept.
         own_variance: f64 = 0.25,
-        /// The prior precision of a constant that sensor offsets add to every pair, in noise units.
+        /// The prior precision of a constant that sensor offsets add to every transition, in noise units.
         offset_precision: f64 = 1e-3,
         /// The mean sum of squared weights on other nodes, before anything is known.
         typical_squares: f64 = 0.15,
         /// How firmly a row's noise variance is tied to its guess, in samples.
         variance_pseudo_count: f64 = 8.0,
-        /// The variance of a pair's noise in units of σ², for a typical row.
-        pair_variance: f64 = 1.4,
+        /// The variance of a transition's noise in units of σ², for a typical row.
+        transition_variance: f64 = 1.4,
         /// A run must be this many times as long as a delay.
         run_per_delay: usize = 5,
         /// A statistic of so many standard errors is beyond chance.
@@ -124,7 +124,7 @@ group! {
 }
 
 group! {
-    /// The search over sets of terms, and over hypotheses.
+    /// The search over sets of terms, and over noise models.
     Search {
         /// Sets this far below the best add nothing to the average. The search's other windows scale with it.
         window: f64 = 7.0,
@@ -134,7 +134,7 @@ group! {
         children_of_a_source: usize = 3,
         /// By how much a guess at a new weight's prior density errs upwards.
         generous_density: f64 = 3.0,
-        /// The best sets of the first hypothesis that the others start from.
+        /// The best sets of the first noise model that the others start from.
         passed_on: usize = 8,
         /// The sources that a scan, or a first QP, adds in a larger network.
         scanned: usize = 12,
@@ -151,7 +151,7 @@ group! {
         /// The most inputs that are kept from one search, and how far below the best they may score.
         rivals: usize = 3,
         rival_window: f64 = 10.0,
-        /// A pair with this much further variance gives no hint of an input.
+        /// A transition with this much further variance gives no hint of an input.
         unreliable: f64 = 3.0,
         /// A row starts afresh if its variance is this many times the typical one, or if less than
         /// these shares of the others have its onset or its number of sources.
@@ -168,12 +168,12 @@ group! {
         all_cuts: usize = 128,
         /// A jump of the residual by so many robust standard deviations may be a break.
         faint_jump: f64 = 3.0,
-        /// The least pairs for each jump that is taken as a break, and that is tried as a cut.
-        pairs_per_break: usize = 8,
-        pairs_per_cut: usize = 16,
+        /// The least transitions for each jump that is taken as a break, and that is tried as a cut.
+        transitions_per_break: usize = 8,
+        transitions_per_cut: usize = 16,
         /// The shortest length, in steps, that a thorough search starts from.
         short_length: f64 = 5.0,
-        /// The least pairs, and the least radians, in which a tone is looked for.
+        /// The least transitions, and the least radians, in which a tone is looked for.
         shortest_tone: usize = 8,
         least_swing: f64 = 2.0,
         /// The length that a tone starts from, over the root of its span.
@@ -206,9 +206,9 @@ group! {
 group! {
     /// Rough noise.
     Rough {
-        /// A record without a transient pays for an autoregression from so many pairs on.
-        least_pairs_at_rest: usize = 40,
-        /// The lead in evidence, for each pair, that settles the family. Within it both are fitted if
+        /// A record without a transient pays for an autoregression from so many transitions on.
+        least_transitions_at_rest: usize = 40,
+        /// The lead in evidence, for each transition, that settles the family. Within it both are fitted if
         /// inputs are regular, or if structured noise is ahead by more than the advantage that rough
         /// noise gets for being the sturdier.
         safe_lead: f64 = 0.15,
@@ -221,7 +221,7 @@ group! {
         lag_step_variance: f64 = 0.01,
         /// The log ratio of that step's spread to the coefficient's own, which the evidence must pay.
         log_lag: f64 = -1.6,
-        /// A gap of up to this many readings does not cut the history. What a pair in it adds to the
+        /// A gap of up to this many readings does not cut the history. What a transition in it adds to the
         /// variance, in units of the noise.
         bridged_gap: usize = 3,
         bridge_variance: f64 = 0.7,
@@ -241,15 +241,15 @@ group! {
 group! {
     /// The choice of the kinds of dynamics, and their parameters.
     Dynamics {
-        /// The choice is made on at most so many pairs, in so many stretches of a long run.
-        pilot_pairs: usize = 3200,
+        /// The choice is made on at most so many transitions, in so many stretches of a long run.
+        pilot_transitions: usize = 3200,
         pilot_stretches: usize = 4,
         /// The most rows on which kinds are tried, and on which the families of noise are compared.
         trial_rows: usize = 16,
         family_rows: usize = 5,
         /// The prior log odds against a kind.
         log_odds_against: f64 = 6.0,
-        /// What each row adds to them, in full from so many pairs on. On a long record a trial gains
+        /// What each row adds to them, in full from so many transitions on. On a long record a trial gains
         /// a little by its further rounds alone.
         price_per_row: f64 = 0.5,
         long_row: f64 = 1000.0,
@@ -265,8 +265,8 @@ group! {
         distant_start: f64 = 40.0,
         /// What an edge pays beyond its prior, where links within the step are in question.
         edge_price: f64 = 4.5,
-        /// On fewer pairs than this no kind is tried, since its own terms could match any motion.
-        least_pairs: usize = 12,
+        /// On fewer transitions than this no kind is tried, since its own terms could match any motion.
+        least_transitions: usize = 12,
         /// Rough noise that is fitted beside links can make up this much of their information in a row.
         weak_links: f64 = 8.0,
         /// The degree of a trend.
@@ -299,7 +299,7 @@ group! {
         least_explicit_share: f64 = 0.15,
         /// The sweeps in which edges within the step are turned round.
         turning_sweeps: usize = 3,
-        /// What a pair pays for acting both ways at once.
+        /// What a node pair pays for acting both ways at once.
         two_way_price: f64 = 10.0,
 
         /// The knees that are tried, relative to the typical difference along a link.
@@ -349,8 +349,8 @@ group! {
         least_breadths: [f64; 2] = [0.35, 0.8],
         /// The most nodes that the inputs are read off. It bounds the size of the coupled model.
         most_members: usize = 40,
-        /// The most pairs in that model.
-        most_pairs: usize = 20_000,
+        /// The most transitions in that model.
+        most_transitions: usize = 20_000,
         /// How often it is solved in a round, each time with new loadings.
         alternations: usize = 3,
     }
@@ -379,13 +379,13 @@ group! {
         lively: f64 = 0.8,
         /// The log odds against a change whose two weights are the same in the last fit.
         unconfirmed: f64 = 3.0,
-        /// The bins in which a change is looked for, and the least pairs in one.
+        /// The bins in which a change is looked for, and the least transitions in one.
         bins: usize = 32,
         least_bin: usize = 8,
         /// The times that are then tried exactly, and how many of them at once.
         exact_times: usize = 144,
         at_once: usize = 36,
-        /// The pairs within which a switch of an input is a rival to a change.
+        /// The transitions within which a switch of an input is a rival to a change.
         near: usize = 10,
         /// The most changes in one row.
         most_in_a_row: usize = 8,
@@ -407,9 +407,9 @@ group! {
         /// The plain model's largest share, and the information at which it has half of that.
         plain_share: f64 = 0.6,
         plain_half: f64 = 200.0,
-        /// The most that a row's links may tell in one of its blocks, and the least pairs in one.
+        /// The most that a row's links may tell in one of its blocks, and the least transitions in one.
         plain_information: f64 = 30.0,
-        pairs_in_a_block: f64 = 30.0,
+        transitions_in_a_block: f64 = 30.0,
         /// The doubt that a model which is only nearly right always leaves.
         residual_doubt: f64 = 0.004,
     }
@@ -437,7 +437,7 @@ group! {
         /// Errors of linked nodes that correlate by more than this hide the direction of the link. In
         /// simulated diffusion they stay below it at three steps to a time constant.
         shared_errors: f64 = 0.12,
-        /// The most pairs on which that is measured.
+        /// The most node pairs on which that is measured.
         sampled_pairs: usize = 32,
     }
 }

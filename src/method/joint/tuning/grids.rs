@@ -17,7 +17,7 @@ pub const LEAD_STEPS: [f64; 3] = [1.0, 3.0, 10.0];
 
 /// The highest order of rough noise.
 pub const MOST_LAGS: usize = 10;
-/// In runs up to this long, hardly a pair has a full history.
+/// In runs up to this long, hardly a transition has a full history.
 pub const SHORTEST_RUN: usize = 2 * MOST_LAGS;
 /// The lags at which residuals are tested.
 pub const LAGS: usize = 8;
@@ -29,7 +29,7 @@ pub const BLOCKS: usize = 16;
 pub const BAGS: usize = 8;
 pub const LEAST_BLOCKS: usize = 4;
 
-/// How a pair's structured noise is made up.
+/// How a transition's structured noise is made up.
 #[derive(Clone, Copy)]
 pub struct NoiseMix {
     /// The share that is observation noise, and not process noise.

@@ -8,7 +8,7 @@ use super::super::smoother::smooth;
 use super::*;
 
 const PAIRS: usize = 24;
-const SCALE: Scale = Scale {
+const SCALE: VariancePosterior = VariancePosterior {
     guess: 1.3,
     samples: (PAIRS - 2) as f64,
 };
@@ -65,7 +65,7 @@ fn input_covariance(input: &Input, s: usize, t: usize) -> f64 {
 }
 
 /// The steps that are not gaps, and the covariance of input plus noise on them.
-fn covariance(input: &Input, noise: Noise) -> (Vec<usize>, Matrix) {
+fn covariance(input: &Input, noise: FilterNoise) -> (Vec<usize>, Matrix) {
     let extra_variance = extra_variance();
     let seen: Vec<usize> = (0..PAIRS)
         .filter(|&t| extra_variance[t].is_finite())
@@ -87,7 +87,7 @@ fn covariance(input: &Input, noise: Noise) -> (Vec<usize>, Matrix) {
     (seen, covariance)
 }
 
-fn dense_evidence(input: &Input, noise: Noise) -> f64 {
+fn dense_evidence(input: &Input, noise: FilterNoise) -> f64 {
     let ((seen, mut covariance), columns) = (covariance(input, noise), columns());
     for (i, j) in (0..seen.len().pow(2)).map(|k| (k / seen.len(), k % seen.len())) {
         covariance[i][j] += (0..2)
@@ -112,9 +112,9 @@ fn the_evidence_of_every_onset_and_break_matches_a_dense_computation() {
     let (extra_variance, prior, noise) = (
         extra_variance(),
         Moments::prior(&PRECISIONS),
-        Noise::new(0.85, 0.6, 0.1),
+        FilterNoise::new(0.85, 0.6, 0.1),
     );
-    let run = Run {
+    let run = RunColumns {
         columns: &columns(),
         extra_variance: &extra_variance,
     };
@@ -164,11 +164,11 @@ fn the_evidence_of_every_onset_and_break_matches_a_dense_computation() {
 
 #[test]
 fn the_smoother_gives_the_dense_conditional_means() {
-    let (residuals, noise) = (columns().column(2), Noise::new(0.85, 0.6, 0.1));
+    let (residuals, noise) = (columns().column(2), FilterNoise::new(0.85, 0.6, 0.1));
     for shape in shapes() {
         let input = Input::new(4, shape, &[17]);
         let (seen, covariance) = covariance(&input, noise);
-        // The mean, given the pairs before `end`, of what has this covariance with each pair.
+        // The mean, given the transitions before `end`, of what has this covariance with each transition.
         let mean = |end: usize, with: &dyn Fn(usize) -> f64| {
             let size = seen.partition_point(|&t| t < end);
             let inverse =

@@ -7,41 +7,41 @@ mod trial;
 use super::task::Task;
 use crate::method::joint::linear::shift::{Shift, Sides};
 use crate::method::joint::model::dynamics::Model;
-use crate::method::joint::model::row::{Cut, RowFit};
+use crate::method::joint::model::row::{ChangePoint, RowFit};
 use crate::method::joint::model::term::Span;
 use crate::method::joint::tuning::TUNING;
 use times::Samples;
-use trial::Trial;
+use trial::ChangeTest;
 
 /// How far a `weight` may drift without that being a change, where rows sum to about `mass`.
 fn drift(weight: f64, mass: f64) -> f64 {
     TUNING.changes.drift * weight.abs().max(TUNING.changes.light * mass)
 }
 
-/// Gives the task its cuts. Each of the row's is looked for again given the others, and then
+/// Gives the task its change points. Each of the row's is looked for again given the others, and then
 /// further ones are added while a change is likelier than none.
 pub fn revise(task: &mut Task<'_>, row: &RowFit) {
     let samples = Samples::new(&task.design);
     let nodes = row.shortlist.iter().filter(|term| !term.is_drive);
     let sources: Vec<usize> = nodes.map(|term| term.source).collect();
     let add_one = |task: &mut Task<'_>| -> Option<()> {
-        let cut = Trial::new(task, row, &samples, &sources)?.likeliest_cut()?;
-        task.set_cuts([&task.cuts[..], &[cut]].concat());
+        let change_point = ChangeTest::new(task, row, &samples, &sources)?.likeliest_cut()?;
+        task.set_change_points([&task.change_points[..], &[change_point]].concat());
         Some(())
     };
-    for _ in 0..row.cuts.len() {
-        task.set_cuts(task.cuts[1..].to_vec());
+    for _ in 0..row.change_points.len() {
+        task.set_change_points(task.change_points[1..].to_vec());
         add_one(task);
     }
-    while task.cuts.len() < TUNING.changes.most_in_a_row && add_one(task).is_some() {}
+    while task.change_points.len() < TUNING.changes.most_in_a_row && add_one(task).is_some() {}
 }
 
 /// The weights on the two sides of a cut, in the units of the coefficients.
-pub fn weights(model: &Model, row: &RowFit, cut: &Cut) -> Sides<Shift> {
+pub fn weights(model: &Model, row: &RowFit, change_point: &ChangePoint) -> Sides<Shift> {
     let weight = |end: fn(Span) -> usize| {
         let (mut size, mut within, mut probability) = (0.0, 0.0, 0.0);
         for (term, link) in row.links() {
-            if term.source == cut.source && end(term.span) == cut.time {
+            if term.source == change_point.source && end(term.span) == change_point.time {
                 let share = model.share(term.span);
                 // Terms at neighbouring delays stand in for each other, so the doubt which of them
                 // is there says nothing of their sum.
@@ -62,26 +62,26 @@ pub fn weights(model: &Model, row: &RowFit, cut: &Cut) -> Sides<Shift> {
     }
 }
 
-/// The row's cuts, each no surer than the row itself is that its two weights differ.
-pub fn confirmed(task: &Task<'_>, row: &RowFit) -> Vec<Cut> {
-    let confirm = |cut: &Cut| {
-        let Sides { before, after } = weights(task.round.model, row, cut);
+/// The row's change points, each no surer than the row itself is that its two weights differ.
+pub fn confirmed(task: &Task<'_>, row: &RowFit) -> Vec<ChangePoint> {
+    let confirm = |change_point: &ChangePoint| {
+        let Sides { before, after } = weights(task.round.model, row, change_point);
         let drift = drift(
             0.5 * (before.size + after.size),
             task.prior.supports.typical_mass(),
         );
         let square =
             (after.size - before.size).powi(2) / (before.variance + after.variance + drift * drift);
-        Cut {
-            probability: (cut.probability)
+        ChangePoint {
+            probability: (change_point.probability)
                 .min(1.0 / (1.0 + (TUNING.changes.unconfirmed - 0.5 * square).exp())),
-            ..*cut
+            ..*change_point
         }
     };
-    row.cuts.iter().map(confirm).collect()
+    row.change_points.iter().map(confirm).collect()
 }
 
-/// A change that a row without cuts shows.
+/// A change that a row without change points shows.
 pub struct Suspicion {
     pub source: usize,
     pub time: usize,
@@ -91,5 +91,5 @@ pub struct Suspicion {
 /// The likeliest change in the row's links, or in those of the `suspects`.
 pub fn suspicion(task: &Task<'_>, row: &RowFit, suspects: &[usize]) -> Option<Suspicion> {
     let samples = Samples::new(&task.design);
-    Trial::new(task, row, &samples, suspects)?.suspicion()
+    ChangeTest::new(task, row, &samples, suspects)?.suspicion()
 }

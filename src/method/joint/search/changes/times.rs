@@ -7,15 +7,15 @@ use crate::method::joint::model::design::Design;
 use crate::method::joint::tuning::TUNING;
 use crate::stats;
 
-/// A pair that the row can use.
+/// A transition that the row can use.
 #[derive(Clone, Copy)]
 struct Sample {
     time: usize,
-    /// Its place among the pairs of all runs.
+    /// Its place among the transitions of all runs.
     index: usize,
 }
 
-/// A row's pairs in the order of time, in which the components take turns.
+/// A row's transitions in the order of time, in which the components take turns.
 pub struct Samples {
     samples: Vec<Sample>,
     /// The times at which the runs after the first start.
@@ -37,12 +37,12 @@ pub fn places(candidates: &[Candidate]) -> Vec<usize> {
 
 impl Samples {
     pub fn new(design: &Design<'_>) -> Self {
-        let times = (design.states.iter()).flat_map(|run| run.start..run.start + run.pairs());
-        let pairs = times
+        let times = (design.states.iter()).flat_map(|run| run.start..run.start + run.transitions());
+        let transitions = times
             .enumerate()
             .zip(design.usable())
             .filter(|(_, usable)| *usable);
-        let mut samples: Vec<Sample> = pairs
+        let mut samples: Vec<Sample> = transitions
             .map(|((index, time), _)| Sample { time, index })
             .collect();
         samples.sort_by_key(|sample| sample.time);
@@ -60,7 +60,7 @@ impl Samples {
         self.samples.len()
     }
 
-    /// A column over all pairs, at the samples.
+    /// A column over all transitions, at the samples.
     pub fn gather(&self, column: impl Fn(usize) -> f64) -> Vec<f64> {
         self.samples
             .iter()

@@ -14,8 +14,8 @@ use crate::method::joint::linear::gram;
 use crate::method::joint::linear::shift::{Dispersion, Shift, Sides, Steady, overdispersion};
 use crate::method::joint::linear::truncation::log_positive;
 use crate::method::joint::model::kinds::Domain;
-use crate::method::joint::model::noise::Hypothesis;
-use crate::method::joint::model::row::{Cut, RowFit, spans};
+use crate::method::joint::model::noise::NoiseModel;
+use crate::method::joint::model::row::{ChangePoint, RowFit, spans};
 use crate::method::joint::model::term::{Own, Regressor, Span, Term, links};
 use crate::method::joint::model::whitening::Whitening;
 use crate::method::joint::search::distinct::distinct;
@@ -23,7 +23,7 @@ use crate::method::joint::search::task::Task;
 use crate::method::joint::tuning::{MAX_TERMS, TUNING};
 use crate::stats;
 
-/// One source between two of its cuts.
+/// One source between two of its change points.
 struct Piece {
     /// The source's main term, over that stretch.
     term: Term,
@@ -35,7 +35,7 @@ struct Piece {
 }
 
 /// The evidence for a change in one piece.
-struct Verdict {
+struct ChangeEvidence {
     piece: usize,
     log_odds: f64,
     /// Of the likeliest change: its time, whether it shifts what comes after, and the
@@ -45,22 +45,25 @@ struct Verdict {
     overdispersion: f64,
 }
 
-pub struct Trial<'a> {
+pub struct ChangeTest<'a> {
     task: &'a Task<'a>,
     row: &'a RowFit,
     samples: &'a Samples,
-    /// The row's terms under the present cuts.
+    /// The row's terms under the present change points.
     base: Vec<Regressor>,
     steady: Steady,
     pieces: Vec<Piece>,
 }
 
-/// Whether a source is in the row under these `cuts`. One that the row has only for a while goes
+/// Whether a source is in the row under these `change_points`. One that the row has only for a while goes
 /// with its last cut.
-fn is_present(row: &RowFit, cuts: &[Cut], source: usize) -> bool {
+fn is_present(row: &RowFit, change_points: &[ChangePoint], source: usize) -> bool {
     let is_up =
         |span: Span| (row.best.iter()).any(|term| term.source == source && term.span == span);
-    cuts.iter().any(|cut| cut.source == source) || spans(&row.cuts, source).into_iter().all(is_up)
+    change_points
+        .iter()
+        .any(|change_point| change_point.source == source)
+        || spans(&row.change_points, source).into_iter().all(is_up)
 }
 
 /// The heaviest term of a source, or else the most promising.
@@ -112,7 +115,7 @@ impl Piece {
     }
 }
 
-impl<'a> Trial<'a> {
+impl<'a> ChangeTest<'a> {
     /// Tries the row's own sources and these `others`. `None` if there are too few samples.
     pub fn new(
         task: &'a Task<'a>,
@@ -120,9 +123,14 @@ impl<'a> Trial<'a> {
         samples: &'a Samples,
         others: &[usize],
     ) -> Option<Self> {
-        let (model, cuts) = (task.round.model, &task.cuts[..]);
+        let (model, change_points) = (task.round.model, &task.change_points[..]);
         let own = row.best_links().map(|term| term.source);
-        let sources = own.chain(row.cuts.iter().chain(cuts).map(|cut| cut.source));
+        let sources = own.chain(
+            row.change_points
+                .iter()
+                .chain(change_points)
+                .map(|change_point| change_point.source),
+        );
         let sources = distinct(sources.chain(others.iter().copied()), usize::MAX);
         let mains: Vec<Term> = sources
             .iter()
@@ -130,17 +138,19 @@ impl<'a> Trial<'a> {
             .collect();
 
         let best = row.best.iter().map(|term| model.nearest(term.steady()));
-        let of_cuts = mains
-            .iter()
-            .filter(|main| cuts.iter().any(|cut| cut.source == main.source));
-        let terms = distinct(best.chain(of_cuts.copied()), usize::MAX).into_iter();
-        let terms: Vec<Term> = (terms.filter(|term| is_present(row, cuts, term.source)))
-            .flat_map(|term| term.pieces(cuts))
+        let of_change_points = mains.iter().filter(|main| {
+            change_points
+                .iter()
+                .any(|change_point| change_point.source == main.source)
+        });
+        let terms = distinct(best.chain(of_change_points.copied()), usize::MAX).into_iter();
+        let terms: Vec<Term> = (terms.filter(|term| is_present(row, change_points, term.source)))
+            .flat_map(|term| term.pieces(change_points))
             .collect();
         let base = links(&terms);
         let whitening = Whitening::new(
             &task.design,
-            &row.hypothesis,
+            &row.noise_model,
             &[&base[..], &links(&mains)].concat(),
         );
         let first_main = whitening.lags + whitening.own.len() + base.len();
@@ -149,25 +159,25 @@ impl<'a> Trial<'a> {
         }
 
         let white = whitening.columns();
-        let emphasis = match row.hypothesis {
-            Hypothesis::Rough(_) => {
+        let robust = match row.noise_model {
+            NoiseModel::Rough(_) => {
                 let own = row.best_sources().max(1).min(mains.len());
-                let energy = |pair: usize| {
+                let energy = |transition: usize| {
                     dense::dot(
-                        &white[pair][first_main..][..own],
-                        &white[pair][first_main..],
+                        &white[transition][first_main..][..own],
+                        &white[transition][first_main..],
                     )
                 };
                 samples.without_transients(&samples.gather(energy))
             }
-            Hypothesis::Structured(_) => vec![1.0; samples.len()],
+            NoiseModel::Structured(_) => vec![1.0; samples.len()],
         };
         let column = |k: usize| -> Vec<f64> {
-            let values = samples.gather(|pair| white[pair][k]);
+            let values = samples.gather(|transition| white[transition][k]);
             values
                 .iter()
-                .zip(&emphasis)
-                .map(|(value, emphasis)| value * emphasis)
+                .zip(&robust)
+                .map(|(value, robust)| value * robust)
                 .collect()
         };
         let is_level = |&k: &usize| {
@@ -183,13 +193,13 @@ impl<'a> Trial<'a> {
         for (k, main) in mains.iter().enumerate() {
             let own = row.links().filter(|(term, _)| term.source == main.source);
             let weight = own.map(|(_, link)| link.mean).sum::<f64>().abs();
-            for span in spans(cuts, main.source) {
+            for span in spans(change_points, main.source) {
                 let mut column = column(first_main + k);
                 column[..samples.place(span.from)].fill(0.0);
                 column[samples.place(span.to)..].fill(0.0);
                 pieces.push(Piece {
                     term: main.during(span),
-                    is_present: is_present(row, cuts, main.source),
+                    is_present: is_present(row, change_points, main.source),
                     weight,
                     column,
                 });
@@ -212,7 +222,7 @@ impl<'a> Trial<'a> {
 
     /// A present source's weight may shift either way. An absent one may be there before the time or
     /// after it, and that must beat both its absence and its presence throughout.
-    fn verdict(&self, index: usize, candidates: &[Candidate]) -> Option<Verdict> {
+    fn verdict(&self, index: usize, candidates: &[Candidate]) -> Option<ChangeEvidence> {
         let (piece, places) = (&self.pieces[index], places(candidates));
         let spread =
             (TUNING.changes.size * self.task.prior.supports.typical_mass()).max(piece.weight);
@@ -250,7 +260,7 @@ impl<'a> Trial<'a> {
                 let shift = side(&shifts[k], is_after);
                 let bias =
                     self.attenuation(piece, &dispersions[k], candidate, shifts[k].after.size);
-                each.push(Verdict {
+                each.push(ChangeEvidence {
                     piece: index,
                     log_odds: candidate.log_prior + factor(shift, overdispersion, bias),
                     time: candidate.time,
@@ -260,7 +270,7 @@ impl<'a> Trial<'a> {
             }
         }
         let logs: Vec<f64> = each.iter().map(|verdict| verdict.log_odds).collect();
-        Some(Verdict {
+        Some(ChangeEvidence {
             log_odds: log_prior + stats::log_sum_exp(&logs),
             ..each
                 .into_iter()
@@ -278,7 +288,7 @@ impl<'a> Trial<'a> {
         at: &Candidate,
         rise: f64,
     ) -> f64 {
-        if !piece.is_present || self.row.hypothesis.rough().is_none() {
+        if !piece.is_present || self.row.noise_model.rough().is_none() {
             return 0.0;
         }
         let share = |side: Dispersion, samples: usize| (side.assumed * samples as f64).min(1.0);
@@ -290,10 +300,11 @@ impl<'a> Trial<'a> {
     }
 
     /// The likeliest first.
-    fn verdicts(&self) -> Vec<Verdict> {
+    fn verdicts(&self) -> Vec<ChangeEvidence> {
         let candidates = self.samples.coarse();
         let verdicts = (0..self.pieces.len()).filter_map(|k| self.verdict(k, &candidates));
-        let mut verdicts: Vec<Verdict> = verdicts.filter(|v| v.log_odds.is_finite()).collect();
+        let mut verdicts: Vec<ChangeEvidence> =
+            verdicts.filter(|v| v.log_odds.is_finite()).collect();
         verdicts.sort_by(|a, b| b.log_odds.total_cmp(&a.log_odds));
         verdicts
     }
@@ -308,7 +319,7 @@ impl<'a> Trial<'a> {
 
     /// The likeliest change, if some change is likelier than none. Sources that could explain it as
     /// well share its probability.
-    pub fn likeliest_cut(&self) -> Option<Cut> {
+    pub fn likeliest_cut(&self) -> Option<ChangePoint> {
         let verdicts = self.verdicts();
         let logs: Vec<f64> = verdicts.iter().map(|v| v.log_odds).chain([0.0]).collect();
         let (shares, best) = (stats::softmax(&logs), verdicts.first()?);
@@ -328,7 +339,7 @@ impl<'a> Trial<'a> {
         }
         let squares = (candidates.iter().zip(posterior))
             .map(|(other, share)| share * (other.time.abs_diff(time) as f64).powi(2));
-        Some(Cut {
+        Some(ChangePoint {
             source: piece.term.source,
             time,
             time_error: squares.sum::<f64>().sqrt(),
@@ -338,12 +349,12 @@ impl<'a> Trial<'a> {
     }
 
     /// Of a time at which a change lowers the sum of squares by `gain²`.
-    fn log_posterior(&self, verdict: &Verdict, candidate: &Candidate, gain: f64) -> f64 {
+    fn log_posterior(&self, verdict: &ChangeEvidence, candidate: &Candidate, gain: f64) -> f64 {
         candidate.log_prior + 0.5 * gain * gain / (verdict.overdispersion * self.steady.variance)
     }
 
     /// The posterior over the times of a change.
-    fn times(&self, verdict: &Verdict) -> (Vec<Candidate>, Vec<f64>) {
+    fn times(&self, verdict: &ChangeEvidence) -> (Vec<Candidate>, Vec<f64>) {
         let (piece, mut candidates) = (&self.pieces[verdict.piece], self.samples.fine());
         candidates.retain(|candidate| piece.holds(candidate));
         let shifts = self.steady.shifts(&piece.column, &places(&candidates));
@@ -357,7 +368,7 @@ impl<'a> Trial<'a> {
     }
 
     /// Weighs the likeliest times again, with the jolt.
-    fn sharpen(&self, verdict: &Verdict, candidates: &[Candidate], posterior: &mut [f64]) {
+    fn sharpen(&self, verdict: &ChangeEvidence, candidates: &[Candidate], posterior: &mut [f64]) {
         let mut likeliest: Vec<usize> = (0..posterior.len()).collect();
         likeliest.sort_by(|&a, &b| posterior[b].total_cmp(&posterior[a]));
         likeliest.truncate(TUNING.changes.exact_times);
@@ -376,7 +387,7 @@ impl<'a> Trial<'a> {
 
     /// Whether a change at `time` still shows beside the likeliest switch of an input near it. The
     /// node's answer to such a switch enters every term, and can pass for a stronger pull.
-    fn beats_a_switch(&self, verdict: &Verdict, time: usize, shifts_level: bool) -> bool {
+    fn beats_a_switch(&self, verdict: &ChangeEvidence, time: usize, shifts_level: bool) -> bool {
         let times: Vec<usize> = (time.saturating_sub(TUNING.changes.near).max(1)
             ..=time + TUNING.changes.near)
             .collect();
@@ -389,12 +400,12 @@ impl<'a> Trial<'a> {
     }
 
     /// Whether some component's level differs clearly on the two sides of a change at `time`.
-    fn shifts_level(&self, verdict: &Verdict, time: usize) -> bool {
+    fn shifts_level(&self, verdict: &ChangeEvidence, time: usize) -> bool {
         let own = self
             .task
             .round
             .model
-            .own_terms(self.row.hypothesis.has_offset());
+            .own_terms(self.row.noise_model.has_offset());
         let is_clear = |step: Regressor| {
             let others = self.steps_at(time).filter(|&other| other != step);
             self.is_clear(
@@ -414,7 +425,7 @@ impl<'a> Trial<'a> {
     }
 
     /// The term that a change at `time` adds.
-    fn part(&self, verdict: &Verdict, time: usize) -> Regressor {
+    fn part(&self, verdict: &ChangeEvidence, time: usize) -> Regressor {
         let term = self.pieces[verdict.piece].term;
         let Span { from, to } = term.span;
         let span = if verdict.is_after {
@@ -429,7 +440,7 @@ impl<'a> Trial<'a> {
     /// the `given` ones.
     fn gains(&self, given: &[Regressor], further: &[Regressor]) -> Vec<f64> {
         let variables = [&self.base[..], given, further].concat();
-        let whitening = Whitening::new(&self.task.design, &self.row.hypothesis, &variables);
+        let whitening = Whitening::new(&self.task.design, &self.row.noise_model, &variables);
 
         let ridge = TUNING
             .offset_precision

@@ -56,7 +56,7 @@ fn regression(data: &Matrix, node: usize, sources: &[usize]) -> Regression {
         gram: dense::gram(&Matrix::from_fn(STEPS, columns.len(), |t, k| {
             data[t][columns[k]]
         })),
-        scale: Scale {
+        scale: VariancePosterior {
             guess: 1.0,
             samples: STEPS as f64,
         },

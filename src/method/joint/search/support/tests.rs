@@ -64,11 +64,12 @@ fn the_search_finds_the_posterior_that_enumeration_does() {
     ];
     for (seed, (domain, weights)) in (0..12).zip(cases.into_iter().cycle()) {
         let (gram, prior) = (gram(seed, 100, weights), prior(domain));
-        let scale = Scale {
+        let scale = VariancePosterior {
             guess: 1.0,
             samples: 100.0,
         };
-        let [mut search, mut all] = [(); 2].map(|_| Search::new(&gram, scale, &prior, THOROUGH));
+        let [mut search, mut all] =
+            [(); 2].map(|_| BeamSearch::new(&gram, scale, &prior, THOROUGH));
         search.sweep();
         search.explore();
         (0..1 << COLUMNS).for_each(|set| _ = all.visit(set));
@@ -83,11 +84,11 @@ fn the_search_finds_the_posterior_that_enumeration_does() {
 #[test]
 fn the_evidence_of_a_set_is_its_integral_over_the_weights() {
     let (gram, prior) = (gram(1, 400, [0.3, 0.2, 0.0]), prior(Domain::Simplex));
-    let scale = Scale {
+    let scale = VariancePosterior {
         guess: 1.0,
         samples: 400.0,
     };
-    let found = Search::new(&gram, scale, &prior, QUICK).score(0b1001);
+    let found = BeamSearch::new(&gram, scale, &prior, QUICK).score(0b1001);
     let (step, mut total, mut first) = (0.002, 0.0, 0.0);
     for k in 0..250 * 250 {
         let means = [k / 250, k % 250].map(|k| step * (f64::from(k) + 0.5));

@@ -11,20 +11,20 @@ use crate::stats;
 
 /// One part of a mixture of priors.
 #[derive(Clone, Copy)]
-pub struct Part {
+pub struct MixturePart {
     /// Its variance, as a share of the widest prior's.
     pub variance: f64,
     pub probability: f64,
 }
 
 /// The posterior of a regression's coefficients under their widest priors.
-pub struct Posterior {
+pub struct CoefficientPosterior {
     means: Vec<f64>,
     covariance: Matrix,
     prior_variances: Vec<f64>,
 }
 
-impl Posterior {
+impl CoefficientPosterior {
     /// The last column of `gram` is the target, and `precisions` are in units of the `noise`'s.
     pub fn new(gram: &Matrix, columns: &[usize], precisions: &[f64], noise: f64) -> Option<Self> {
         let ridge = |k: usize| precisions[k] + 1e-12 * gram[columns[k]][columns[k]];
@@ -47,12 +47,12 @@ impl Posterior {
     }
 
     /// A narrower prior is the widest one times a reading of zero, with an error of this variance.
-    fn error_variance(&self, k: usize, part: Part) -> f64 {
+    fn error_variance(&self, k: usize, part: MixturePart) -> f64 {
         self.prior_variances[k] * part.variance / (1.0 - part.variance)
     }
 
     /// The log of a part's probability times its Bayes factor against the widest prior.
-    fn log_weight(&self, k: usize, part: Part) -> f64 {
+    fn log_weight(&self, k: usize, part: MixturePart) -> f64 {
         if part.variance == 1.0 {
             return part.probability.ln();
         }
@@ -62,7 +62,7 @@ impl Posterior {
         part.probability.ln() - 0.5 * ((after / before).ln() + self.means[k].powi(2) / after)
     }
 
-    fn narrow(&mut self, k: usize, part: Part) {
+    fn narrow(&mut self, k: usize, part: MixturePart) {
         let (along, mean) = (self.covariance[k].to_vec(), self.means[k]);
         let pivot = (along[k] + self.error_variance(k, part)).max(f64::MIN_POSITIVE);
         dense::add_combination(&mut self.means, &[(-mean / pivot, &along)]);
@@ -72,9 +72,9 @@ impl Posterior {
     }
 
     /// What the log-evidence gains if each of the first `count` coefficients has this `mixture`.
-    pub fn log_gain(mut self, count: usize, mixture: &[Part]) -> f64 {
+    pub fn log_gain(mut self, count: usize, mixture: &[MixturePart]) -> f64 {
         let (mut open, mut gain): (Vec<usize>, f64) = ((0..count).collect(), 0.0);
-        let spike = Part {
+        let spike = MixturePart {
             variance: 0.0,
             probability: 1.0,
         };
@@ -117,10 +117,11 @@ mod tests {
             -0.5 * (marginal.log_determinant + marginal.gram[0][0] / noise)
         };
         for variance in [1e-12, 1e-4, 0.3] {
-            let posterior = Posterior::new(&gram, &[0, 1, 2], &[precision; 3], noise).unwrap();
+            let posterior =
+                CoefficientPosterior::new(&gram, &[0, 1, 2], &[precision; 3], noise).unwrap();
             let found = posterior.log_gain(
                 2,
-                &[Part {
+                &[MixturePart {
                     variance,
                     probability: 1.0,
                 }],

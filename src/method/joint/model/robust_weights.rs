@@ -1,6 +1,6 @@
-//! How much each pair counts, where errors may have Student tails and grow with the links' pull.
+//! How much each transition counts, where errors may have Student tails and grow with the links' pull.
 //!
-//! Student errors are Gaussian ones with a precision τ of their own at each pair. Fixing τ at its
+//! Student errors are Gaussian ones with a precision τ of their own at each transition. Fixing τ at its
 //! posterior mean `(ν + 1)/(ν + z²)` is the E step of EM (Lange, Little and Taylor, 1989), and
 //! leaves weighted least squares.
 
@@ -12,8 +12,8 @@ use crate::method::joint::linear::lanes::LogSum;
 use crate::method::joint::tuning::TUNING;
 use crate::stats;
 
-pub struct Emphasis {
-    /// One for each pair that is no gap.
+pub struct RobustWeights {
+    /// One for each transition that is no gap.
     pub weights: Vec<f64>,
     /// The degrees of freedom of Student errors; `None` for Gaussian ones.
     pub tails: Option<f64>,
@@ -23,7 +23,7 @@ pub struct Emphasis {
     pub has_events: bool,
 }
 
-/// Each series is over the pairs that are no gaps.
+/// Each series is over the transitions that are no gaps.
 pub struct Errors<'a> {
     pub squares: &'a [f64],
     /// The sum of the links' squared pulls.
@@ -58,8 +58,8 @@ impl Errors<'_> {
             logs.add_log_of(variance);
             square / variance
         };
-        let pairs = self.squares.iter().zip(self.variances(jitter));
-        let squares: Vec<f64> = pairs.map(standardise).collect();
+        let transitions = self.squares.iter().zip(self.variances(jitter));
+        let squares: Vec<f64> = transitions.map(standardise).collect();
         let total: f64 = squares.iter().sum();
         let mut variance = (total / count).max(self.least_variance);
         let misfit = match tails {
@@ -174,10 +174,10 @@ fn student_misfit(squares: &[f64], degrees: f64, variance: f64) -> f64 {
     (degrees + 1.0) * logs.value() - 2.0 * log_constant * squares.len() as f64
 }
 
-impl Emphasis {
-    pub fn even(pairs: usize) -> Self {
+impl RobustWeights {
+    pub fn even(transitions: usize) -> Self {
         Self {
-            weights: vec![1.0; pairs],
+            weights: vec![1.0; transitions],
             tails: None,
             log_determinant: 0.0,
             has_events: false,
@@ -194,8 +194,8 @@ impl Emphasis {
             let robust = |degrees| student_weight(square / variance, degrees, law.variance);
             law.tails.map_or(1.0, robust) / variance
         };
-        let pairs = errors.squares.iter().zip(errors.variances(law.jitter));
-        let weights: Vec<f64> = pairs.map(weigh).collect();
+        let transitions = errors.squares.iter().zip(errors.variances(law.jitter));
+        let weights: Vec<f64> = transitions.map(weigh).collect();
         let gaussian = weights.len() as f64 * law.variance.ln()
             + dense::dot(&weights, errors.squares) / law.variance;
         Self {

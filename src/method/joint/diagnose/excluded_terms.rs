@@ -1,4 +1,4 @@
-//! The sources that a row does not have, and how near they came.
+//! The scores of the terms that a row lacks.
 
 use crate::method::joint::linear::gram;
 use crate::method::joint::model::kinds::Domain;
@@ -10,18 +10,18 @@ use crate::method::joint::tuning::TUNING;
 
 /// A term, and its t statistic if it were added to the row's likeliest set.
 #[derive(Clone, Copy)]
-pub struct Witness {
+pub struct ExcludedTerm {
     pub term: Term,
     pub z: f64,
 }
 
-pub fn witnesses(task: &Task<'_>, row: &RowFit) -> Vec<Witness> {
+pub fn excluded_terms(task: &Task<'_>, row: &RowFit) -> Vec<ExcludedTerm> {
     let is_absent =
         |term: &Term| !term.is_drive && row.best.iter().all(|best| best.source != term.source);
     let absent = row.shortlist.iter().copied().filter(is_absent);
     let terms: Vec<Term> = row.best.iter().copied().chain(absent).collect();
-    let marginal = Whitening::new(&task.design, &row.hypothesis, &links(&terms)).whole();
-    let scale = task.design.scale(&row.hypothesis);
+    let marginal = Whitening::new(&task.design, &row.noise_model, &links(&terms)).whole();
+    let scale = task.design.scale(&row.noise_model);
 
     let partial = gram::partial(
         &marginal.gram,
@@ -29,25 +29,28 @@ pub fn witnesses(task: &Task<'_>, row: &RowFit) -> Vec<Witness> {
         scale.guess / TUNING.weight_variance,
     );
     let deviation = scale.variance(partial.squares).sqrt();
-    let witness = |(&term, gain): (&Term, f64)| Witness {
+    let excluded_term = |(&term, gain): (&Term, f64)| ExcludedTerm {
         term,
         z: gain / deviation,
     };
     terms[row.best.len()..]
         .iter()
         .zip(partial.gains)
-        .map(witness)
+        .map(excluded_term)
         .collect()
 }
 
 /// The square of the most negative statistic, over what chance gives so many. No edge can have
 /// taken up such an effect, so it shows the size of those that false edges do take up.
-pub fn scatter(task: &Task<'_>, witnesses: &[Witness]) -> Option<f64> {
+pub fn variance_inflation(task: &Task<'_>, excluded_terms: &[ExcludedTerm]) -> Option<f64> {
     if task.round.model.domain() == Domain::Signed {
         return None;
     }
-    let lowest = witnesses.iter().map(|witness| witness.z).reduce(f64::min)?;
-    let tests = (0.5 * witnesses.len() as f64).max(1.0);
+    let lowest = excluded_terms
+        .iter()
+        .map(|excluded_term| excluded_term.z)
+        .reduce(f64::min)?;
+    let tests = (0.5 * excluded_terms.len() as f64).max(1.0);
     // The mean of the largest of m χ² values with one degree of freedom, for m up to some hundred.
     Some(lowest.min(0.0).powi(2) / (1.0 + 1.4 * tests.ln()))
 }

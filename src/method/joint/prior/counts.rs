@@ -1,12 +1,12 @@
-//! Soft counts over a few choices: a Dirichlet posterior.
+//! Fractional counts over a few choices: a Dirichlet posterior.
 
 #[derive(Clone)]
-pub struct Votes {
+pub struct SoftCounts {
     pub counts: Vec<f64>,
     pub total: f64,
 }
 
-impl Votes {
+impl SoftCounts {
     pub fn new(choices: usize) -> Self {
         Self {
             counts: vec![0.0; choices],
@@ -27,7 +27,7 @@ impl Votes {
             .unwrap_or(0)
     }
 
-    /// The probability of a choice, where `pseudo_count` imagined votes follow `default`.
+    /// The probability of a choice, where `pseudo_count` pseudo-counts follow `default`.
     pub fn probability(&self, choice: usize, default: f64, pseudo_count: f64) -> f64 {
         (self.counts[choice].max(0.0) + pseudo_count * default)
             / (self.total.max(0.0) + pseudo_count)
