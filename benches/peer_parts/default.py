@@ -1,4 +1,4 @@
-"""The default method's time: beside an earlier release, on more steps, and on more threads."""
+"""The default method's time: at several sizes, perhaps beside an earlier build, and on more steps."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -18,7 +18,7 @@ class Work:
 
 
 WORKS = [
-    Work("1,000 nodes × 8 runs × 50 steps", WIDE),
+    Work("1,000 nodes × 8 runs × 50 steps", WIDE, repeats=1),
     Work("20 nodes × 50,000 steps", "--nodes 20 --steps 50000"),
     Work("11 nodes × 50 steps", "", repeats=51),
     Work("10 nodes × 1,500 steps, delays", f"--nodes 10 --steps 1500 {DELAYS}", repeats=9),
@@ -26,6 +26,7 @@ WORKS = [
 ]
 
 KINDS = ["delay", "inertia", "leak", "signed", "saturation", "phase", "common", "continuous"]
+KINDS += ["instant", "nonlinear", "trend", "cycle"]
 FEATURES = [
     Work("The paper's model", "", repeats=1),
     *(Work(f"`{kind}`", f"--input rough --dynamics {kind}", repeats=1) for kind in KINDS),
@@ -37,14 +38,15 @@ FEATURES = [
 STEPS = 5_000
 
 
-def release(tool: Topoinfer, earlier: str) -> None:
-    head(["Work"], ["Seconds", "First release", "Ratio", "Peak MB"])
+def sizes(tool: Topoinfer, earlier: str | None) -> None:
+    head(["Work"], ["Seconds", "Peak MB", *(["Earlier (s)", "Ratio"] if earlier else [])])
     for work in WORKS:
         tool.simulate(work.simulation)
         tool.drop_truth()
-        now, then = in_turn([tool.cost, replace(tool, binary=earlier).cost], work.repeats)
-        ratio = f"{now.seconds / then.seconds:.2f}"
-        row(work.name, f"{now.seconds:.3g}", f"{then.seconds:.3g}", ratio, f"{now.megabytes:.0f}")
+        binaries = [tool.binary, earlier] if earlier else [tool.binary]
+        now, *others = in_turn([replace(tool, binary=it).cost for it in binaries], work.repeats)
+        beside = [(f"{it.seconds:.3g}", f"{now.seconds / it.seconds:.2f}") for it in others]
+        row(work.name, f"{now.seconds:.3g}", f"{now.megabytes:.0f}", *(beside[0] if beside else ()))
 
 
 def steps(tool: Topoinfer) -> None:
@@ -58,12 +60,3 @@ def steps(tool: Topoinfer) -> None:
         short, long = in_turn(list(costs), work.repeats)
         time, memory = long.seconds / short.seconds, long.megabytes / short.megabytes
         row(work.name, f"{short.seconds:.2f}", f"× {time:.1f}", f"× {memory:.1f}")
-
-
-def threads(tool: Topoinfer) -> None:
-    head(["Work"], ["One thread (s)", "Two threads (s)", "Speed-up"])
-    tool.simulate(WIDE)
-    tool.drop_truth()
-    one, two = in_turn([partial(tool.cost, threads=count) for count in (1, 2)], 3)
-    speed_up = f"{one.seconds / two.seconds:.2f}"
-    row(WORKS[0].name, f"{one.seconds:.3g}", f"{two.seconds:.3g}", speed_up)

@@ -43,7 +43,7 @@ class Topoinfer:
         return np.array(problem.get("runs") or [problem["observations"]])
 
     def drop_truth(self) -> None:
-        """Leaves what a user would have. The first release cannot read a truth with delays."""
+        """Leaves what a user would have."""
         problem = self.content()
         del problem["truth"]
         self.problem.write_text(json.dumps(problem))
@@ -53,12 +53,12 @@ class Topoinfer:
         words += flags.split()
         return json.loads(subprocess.run(words, check=True, capture_output=True).stdout)
 
-    def cost(self, flags: str = "", threads: int = 1) -> Cost:
+    def cost(self, flags: str = "") -> Cost:
         """Of one whole `solve`: starting, reading and printing included."""
         usage = self.problem.with_name("usage")
         # GNU time, because a child's own peak would include this interpreter's.
         words = ["time", "-f", "%M", "-o", str(usage), self.binary, "solve", str(self.problem)]
-        words += ["--threads", str(threads), *flags.split()]
+        words += ["--threads", "1", *flags.split()]
         taken = seconds(lambda: subprocess.run(words, check=True, capture_output=True))
         return Cost(taken, float(usage.read_text()) / 1024)
 

@@ -1,7 +1,7 @@
 //! The docs' tables of accuracy, read from the pages and set beside fresh measurements.
 //!
-//! A quick study runs whole, and must give the table. A slow one runs on its first draws, and may
-//! differ from the table by what those draws scatter.
+//! A study runs whole, and must give its table. A benchmark runs on fewer draws, and each of its lines
+//! may be worse than the table by what those draws scatter, or better by any amount.
 
 use serde_json::json;
 use topoinfer::{Comparison, Measure};
@@ -90,20 +90,20 @@ fn the_paper_s_baselines() {
 
 #[test]
 fn joint_on_each_kind_of_input() {
-    let study = study("joint-accuracy", 5, &[]);
+    let study = study("joint-accuracy", 20, &[]);
     let lines = table("docs/joint.md", "| Inputs |");
     assert_eq!(lines.len(), study.rows.len());
     for Line { label, cells } in lines {
-        let of = |measure| median(&study, &format!("{label}, joint"), measure);
-        assert_within(&label, of(Measure::Nmse).log2(), cells[0][0].log2(), 1.0);
-        assert_within(&label, of(Measure::FScore), cells[1][0], 0.03);
-        assert_within(&label, of(Measure::DetectionAccuracy), cells[2][0], 0.1);
+        let measures = [Measure::Nmse, Measure::FScore, Measure::DetectionAccuracy];
+        for (measure, cell) in measures.into_iter().zip(cells) {
+            assert_gives(&study, &format!("{label}, joint"), measure, cell[0]);
+        }
     }
 }
 
 #[test]
 fn three_methods_on_each_kind_of_dynamics() {
-    let study = study("dynamics", 3, &[]);
+    let study = study("dynamics", 10, &[]);
     let lines = table("docs/studies.md", "| Dynamics |");
     for (column, variant) in ["joint", "Granger", "Algorithm 1 on the simplex"]
         .iter()
@@ -115,39 +115,35 @@ fn three_methods_on_each_kind_of_dynamics() {
             .filter(|row| row.variant == *variant)
             .collect();
         assert_eq!(rows.len(), lines.len());
-        for (k, measure) in [Measure::FScore, Measure::AveragePrecision]
-            .iter()
-            .enumerate()
-        {
-            let mut excess = 0.0;
-            for (row, line) in rows.iter().zip(&lines) {
-                let (found, claimed) = (row.measures[measure].median, line.cells[column][k]);
-                assert_within(
-                    &row.label,
-                    found,
-                    claimed,
-                    if column == 0 { 0.15 } else { 0.3 },
-                );
-                excess += (found - claimed) / lines.len() as f64;
+        // Rounding on another processor may tip one of the default's searches.
+        let slack = if column == 0 { 0.03 } else { 0.015 };
+        for (row, line) in rows.iter().zip(&lines) {
+            for (measure, &claimed) in [Measure::FScore, Measure::AveragePrecision]
+                .iter()
+                .zip(&line.cells[column])
+            {
+                assert_within(&row.label, row.measures[measure].median, claimed, slack);
             }
-            assert_within(variant, excess, 0.0, if column == 0 { 0.04 } else { 0.1 });
         }
     }
 }
 
 #[test]
-fn the_readme_repeats_the_study_of_dynamics() {
-    let f_scores = |line: &Line| [line.cells[0][0], line.cells[1][0]];
-    let measured: Vec<_> = table("docs/studies.md", "| Dynamics |")
-        .iter()
-        .map(f_scores)
-        .collect();
-    for line in table("README.md", "| Dynamics |") {
-        assert!(measured.contains(&f_scores(&line)), "{}", line.label);
+fn the_readme_repeats_the_comparison_with_peers() {
+    let [repeated, measured] =
+        ["README.md", "docs/performance.md"].map(|page| table(page, "| Dynamics |"));
+    assert_eq!(repeated.len(), measured.len());
+    for (repeated, measured) in repeated.iter().zip(measured) {
+        assert_eq!(
+            repeated.cells,
+            measured.cells[..repeated.cells.len()],
+            "{}",
+            repeated.label
+        );
     }
 }
 
-/// The share of true edges among the pairs in each bin of probability.
+/// In each bin of probability, the share of true edges is no further from the mean than in the table.
 #[test]
 fn calibration() {
     let paper = (0..100).map(|seed| {
@@ -172,10 +168,14 @@ fn calibration() {
             let (low, high) = label.split_once(" to ").unwrap();
             let bin = low.parse::<f64>().unwrap()..=high.parse().unwrap();
             let inside: Vec<_> = pairs.iter().filter(|(p, _)| bin.contains(p)).collect();
-            let (count, claimed) = (inside.len() as f64, cells[column][0]);
+            let count = inside.len() as f64;
+            let mean = inside.iter().map(|(p, _)| p).sum::<f64>() / count;
             let share = inside.iter().filter(|(_, is_edge)| *is_edge).count() as f64 / count;
-            let error = (claimed * (1.0 - claimed) / count).sqrt();
-            assert_within(&label, share, claimed, 3.0 * error + 0.01);
+            let (claimed_gap, error) = (
+                (cells[column][0] - cells[column - 1][0]).abs(),
+                (mean * (1.0 - mean) / count).sqrt(),
+            );
+            assert_within(&label, share, mean, claimed_gap + 3.0 * error + 0.003);
         }
     }
 }
@@ -191,13 +191,24 @@ fn changing_links() {
     ];
     let lines = table("docs/experiments.md", "| Record |");
     assert_eq!(lines.len(), records.len());
-    let mut excess = 0.0;
     for (mut keys, line) in records.into_iter().zip(&lines) {
-        for seed in 0..2 {
+        let f_score = |seed: u64| {
             (keys["nodes"], keys["changes"], keys["seed"]) = (json!(10), json!(3), json!(seed));
             let metrics = solve(&simulate(keys.clone()), json!({"changes": true})).metrics;
-            excess += metrics.unwrap().change_f_score.unwrap() - line.cells[1][0];
-        }
+            metrics.unwrap().change_f_score.unwrap()
+        };
+        let scores: Vec<f64> = (0..8).map(f_score).collect();
+        let mean = scores.iter().sum::<f64>() / 8.0;
+        let error = (scores
+            .iter()
+            .map(|score| (score - mean).powi(2))
+            .sum::<f64>()
+            / 56.0)
+            .sqrt();
+        assert!(
+            mean > line.cells[1][0] - (2.0 * error).min(0.2),
+            "{}: {scores:?}",
+            line.label
+        );
     }
-    assert_within("the mean excess", excess / 10.0, 0.0, 0.15);
 }

@@ -1,7 +1,10 @@
 //! Files written with a release open whole in every later one.
 
 use serde_json::{Value, json};
-use topoinfer::{Bench, BenchResult, Comparison, Problem, ReadOptions, Solution, Study};
+use topoinfer::{
+    Analysis, Bench, BenchResult, Comparison, Inspection, Prediction, Problem, ReadOptions,
+    Solution, Study,
+};
 
 use crate::support::*;
 
@@ -10,6 +13,9 @@ const FIRST: &str = "1";
 const SECOND: &str = "1-second-release";
 /// With cycles, shared inputs, explanations and links without a direction.
 const THIRD: &str = "1-third-release";
+
+/// With whole models, forecasts, analyses and inspections.
+const FOURTH: &str = "1-fourth-release";
 
 fn path(release: &str, name: &str) -> String {
     repository(&format!("tests/released/{release}/{name}"))
@@ -66,6 +72,42 @@ fn results_with_rival_explanations_open_whole() {
         &json!(problem.settings()),
         &read_json(path(THIRD, "problem.json"))["method"]
     ));
+}
+
+#[test]
+fn a_saved_model_opens_whole_and_gives_its_forecasts() {
+    let file = |kind: &str| path(FOURTH, &format!("{kind}.result.json"));
+    let solution = Solution::read(file("joint")).unwrap();
+    let reopened = [
+        ("joint", json!(solution)),
+        (
+            "prediction",
+            json!(serde_json::from_value::<Prediction>(read_json(file("prediction"))).unwrap()),
+        ),
+        (
+            "analysis",
+            json!(serde_json::from_value::<Analysis>(read_json(file("analysis"))).unwrap()),
+        ),
+        (
+            "inspection",
+            json!(serde_json::from_value::<Inspection>(read_json(file("inspection"))).unwrap()),
+        ),
+    ];
+    for (kind, now) in reopened {
+        assert!(holds_all(&now, &read_json(file(kind))), "{kind}");
+    }
+    let log = Problem::read(&[path(FOURTH, "run.csv")], &ReadOptions::default()).unwrap();
+    let last = |result: Value| {
+        matrix(&json!([result["runs"][0]["predictions"]
+            .as_array()
+            .unwrap()
+            .last()]))
+    };
+    assert_close(
+        &last(json!(solution.predict(&log, 2).unwrap())),
+        &last(read_json(file("prediction"))),
+        1e-6,
+    );
 }
 
 #[test]

@@ -86,18 +86,12 @@ fn sketch(task: &Task<'_>, keep: f64, previous: Option<&RowFit>) -> Result<RowFi
 
 /// The best of several starts. A slow pole of the node and one of its input look alike, so the
 /// noise can hold on to what belongs to the terms.
-fn restart(task: &Task<'_>, phase: Phase, previous: Option<&RowFit>) -> Result<RowFit> {
+fn restart(task: &Task<'_>, previous: Option<&RowFit>) -> Result<RowFit> {
     let mut best = match previous {
         Some(row) => follow(task, Phase::QUICK, row, None),
         None => sketch(task, TUNING.rough.starts[0], previous)?,
     };
-    // A trial only asks whether its kind can take over from a slow pole.
-    let starts = if phase.is_trial() {
-        &TUNING.rough.starts[..1]
-    } else {
-        &TUNING.rough.starts
-    };
-    for &keep in &starts[usize::from(previous.is_none())..] {
+    for &keep in &TUNING.rough.starts[usize::from(previous.is_none())..] {
         let rival = sketch(task, keep, previous)?;
         if rival.log_evidence > best.log_evidence {
             best = rival;
@@ -126,7 +120,7 @@ pub fn fit(task: &Task<'_>, phase: Phase, previous: Option<&RowFit>) -> Result<O
     let basis = match previous.filter(|_| !phase.starts_afresh()) {
         Some(row) => row,
         None => {
-            restarted = restart(task, phase, previous)?;
+            restarted = restart(task, previous)?;
             &restarted
         }
     };
