@@ -23,7 +23,7 @@ use cases::{Case, Draw};
 const VARIABLE: &str = "TOPOINFER_TUNING";
 /// Far from the seeds of the tests and the docs.
 const FIRST_SEED: u64 = 70_000;
-const DRAWS: u64 = 3;
+const DRAWS: u64 = 2;
 
 /// The changes that switch each off.
 const MECHANISMS: [(&str, &str); 21] = [

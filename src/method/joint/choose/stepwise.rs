@@ -148,11 +148,18 @@ impl<'a> Stepwise<'a> {
 
     fn baseline(&self) -> Result<Baseline<'a>> {
         let (estimator, active) = (self.estimator, self.active);
-        let reference =
-            estimator.switch(&self.fit, self.fit.model.clone(), active, |_| Ok(true))?;
-        let scorer = Scorer::new(estimator, active, &reference);
+        let further = estimator.switch(&self.fit, self.fit.model.clone(), active, |_| Ok(true))?;
+        let scorer = Scorer::new(estimator, active, &further);
+        let (mut score, mut reference) = (scorer.score(&further)?, further);
+        // Rows that read each other's errors can also lose by a round.
+        if self.fit.model.has(Kind::Common) {
+            let before = scorer.score(&self.fit)?;
+            if before.gain(&score) > 0.0 {
+                (score, reference) = (before, self.fit.clone());
+            }
+        }
         Ok(Baseline {
-            score: scorer.score(&reference)?,
+            score,
             scorer,
             reference,
         })

@@ -254,6 +254,7 @@ group! {
         price_per_row: f64 = 0.5,
         long_row: f64 = 1000.0,
 
+
         /// How many times that these kinds pay. Weights of opposite sign can mimic a derivative,
         /// and links within the step can explain any correlation.
         price_of_signed: f64 = 1.3,
@@ -385,6 +386,8 @@ group! {
         /// The times that are then tried exactly, and how many of them at once.
         exact_times: usize = 144,
         at_once: usize = 36,
+        /// The standard errors from which a shift of a weight or an offset is clear.
+        clear: f64 = 3.5,
         /// The transitions within which a switch of an input is a rival to a change.
         near: usize = 10,
         /// The most changes in one row.

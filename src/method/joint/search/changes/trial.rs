@@ -421,7 +421,7 @@ impl<'a> ChangeTest<'a> {
     }
 
     fn is_clear(&self, given: &[Regressor], further: Regressor) -> bool {
-        self.gains(given, &[further])[0].abs() > TUNING.clear * self.steady.variance.sqrt()
+        self.gains(given, &[further])[0].abs() > TUNING.changes.clear * self.steady.variance.sqrt()
     }
 
     /// The term that a change at `time` adds.
