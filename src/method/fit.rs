@@ -107,7 +107,7 @@ impl Task<'_> {
         }));
         warnings.extend(Warning::about("non-unique", names, nodes_where(&|block| self.has_many_optima(block)), |nodes| {
             format!(
-                "{name} has fewer pairs of steps than unknowns for {nodes}, so it can have many optima, and backends \
+                "{name} has fewer transitions than unknowns for {nodes}, so it can have many optima, and backends \
                  agree on the objective but not on W; add runs or a longer quiet period, or use --method joint"
             )
         }));

@@ -41,7 +41,7 @@ pub struct BenchRow {
     pub model: String,
     /// The number of nodes.
     pub nodes: usize,
-    /// The number of pairs of steps.
+    /// The number of transitions.
     pub samples: usize,
     /// The backend.
     pub backend: String,

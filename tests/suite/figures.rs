@@ -91,7 +91,7 @@ fn the_paper_s_baselines() {
 #[test]
 fn joint_on_each_kind_of_input() {
     let study = study("joint-accuracy", 20, &[]);
-    let lines = table("docs/joint.md", "| Inputs |");
+    let lines = table("docs/accuracy.md", "| Inputs |");
     assert_eq!(lines.len(), study.rows.len());
     for Line { label, cells } in lines {
         let measures = [Measure::Nmse, Measure::FScore, Measure::DetectionAccuracy];
@@ -164,7 +164,7 @@ fn calibration() {
             let others = all.enumerate().filter(|(k, _)| k / n != k % n);
             pairs.extend(others.map(|(_, (&p, &weight))| (p, weight != 0.0)));
         }
-        for Line { label, cells } in table("docs/joint.md", "| Probability |") {
+        for Line { label, cells } in table("docs/accuracy.md", "| Probability |") {
             let (low, high) = label.split_once(" to ").unwrap();
             let bin = low.parse::<f64>().unwrap()..=high.parse().unwrap();
             let inside: Vec<_> = pairs.iter().filter(|(p, _)| bin.contains(p)).collect();

@@ -39,7 +39,7 @@ fn every_code_in_the_source_is_named_by_a_test_and_by_the_docs() {
         .iter()
         .filter_map(|text| Some(text.split_once("#[cfg(test)]\nmod tests {")?.1));
     let tests = texts(repository("tests/suite"), ".rs").concat() + &String::from_iter(unit_tests);
-    let docs = texts(repository("docs"), ".md").concat();
+    let docs = std::fs::read_to_string(repository("docs/warnings.md")).unwrap();
     let absent_from = |text: &str, mark: char| -> Vec<&str> {
         let is_absent = |code: &&str| !text.contains(&format!("{mark}{code}{mark}"));
         codes.iter().copied().filter(is_absent).collect()

@@ -190,7 +190,8 @@ impl<'a> Filter<'a> {
             self.expect(self.step + k);
             shock(k, &mut self.expected);
             self.plant.step(&mut self.states, &self.expected);
-            if self.confines {
+            // Only errors that feed back can run away, and the first step has none.
+            if self.confines && k > 0 {
                 self.plant.confine(&mut self.states);
             }
             self.advance(self.step + k);

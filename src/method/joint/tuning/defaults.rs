@@ -20,13 +20,13 @@ group! {
         /// A run must be this many times as long as a delay.
         run_per_delay: usize = 5,
         /// A statistic of so many standard errors is beyond chance.
-clear: f64 = 4.0,
-/// From this probability on, a term or a time is worth a closer look.
-likely: f64 = 0.05,
-/// A record of more steps than this is long, and can pay for an autoregression.
-long_run: usize = 120,
-uses: Mechanisms = Mechanisms::DEFAULT,
-prior: Prior = Prior::DEFAULT,
+        clear: f64 = 4.0,
+        /// From this probability on, a term or a time is worth a closer look.
+        likely: f64 = 0.05,
+        /// A record of more steps than this is long, and can pay for an autoregression.
+        long_run: usize = 120,
+        uses: Mechanisms = Mechanisms::DEFAULT,
+        prior: Prior = Prior::DEFAULT,
         search: Search = Search::DEFAULT,
         inputs: Inputs = Inputs::DEFAULT,
         long_runs: LongRuns = LongRuns::DEFAULT,
@@ -253,7 +253,6 @@ group! {
         /// a little by its further rounds alone.
         price_per_row: f64 = 0.5,
         long_row: f64 = 1000.0,
-
 
         /// How many times that these kinds pay. Weights of opposite sign can mimic a derivative,
         /// and links within the step can explain any correlation.

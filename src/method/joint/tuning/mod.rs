@@ -1,7 +1,7 @@
 //! The estimator's budgets and prior settings.
 //!
 //! They were chosen on simulations. A number that only guards arithmetic stays where it is used.
-//! Under the feature `tuning`, `benches/ablation.rs` varies them without a rebuild.
+//! Under the feature `tuning`, `benches/ablation/` varies them without a rebuild.
 
 mod defaults;
 mod grids;
