@@ -60,6 +60,7 @@ fn from_unlinked(estimator: &Estimator<'_>, mut fit: Fit, model: &Model) -> Resu
 /// Brings all rows under the model of `chosen`, whose `active` rows are so already.
 pub fn on_all_rows(
     estimator: &Estimator<'_>,
+    runs: &[Run<'_>],
     found: &Found,
     chosen: &Fit,
     active: &[usize],
@@ -76,6 +77,15 @@ pub fn on_all_rows(
         .as_ref()
         .filter(|_| chosen.start == Start::Unlinked)
     {
+        Some(unlinked) if unlinked.family == Family::Structured => {
+            let whole = estimator.unlinked(
+                runs,
+                &unlinked.model,
+                &found.consensus,
+                &estimator.all_nodes,
+            )?;
+            from_unlinked(estimator, whole, &chosen.model)
+        }
         Some(unlinked) => from_unlinked(estimator, unlinked.clone(), &chosen.model),
         None => from_consensus(estimator, found.consensus.clone(), &chosen.model),
     }
@@ -99,7 +109,7 @@ pub fn on_whole_runs(estimator: &Estimator<'_>, runs: &[Run<'_>], chosen: &Fit) 
     let blank = estimator.blank(runs, model, chosen.family);
     from_unlinked(
         estimator,
-        estimator.unlinked(runs, &model.with_kinds(own), &blank)?,
+        estimator.unlinked(runs, &model.with_kinds(own), &blank, &estimator.all_nodes)?,
         model,
     )
 }

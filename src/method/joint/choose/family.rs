@@ -18,7 +18,7 @@ use crate::method::joint::tuning::{FAULTY_JITTER, SHORTEST_RUN, TUNING};
 use crate::stats;
 
 /// The rows of these nodes after two rounds.
-pub fn probe(estimator: &Estimator<'_>, blank: &Fit, nodes: &[usize]) -> Result<Vec<RowFit>> {
+fn probe(estimator: &Estimator<'_>, blank: &Fit, nodes: &[usize]) -> Result<Vec<RowFit>> {
     let family = blank.family.method();
     let mut rows: Vec<RowFit> = Vec::new();
     for phase in family.probe() {

@@ -180,7 +180,7 @@ pub fn plausible_fits(
         let chosen = &found.fits[share.model];
         let fit = match stretches {
             Some(_) => complete::on_whole_runs(estimator, runs, chosen)?,
-            None => complete::on_all_rows(estimator, &found, chosen, active)?,
+            None => complete::on_all_rows(estimator, runs, &found, chosen, active)?,
         };
         Ok(Plausible {
             fit,

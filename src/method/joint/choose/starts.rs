@@ -1,12 +1,12 @@
 //! The search within one family of noise, from its two ends.
 
+use super::Choice;
 use super::score::Scorer;
 use super::step::{self, Step};
 use super::stepwise::Stepwise;
-use super::{Choice, family};
 use crate::error::Result;
 use crate::method::joint::fit::Fit;
-use crate::method::joint::model::dynamics::Model;
+
 use crate::method::joint::model::kinds;
 use crate::method::joint::model::noise::Family;
 use crate::method::joint::search::phase::Phase;
@@ -17,7 +17,7 @@ use crate::{Kind, stats};
 pub struct Found {
     /// All rows under the paper's dynamics.
     pub consensus: Fit,
-    /// All rows without links, unless that is hopeless.
+    /// Without links, unless that is hopeless. Under structured noise only its active rows need be so.
     pub unlinked: Option<Fit>,
     /// The best first. Only their active rows need be under their models.
     pub fits: Vec<Fit>,
@@ -51,18 +51,14 @@ impl Choice<'_> {
         Ok(fit)
     }
 
-    /// A search for structured inputs is costly, so in a large network the active rows go first.
-    fn is_hopeless_on_a_few_rows(&self, model: &Model, consensus: &Fit) -> Result<bool> {
-        if consensus.family == Family::Rough || consensus.rows.len() <= 2 * self.active.len() {
-            return Ok(false);
+    /// The nodes that get a row without links. A search for structured inputs is costly, and only
+    /// rough noise reads shared inputs off the other rows.
+    fn unlinked_nodes(&self, family: Family) -> &[usize] {
+        let all = &self.estimator.all_nodes;
+        match family {
+            Family::Structured if self.active.len() < all.len() => self.active,
+            _ => all,
         }
-        let mut fit = self.estimator.blank_unlinked(self.record, model, consensus);
-        let rows = family::probe(self.estimator, &fit, self.active)?;
-        fit.rows.clone_from(&consensus.rows);
-        for (&node, row) in self.active.iter().zip(rows) {
-            fit.rows[node] = row.into();
-        }
-        self.is_distant(&fit, consensus)
     }
 
     fn is_distant(&self, fit: &Fit, consensus: &Fit) -> Result<bool> {
@@ -85,10 +81,10 @@ impl Choice<'_> {
             .filter(|&kind| kinds::traits(kind).needs_no_link)
             .collect();
         let model = self.model.with_kinds(own.clone());
-        if self.is_hopeless_on_a_few_rows(&model, consensus)? {
-            return Ok(None);
-        }
-        let mut fit = self.estimator.unlinked(self.record, &model, consensus)?;
+        let nodes = self.unlinked_nodes(consensus.family);
+        let mut fit = self
+            .estimator
+            .unlinked(self.record, &model, consensus, nodes)?;
         // The leak stays for the climb to judge, since the noise would change without it.
         own.retain(|&kind| is_free && kind != Kind::Leak);
         fit = self.prune(fit, &own)?;
@@ -109,7 +105,7 @@ impl Choice<'_> {
             // A structured input can be a node's whole course, and no trial would find that out.
             let driven = self
                 .estimator
-                .unlinked(self.record, self.model, consensus)?;
+                .unlinked(self.record, self.model, consensus, nodes)?;
             if self.gain(&driven, &fit)? > 0.0 {
                 fit = driven;
             }

@@ -9,6 +9,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::linear::smoother::Smoothed;
 use super::model::dynamics::Model;
 use super::model::kinds::{self, Reach, Traits};
 use super::model::noise::Family;
@@ -69,6 +70,12 @@ pub struct Estimator<'a> {
     pub seeks_changes: bool,
     /// Whether every edge has its reverse.
     pub undirected: bool,
+}
+
+/// What a round gives besides its rows, in the order of its nodes.
+struct Refitted {
+    parts: Vec<Vec<Smoothed>>,
+    screenings: Vec<QpFit>,
 }
 
 impl Fit {
@@ -160,8 +167,18 @@ impl<'a> Estimator<'a> {
         self.round(fit, &rows.map(Arc::as_ref).collect::<Vec<_>>())
     }
 
-    /// Fits the rows of the `active` nodes once more; returns the QPs of a last round.
+    /// Fits the rows of the `active` nodes once more, and denoises the states by them. Returns the QPs
+    /// of a last round.
     pub fn advance(&self, fit: &mut Fit, phase: Phase, active: &[usize]) -> Result<Vec<QpFit>> {
+        let Refitted { parts, screenings } = self.refit(fit, phase, active)?;
+        // Linked rows read each other's states, which must then all be of one round.
+        if parts.len() == active.len() && (active.len() == fit.rows.len() || !fit.model.linked) {
+            update::denoise(&fit.model, &mut fit.states, &fit.rows, active, &parts);
+        }
+        Ok(screenings)
+    }
+
+    fn refit(&self, fit: &mut Fit, phase: Phase, active: &[usize]) -> Result<Refitted> {
         if !fit.rows.is_empty() {
             update::derive(&fit.model, &mut fit.states, &fit.rows);
         }
@@ -182,9 +199,10 @@ impl<'a> Estimator<'a> {
             self.orient(fit, phase, active)?;
         }
         let tied = self.reverses(fit, phase);
-        let round = self.round_of(fit, active);
+        let goes_on = phase != Phase::First;
+        let round = self.round_of(fit, if goes_on { active } else { &[] });
         let outcomes = self.for_each(active, |node| {
-            let previous = fit.rows.get(node).map(Arc::as_ref);
+            let previous = fit.rows.get(node).filter(|_| goes_on).map(Arc::as_ref);
             let mut task = round.task(node, previous);
             if phase.is_trial() {
                 task.prior.supports.forget();
@@ -206,43 +224,47 @@ impl<'a> Estimator<'a> {
             parts.extend((!outcome.parts.is_empty()).then_some(outcome.parts));
             screenings.extend(outcome.screening);
         }
-        if parts.len() == fit.rows.len() {
-            update::denoise(&fit.model, &mut fit.states, &fit.rows, &parts);
-        }
-        Ok(screenings)
+        Ok(Refitted { parts, screenings })
     }
 
     pub fn run(&self, fit: &mut Fit, phases: &[Phase]) -> Result<()> {
         (phases.iter()).try_for_each(|&phase| self.advance(fit, phase, &self.all_nodes).map(drop))
     }
 
-    /// A blank fit without links, under the noise family of `like` and on the transitions that it uses.
-    pub fn blank_unlinked(&self, runs: &[Run<'_>], model: &Model, like: &Fit) -> Fit {
+    /// A fit without links, under the noise family of `like` and on the transitions that it uses.
+    /// The rows of other nodes than the `active` ones stay as they are in `like`.
+    pub fn unlinked(
+        &self,
+        runs: &[Run<'_>],
+        model: &Model,
+        like: &Fit,
+        active: &[usize],
+    ) -> Result<Fit> {
         let mut fit = self.blank(runs, model, like.family);
         (fit.model, fit.start) = (model.clone(), Start::Unlinked);
         fit.model.linked = false;
         for (states, like) in fit.states.iter_mut().zip(&like.states) {
             states.resting = like.resting.clone();
         }
-        fit
-    }
-
-    /// All rows of such a fit.
-    pub fn unlinked(&self, runs: &[Run<'_>], model: &Model, like: &Fit) -> Result<Fit> {
-        let mut fit = self.blank_unlinked(runs, model, like);
-        self.begin("own course", 2);
-        self.run(&mut fit, &[Phase::First, Phase::Narrow])?;
+        if active != self.all_nodes {
+            fit.rows.clone_from(&like.rows);
+        }
+        self.engine.observer.begin("own course", 2 * active.len());
+        for phase in [Phase::First, Phase::Narrow] {
+            self.advance(&mut fit, phase, active)?;
+        }
         Ok(fit)
     }
 
-    /// Lets the `active` rows of an unlinked fit take links.
+    /// Lets the `active` rows of an unlinked fit take links. The states stay as they were
+    /// denoised without links, since new ones would flatter those.
     pub fn open(&self, unlinked: &Fit, active: &[usize]) -> Result<Fit> {
         let mut fit = unlinked.clone();
         fit.model.linked = true;
         self.engine.observer.begin("joint", 2 * active.len());
         // Rows without links must not inform the prior of the first ones.
         for phase in [Phase::QUICK, Phase::Wide] {
-            self.advance(&mut fit, phase, active)?;
+            self.refit(&mut fit, phase, active)?;
         }
         Ok(fit)
     }

@@ -78,9 +78,21 @@ impl Estimator<'_> {
             if pass == 0 {
                 mark_rests(fit, runs);
             }
-            update::denoise(&fit.model, &mut fit.states, &fit.rows, &parts);
+            update::denoise(
+                &fit.model,
+                &mut fit.states,
+                &fit.rows,
+                &self.all_nodes,
+                &parts,
+            );
             let parts = self.revise(fit, |_, _| ())?;
-            update::denoise(&fit.model, &mut fit.states, &fit.rows, &parts);
+            update::denoise(
+                &fit.model,
+                &mut fit.states,
+                &fit.rows,
+                &self.all_nodes,
+                &parts,
+            );
         }
         Ok(())
     }

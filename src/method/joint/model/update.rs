@@ -1,5 +1,6 @@
 //! Brings the states, and what is derived from them, up to date with the rows.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use rayon::prelude::*;
@@ -15,17 +16,22 @@ use crate::Kind;
 use crate::method::joint::linear::autoregression::zero_at_gap;
 use crate::method::joint::linear::smoother::Smoothed;
 
-/// Takes each node's smoothed noise off its observations, and fills gaps by the rows' predictions.
-/// `parts` has each node's runs.
+/// Takes the smoothed noise off the observations of the `nodes`, and fills their gaps by the rows'
+/// predictions. `parts` has the runs of each of them, in their order.
 pub fn denoise(
     model: &Model,
     states: &mut [States],
     rows: &[Arc<RowFit>],
+    nodes: &[usize],
     parts: &[Vec<Smoothed>],
 ) {
     states.par_iter_mut().enumerate().for_each(|(run, states)| {
-        let parts: Vec<&Smoothed> = parts.iter().map(|runs| &runs[run]).collect();
-        for (node, part) in parts.iter().enumerate() {
+        let parts: BTreeMap<usize, &Smoothed> = nodes
+            .iter()
+            .copied()
+            .zip(parts.iter().map(|runs| &runs[run]))
+            .collect();
+        for (&node, part) in &parts {
             let observed = &states.observed[node];
             let filtered = &mut Arc::make_mut(&mut states.filtered)[node];
             let smoothed = &mut Arc::make_mut(&mut states.smoothed)[node];
@@ -38,7 +44,12 @@ pub fn denoise(
     });
 }
 
-fn refill_gaps(model: &Model, states: &mut States, rows: &[Arc<RowFit>], parts: &[&Smoothed]) {
+fn refill_gaps(
+    model: &Model,
+    states: &mut States,
+    rows: &[Arc<RowFit>],
+    parts: &BTreeMap<usize, &Smoothed>,
+) {
     let predict = |states: &States, node: usize, t: usize| {
         let regressors = Regressors {
             model,
@@ -52,7 +63,7 @@ fn refill_gaps(model: &Model, states: &mut States, rows: &[Arc<RowFit>], parts: 
             regressors.fill(coefficient.regressor, t - 1, &mut value);
             state += coefficient.mean * value[0];
         }
-        state + parts[node].input[t - 1]
+        state + parts[&node].input[t - 1]
     };
     // A gap at the start has nothing to be predicted from, and a row without transitions predicts nothing.
     let open = |node: usize| {
@@ -60,7 +71,7 @@ fn refill_gaps(model: &Model, states: &mut States, rows: &[Arc<RowFit>], parts: 
         gaps.filter(move |gap| gap.start > 0 && rows[node].samples > 0.0)
             .map(move |gap| (node, gap))
     };
-    let open: Vec<_> = (0..states.nodes).flat_map(open).collect();
+    let open: Vec<_> = parts.keys().copied().flat_map(open).collect();
     let mut cells: Vec<(usize, usize)> = (open.iter())
         .flat_map(|(node, gap)| gap.clone().map(|t| (t, *node)))
         .collect();

@@ -19,7 +19,7 @@ pub enum Phase {
     Reweigh,
     /// The same, after rows that share inputs have been fitted together.
     Together,
-    /// A further look at another model. Pairs are weighed anew, but by the law that they had.
+    /// A further look at another model. Transitions are weighed anew, but by the law that they had.
     Retrial,
     /// A quick look at another model, in which transitions also keep their weights.
     Trial { afresh: bool, reach: Reach },
