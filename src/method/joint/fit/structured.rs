@@ -73,7 +73,7 @@ impl Estimator<'_> {
                 if pass == 0 {
                     long_runs::extend(task, row);
                 }
-                long_runs::settle(task, row);
+                long_runs::settle(task, row, pass == 0);
             })?;
             if pass == 0 {
                 mark_rests(fit, runs);

@@ -96,14 +96,16 @@ pub fn extend(task: &Task<'_>, row: &mut RowFit) {
     }
 }
 
-/// Searches a row's inputs and noise while its weights stay fixed.
-pub fn settle(task: &Task<'_>, row: &mut RowFit) {
+/// Searches a row's inputs and noise while its weights stay fixed. A `thorough` search also starts
+/// far from the present ones.
+pub fn settle(task: &Task<'_>, row: &mut RowFit, thorough: bool) {
     let fix = |&coefficient: &Coefficient| Coefficient {
         probability: 0.0,
         ..coefficient
     };
     let fixed: Vec<Coefficient> = row.coefficients.iter().map(fix).collect();
-    let improve = |noise: &StructuredNoise| Ranking::new(task, &fixed).improve(noise.clone(), true);
+    let improve =
+        |noise: &StructuredNoise| Ranking::new(task, &fixed).improve(noise.clone(), thorough);
     if let Some(mut ranked) = row.noise_model.structured().map(improve) {
         row.noise_model = NoiseModel::Structured(ranked.swap_remove(0));
         row.statistics.inputs = input_shares(std::slice::from_ref(&row.noise_model), &[1.0]);
