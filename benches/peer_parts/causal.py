@@ -16,6 +16,8 @@ from tigramite.pcmci import PCMCI
 from .tool import Topoinfer, head, row
 
 LAGS = 5
+# Its record has no delays, and at 5 lags one draw can take many minutes.
+LAGS_OF_PLUS = 2
 LEVELS = [0.05, 0.01, 0.001]
 DRAWS = 5
 UNLINKED = "No network: false edges"
@@ -80,7 +82,7 @@ def add_pcmci_plus(results: Results, run: np.ndarray, truth: np.ndarray) -> None
     """A link that it cannot orient counts both ways, or not at all."""
     for level in LEVELS:
         search = PCMCI(DataFrame(run), ParCorr())
-        graph = search.run_pcmciplus(tau_min=0, tau_max=LAGS, pc_alpha=level)["graph"]
+        graph = search.run_pcmciplus(tau_min=0, tau_max=LAGS_OF_PLUS, pc_alpha=level)["graph"]
         for marks in (["-->"], ["-->", "o-o", "x-x"]):
             results.add(f"{marks} {level}", np.isin(graph, marks).any(axis=2).T, truth)
 

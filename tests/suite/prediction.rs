@@ -130,6 +130,22 @@ fn a_forecast_knows_nothing_after_its_origin() {
 }
 
 #[test]
+fn a_non_linear_node_follows_its_source_beyond_the_fitted_range() {
+    let solution = solve(
+        &problem_of(vec![ring(0, Fault::None)]),
+        json!({"dynamics": "nonlinear"}),
+    );
+    for sign in [1.0, -1.0] {
+        let run = changed(&ring(1, Fault::None), |_, j, value| {
+            value + sign * if j == 0 { 400.0 } else { 100.0 }
+        });
+        let next = predict(&solution, run.clone(), 1).runs[0].predictions[1][1];
+        let share = (next - run[0][1]) / (sign * 300.0);
+        assert!((share - WEIGHT).abs() < 0.15, "{share}");
+    }
+}
+
+#[test]
 fn gaps_are_forecast_with_wider_intervals_and_raise_no_alarm() {
     let is_missing = |t: usize, j: usize| {
         (t * t + 3 * j).is_multiple_of(11) || j == 2 && (200..230).contains(&t) || j == 4 && t < 40

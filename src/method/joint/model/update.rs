@@ -147,3 +147,47 @@ pub fn derive(model: &Model, states: &mut [States], rows: &[Arc<RowFit>]) {
     }
     shift_steps(model, states, rows);
 }
+
+#[cfg(test)]
+mod tests {
+    use std::borrow::Cow;
+
+    use super::*;
+    use crate::method::joint::model::record::Run;
+
+    #[test]
+    fn each_node_loses_its_own_noise_in_any_order() {
+        let runs = [Run {
+            nodes: Cow::Owned(Matrix::from_fn(4, 3, |t, j| (t * j) as f64)),
+            inputs: Cow::Owned(Matrix::zeros(4, 0)),
+            component: 0,
+            start: 0,
+        }];
+        let model = Model::consensus(&runs, None, 1e-9);
+        let noise_of = |&node: &usize| {
+            let noise = vec![1.0 + node as f64; 4];
+            vec![Smoothed {
+                observation_noise: noise.clone(),
+                hindsight_noise: noise,
+                ..Smoothed::default()
+            }]
+        };
+        for nodes in [&[0, 1, 2][..], &[2, 0, 1], &[2, 1]] {
+            let mut states = [States::new(&runs[0], &(0.0..9.0))];
+            denoise(
+                &model,
+                &mut states,
+                &[],
+                nodes,
+                &Vec::from_iter(nodes.iter().map(noise_of)),
+            );
+            for node in 0..3 {
+                let taken = states[0].observed[node][2] - states[0].smoothed[node][2];
+                assert_eq!(
+                    taken,
+                    f64::from(nodes.contains(&node)) * (1.0 + node as f64)
+                );
+            }
+        }
+    }
+}
