@@ -15,9 +15,10 @@ def beside_the_problems(root, tmp_path, command):
     (tmp_path / "problems").symlink_to(root / "problems")
 
 
-def test_the_tutorial_s_commands_print_what_it_shows(root, command):
-    transcripts = blocks(root / "docs/tutorial.md", "console")
-    assert len(transcripts) >= 4
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+def test_the_commands_print_what_the_page_shows(root, command, page):
+    transcripts = blocks(root / page, "console")
+    assert transcripts
     for transcript in transcripts:
         line, *shown = transcript.splitlines()
         done = command(*shlex.split(line.removeprefix("$ topoinfer ")))
@@ -35,3 +36,12 @@ def test_the_code_runs(root, page):
     code = blocks(root / page, "python")
     assert code
     exec("\n".join(code), {"__name__": "__main__"})
+
+
+def test_every_link_between_the_pages_leads_somewhere(root):
+    for page in [root / "README.md", *(root / "docs").glob("*.md")]:
+        for file, anchor in re.findall(r"\]\((?!http)([^#)]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / file if file else page
+            titles = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            anchors = [re.sub(r"[^\w -]", "", it).lower().replace(" ", "-") for it in titles]
+            assert anchor in ["", *anchors], f"{page.name}: {file}#{anchor}"
