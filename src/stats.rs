@@ -78,6 +78,11 @@ pub fn relative_distance(estimate: &[f64], reference: &[f64]) -> f64 {
         / topoinfer_solvers::dense::norm(reference).max(f64::MIN_POSITIVE)
 }
 
+/// From each time to the next.
+pub fn intervals(times: &[f64]) -> Vec<f64> {
+    times.windows(2).map(|pair| pair[1] - pair[0]).collect()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

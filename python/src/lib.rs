@@ -5,6 +5,7 @@ mod convert;
 mod estimator;
 mod model;
 mod problem;
+mod report;
 mod solution;
 mod study;
 mod work;
@@ -53,7 +54,9 @@ mod _core {
     #[pymodule_export]
     use super::problem::Problem;
     #[pymodule_export]
-    use super::solution::{Report, Solution};
+    use super::report::Report;
+    #[pymodule_export]
+    use super::solution::Solution;
     #[pymodule_export]
     use super::study::{Bench, BenchResult, Comparison, Study, Task};
     #[pymodule_export]

@@ -8,7 +8,7 @@ use topoinfer::Export;
 
 use crate::convert::{Array, to_array, to_json};
 use crate::problem::Problem;
-use crate::solution::Report;
+use crate::report::Report;
 use crate::work::Work;
 
 #[pyclass(frozen, module = "topoinfer._core")]

@@ -1,4 +1,4 @@
-//! The result of a solve, and reports.
+//! The result of a solve.
 
 use std::path::PathBuf;
 
@@ -10,6 +10,7 @@ use crate::convert::{Array, OrRaise, to_array, to_arrays, to_json};
 use crate::estimator;
 use crate::model::{Analysis, Prediction};
 use crate::problem::Problem;
+use crate::report::Report;
 use crate::work::{Watch, Work};
 
 #[pyclass(frozen, module = "topoinfer._core")]
@@ -187,27 +188,5 @@ impl Solution {
 
     fn save_weights(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
         Work::quietly(py, || self.0.save_weights(path))
-    }
-}
-
-#[pyclass(frozen, module = "topoinfer._core")]
-pub struct Report(pub topoinfer::Report);
-
-#[pymethods]
-impl Report {
-    fn html(&self) -> String {
-        self.0.html()
-    }
-
-    fn figures(&self) -> Vec<(&str, &str)> {
-        self.0.figures().collect()
-    }
-
-    fn save(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
-        Work::quietly(py, || self.0.save(path))
-    }
-
-    fn save_figures(&self, py: Python<'_>, folder: PathBuf) -> PyResult<()> {
-        Work::quietly(py, || self.0.save_figures(folder))
     }
 }

@@ -8,7 +8,7 @@ use topoinfer::{Error, Export, Measure, ReadOptions, Settings, Trial};
 use crate::convert::{InputError, OrRaise, to_json};
 use crate::estimator;
 use crate::problem::Problem;
-use crate::solution::Report;
+use crate::report::Report;
 use crate::work::{Watch, Work};
 
 /// Defines the class of a result that is saved as JSON or CSV, printed and reported.

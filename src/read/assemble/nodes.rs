@@ -10,7 +10,8 @@ use crate::read::cells::units;
 use crate::read::options::ReadOptions;
 use crate::read::table::checked::Table;
 use crate::read::time::order::Stretch;
-use crate::read::time::resample::{Reading, Stamped};
+use crate::read::time::reading::Reading;
+use crate::read::time::resample::Stamped;
 use crate::text;
 use crate::warning::Remarks;
 

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::arrays::Form;
-use super::variables::Variable;
+use super::variable::Variable;
 use crate::data::patterns;
 use crate::error::{Result, require};
 use crate::text;

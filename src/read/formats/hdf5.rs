@@ -6,7 +6,8 @@ use hdf5_pure::{AttrValue, DType, Dataset, File, Group, Object};
 
 use super::arrays::{self, Array, Form};
 use super::guard::without_panics;
-use super::variables::{self, Dialect, Variable};
+use super::variable::{Dialect, Variable};
+use super::variables;
 use crate::error::{Error, Result, bad_input};
 use crate::read::cells::grid::Grid;
 use crate::read::options::ReadOptions;

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use super::arrays::Array;
 use super::choice::TimedNode;
-use super::variables::Variable;
+use super::variable::Variable;
 use crate::error::Result;
 use crate::read::cells::grid::{Grid, Origin, check_shape};
 use crate::read::options::ReadOptions;

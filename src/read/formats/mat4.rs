@@ -2,7 +2,8 @@
 
 use super::arrays::Form;
 use super::mat_numbers::{self, ByteOrder, Storage, Stored, damaged};
-use super::variables::{self, Dialect, Variable};
+use super::variable::{Dialect, Variable};
+use super::variables;
 use crate::error::Result;
 use crate::limits;
 use crate::read::cells::grid::Grid;

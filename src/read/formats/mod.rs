@@ -22,4 +22,5 @@ pub mod rdb;
 pub mod sheet;
 pub mod sheet_cells;
 pub mod side_notes;
+pub mod variable;
 pub mod variables;

@@ -6,8 +6,8 @@ use super::time_names::{CLOCK_WORDS, COUNT_NAMES, SHORT_TIME_NAMES, TIME_NAMES, 
 use crate::read::cells::number::Kind;
 use crate::read::cells::stamps;
 use crate::read::options::ReadOptions;
-use crate::read::time::steps::intervals;
 use crate::stats;
+use crate::stats::intervals;
 use crate::warning::Remarks;
 
 /// Seconds since 1970 are larger than this.

@@ -2,6 +2,7 @@
 
 pub mod on_change;
 pub mod order;
+pub mod reading;
 pub mod resample;
 pub mod steps;
 pub mod time_step;

@@ -3,7 +3,7 @@
 //! A coarse sensor often reads the same twice. If its log skips steps but never repeats a value, those
 //! repeats are what was left out, and each value holds until the next.
 
-use super::resample::Reading;
+use super::reading::Reading;
 use crate::stats;
 
 /// Fewer readings show no habit.

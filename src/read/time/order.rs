@@ -3,8 +3,8 @@
 use super::steps::{self, Times};
 use super::time_step::Clock;
 use crate::read::table::checked::Table;
-use crate::text;
 use crate::warning::Remarks;
+use crate::{stats, text};
 
 const HOUR: f64 = 3600.0;
 
@@ -25,7 +25,7 @@ impl Stretch {
     pub fn ordered(mut self, table: &Table, remarks: &mut Remarks) -> Vec<Self> {
         self.turn_if_newest_first(remarks);
         self.sort_if_shuffled(remarks);
-        let mut rising = steps::intervals(&self.times.values);
+        let mut rising = stats::intervals(&self.times.values);
         rising.retain(|&interval| interval > 0.0);
         let Some(step) = steps::usual_step(&rising) else {
             return vec![self];
@@ -41,7 +41,7 @@ impl Stretch {
 
     /// In a shuffled table the times fall often, and not only where runs begin.
     fn sort_if_shuffled(&mut self, remarks: &mut Remarks) {
-        let falling = steps::intervals(&self.times.values)
+        let falling = stats::intervals(&self.times.values)
             .iter()
             .filter(|&&interval| interval < 0.0)
             .count();
@@ -59,7 +59,7 @@ impl Stretch {
         order.sort_by(|&a, &b| self.times.values[a].total_cmp(&self.times.values[b]));
         let times: Vec<f64> = order.iter().map(|&k| self.times.values[k]).collect();
         if times.is_sorted_by(|a, b| a < b)
-            && steps::usual_step(&steps::intervals(&times)).is_some_and(fits)
+            && steps::usual_step(&stats::intervals(&times)).is_some_and(fits)
         {
             (self.rows, self.times.values) = (order.iter().map(|&k| self.rows[k]).collect(), times);
             remarks
@@ -69,7 +69,7 @@ impl Stretch {
     }
 
     fn turn_if_newest_first(&mut self, remarks: &mut Remarks) {
-        let intervals = steps::intervals(&self.times.values);
+        let intervals = stats::intervals(&self.times.values);
         let falling = intervals.iter().filter(|&&interval| interval < 0.0).count();
         if 5 * falling > 4 * intervals.len() {
             self.rows.reverse();

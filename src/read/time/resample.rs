@@ -5,6 +5,7 @@ use std::f64::consts::TAU;
 use topoinfer_solvers::Matrix;
 
 use super::on_change::writes_on_change;
+use super::reading::Reading;
 use super::steps;
 use super::time_step::{Clock, Interval};
 use crate::error::{Result, bad_input, require};
@@ -19,12 +20,6 @@ const NEAR: f64 = 0.25;
 
 /// Readings that are more than this many of their node's steps apart have a gap between them.
 const GAP: f64 = 1.6;
-
-#[derive(Clone, Copy)]
-pub struct Reading {
-    pub time: f64,
-    pub value: f64,
-}
 
 /// Each node's readings in one run.
 pub struct Stamped {
@@ -162,7 +157,7 @@ impl Stamped {
             return true;
         }
         let fastest = stats::extent(self.steps().into_iter().flatten());
-        let merged = steps::usual_step(&steps::intervals(&times));
+        let merged = steps::usual_step(&stats::intervals(&times));
         merged
             .zip(fastest)
             .is_some_and(|(merged, (fastest, _))| merged < 0.75 * fastest)

@@ -30,7 +30,7 @@ pub struct Times {
 impl Times {
     /// The length of a step, if the times rise.
     pub fn interval(&self) -> Option<Interval> {
-        let intervals = intervals(&self.values);
+        let intervals = stats::intervals(&self.values);
         let usual = usual_step(&intervals)?;
         // The mean undoes the rounding of the times, as when 1/30 s is logged as 33 or 34 ms.
         let is_single = |interval: &f64| (interval / usual).round() == 1.0;
@@ -39,10 +39,6 @@ impl Times {
             clock: self.clock,
         })
     }
-}
-
-pub fn intervals(times: &[f64]) -> Vec<f64> {
-    times.windows(2).map(|pair| pair[1] - pair[0]).collect()
 }
 
 pub fn usual_step(intervals: &[f64]) -> Option<f64> {
@@ -166,7 +162,7 @@ pub fn spread_out(
     values: Matrix,
     remarks: &mut Remarks,
 ) -> Result<Matrix> {
-    let intervals = intervals(times);
+    let intervals = stats::intervals(times);
     if let Some(k) = intervals.iter().position(|&interval| interval <= 0.0) {
         let fault = if intervals[k] == 0.0 {
             "repeats the time before it"

@@ -2,6 +2,7 @@
 
 mod coupling;
 mod family;
+mod rough;
 mod structured;
 
 use std::ops::Range;
@@ -29,6 +30,15 @@ use crate::error::Result;
 use crate::formulation::Knowledge;
 use crate::method::engine::Engine;
 use crate::observer::go_on;
+
+impl Family {
+    pub fn method(self) -> &'static dyn family::NoiseFamily {
+        match self {
+            Self::Structured => &structured::StructuredFamily,
+            Self::Rough => &rough::RoughFamily,
+        }
+    }
+}
 
 /// All rows under one model. A copy is cheap.
 #[derive(Clone)]

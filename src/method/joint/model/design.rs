@@ -9,6 +9,7 @@ use super::dynamics::Model;
 use super::noise::NoiseModel;
 use super::regressors::Regressors;
 use super::row::{Coefficient, RunResiduals, outflow};
+use super::row_noise::NoiseLevels;
 use super::states::States;
 use super::term::{Own, Regressor, Term};
 use super::within::{Coupling, Entry};
@@ -344,5 +345,15 @@ impl<'a> Design<'a> {
             noise_model.smooth(self, run, &residual_run.residuals)
         };
         residual_runs.iter().enumerate().map(smooth_run).collect()
+    }
+}
+
+impl NoiseLevels for Design<'_> {
+    fn extra_variance(&self, jitter: usize) -> &[Vec<f64>] {
+        Design::extra_variance(self, jitter)
+    }
+
+    fn noise(&self, mix: usize) -> FilterNoise {
+        Design::noise(self, mix)
     }
 }

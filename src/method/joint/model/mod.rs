@@ -1,7 +1,6 @@
 //! What a row is: a sum of terms plus noise. Nothing here searches.
 
 pub mod clock;
-
 pub mod continuous;
 pub mod design;
 pub mod dynamics;
@@ -14,6 +13,7 @@ pub mod robust_weights;
 pub mod rough;
 mod rough_fit;
 pub mod row;
+mod row_noise;
 mod sensors;
 pub mod shared;
 pub mod states;

@@ -3,8 +3,8 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
-use super::design::Design;
 use super::rough::AutoregressiveNoise;
+use super::row_noise::{NoiseLevels, RowNoise};
 use crate::method::joint::linear::autoregression::zero_at_gap;
 use crate::method::joint::linear::input::Input;
 use crate::method::joint::linear::smoother::{self, Smoothed};
@@ -15,27 +15,6 @@ use crate::method::joint::tuning::NOISE_MIXES;
 pub enum Family {
     Structured,
     Rough,
-}
-
-/// What a row's regression needs of its noise. `whitening.rs` has each family's filter.
-pub trait RowNoise {
-    /// Whether the row has a constant offset.
-    fn has_offset(&self) -> bool;
-
-    /// The lags of its own residuals that refine it within the regression.
-    fn lags(&self) -> usize;
-
-    /// The variance that it was fitted with, if its weights are relative to one.
-    fn variance(&self) -> Option<f64>;
-
-    /// The share of the row's variance that enters the state, and not only the reading.
-    fn process_share(&self) -> f64;
-
-    /// The step at which the input of a run begins.
-    fn onset(&self, run: usize) -> usize;
-
-    /// Splits the `residuals` of a run into input and noise.
-    fn smooth(&self, design: &Design<'_>, run: usize, residuals: &[f64]) -> Smoothed;
 }
 
 /// An input with an onset, a smooth shape and breaks, plus noise on the sensors and the state.
@@ -72,13 +51,13 @@ impl RowNoise for StructuredNoise {
         self.inputs[run].onset
     }
 
-    fn smooth(&self, design: &Design<'_>, run: usize, residuals: &[f64]) -> Smoothed {
+    fn smooth(&self, levels: &dyn NoiseLevels, run: usize, residuals: &[f64]) -> Smoothed {
         let known: Vec<f64> = residuals.iter().copied().map(zero_at_gap).collect();
         smoother::smooth(
             &known,
-            &design.extra_variance(self.jitter)[run],
+            &levels.extra_variance(self.jitter)[run],
             &self.inputs[run],
-            design.noise(self.mix),
+            levels.noise(self.mix),
         )
     }
 }

@@ -4,9 +4,8 @@ use std::sync::Arc;
 
 use topoinfer_solvers::dense;
 
-use super::design::Design;
-use super::noise::RowNoise;
 use super::robust_weights::RobustWeights;
+use super::row_noise::{NoiseLevels, RowNoise};
 use crate::method::joint::linear::autoregression::{
     Autoregression, Stretch, stretches, zero_at_gap,
 };
@@ -56,7 +55,7 @@ impl RowNoise for AutoregressiveNoise {
     }
 
     /// Input and noise cannot be told apart, so all is input.
-    fn smooth(&self, _: &Design<'_>, run: usize, residuals: &[f64]) -> Smoothed {
+    fn smooth(&self, _: &dyn NoiseLevels, run: usize, residuals: &[f64]) -> Smoothed {
         let (weights, order) = (&self.weights[run], self.autoregression.order());
         let errors = self.autoregression.errors(residuals);
         let counted = |(error, &weight): (f64, &f64)| if weight > 0.0 { error } else { 0.0 };
