@@ -84,7 +84,8 @@ def add_pcmci_plus(results: Results, run: np.ndarray, truth: np.ndarray) -> None
         search = PCMCI(DataFrame(run), ParCorr())
         graph = search.run_pcmciplus(tau_min=0, tau_max=LAGS_OF_PLUS, pc_alpha=level)["graph"]
         for marks in (["-->"], ["-->", "o-o", "x-x"]):
-            results.add(f"{marks} {level}", np.isin(graph, marks).any(axis=2).T, truth)
+            lags = np.isin(graph, marks).sum(axis=2)
+            results.add(f"{marks} {level}", lags.T > 0, truth)
 
 
 def measure(tool: Topoinfer, flags: str) -> list[Results]:

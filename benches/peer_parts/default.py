@@ -1,4 +1,4 @@
-"""The default method's time: at several sizes, perhaps beside an earlier build, and on more steps."""
+"""The default method's time at several sizes, perhaps beside an earlier build."""
 
 from dataclasses import dataclass, replace
 from functools import partial
