@@ -16,7 +16,7 @@ from tigramite.pcmci import PCMCI
 from .tool import Topoinfer, head, row
 
 LAGS = 5
-# Its record has no delays, and at 5 lags one draw can take many minutes.
+# Its record has no delays, and it needs about 20 s for each setting even so.
 LAGS_OF_PLUS = 2
 LEVELS = [0.05, 0.01, 0.001]
 DRAWS = 5
