@@ -17,13 +17,7 @@ use crate::{Cycle, Kind, SharedInput, Stage, Warning, stats};
 /// The lines that are no harmonics of a slower one, in the order of their strongest line.
 pub fn cycles(fit: &Fit) -> Vec<Cycle> {
     let clock = &fit.model.clock;
-    let lines = || {
-        clock
-            .lines
-            .iter()
-            .filter(|_| fit.model.has(Kind::Cycle))
-            .map(|line| line.frequency)
-    };
+    let lines = || fit.model.lines().iter().map(|line| line.frequency);
     let mut cycles: Vec<Cycle> = Vec::new();
     for frequency in lines() {
         let multiple = |base: f64| spectrum::harmonic(frequency, base, clock.longest);

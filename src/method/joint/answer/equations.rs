@@ -165,13 +165,7 @@ impl Findings<'_> {
         };
         Draft {
             systems: (0..model.components()).map(system).collect(),
-            lines: model
-                .clock
-                .lines
-                .iter()
-                .filter(|_| model.has(Kind::Cycle))
-                .cloned()
-                .collect(),
+            lines: model.lines().to_vec(),
             since: rows.iter().map(last_change_point).collect(),
         }
     }

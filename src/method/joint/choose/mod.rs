@@ -98,9 +98,9 @@ impl Choice<'_> {
 
             Ok(Rival::new(&score, &baseline))
         };
-        Ok(average::shares(
-            &fits.iter().map(rival).collect::<Result<Vec<_>>>()?,
-        ))
+        let own = std::iter::once(Ok(Rival::new(&baseline, &baseline)));
+        let rivals = own.chain(fits[1..].iter().map(rival));
+        Ok(average::shares(&rivals.collect::<Result<Vec<_>>>()?))
     }
 
     /// The best fits in the better family of noise. Rough ones are made only if need be.

@@ -36,13 +36,7 @@ impl Choice<'_> {
         let scorer = Scorer::new(self.estimator, self.active, &fit);
         let mut baseline = scorer.score(&fit)?;
         for &kind in kinds {
-            let others = fit
-                .model
-                .kinds()
-                .iter()
-                .copied()
-                .filter(|&other| other != kind);
-            let without = fit.with_model(fit.model.with_kinds(others));
+            let without = fit.with_model(step::without(&fit.model, &[kind]));
             let score = scorer.score(&without)?;
             if score.gain(&baseline) > 0.0 {
                 (fit, baseline) = (without, score);

@@ -23,7 +23,7 @@ pub enum Step {
     Implicit(f64),
 }
 
-fn without(model: &Model, kinds: &[Kind]) -> Model {
+pub fn without(model: &Model, kinds: &[Kind]) -> Model {
     model.with_kinds(
         model
             .kinds()

@@ -69,7 +69,7 @@ impl Estimator<'_> {
     fn settle(&self, fit: &mut Fit, runs: &[Run<'_>]) -> Result<()> {
         self.begin("inputs", 2 * TUNING.long_runs.settling_passes);
         for pass in 0..TUNING.long_runs.settling_passes {
-            let parts = self.revise(fit, |task, row| {
+            self.revise(fit, |task, row| {
                 if pass == 0 {
                     long_runs::extend(task, row);
                 }
@@ -78,31 +78,13 @@ impl Estimator<'_> {
             if pass == 0 {
                 mark_rests(fit, runs);
             }
-            update::denoise(
-                &fit.model,
-                &mut fit.states,
-                &fit.rows,
-                &self.all_nodes,
-                &parts,
-            );
-            let parts = self.revise(fit, |_, _| ())?;
-            update::denoise(
-                &fit.model,
-                &mut fit.states,
-                &fit.rows,
-                &self.all_nodes,
-                &parts,
-            );
+            self.revise(fit, |_, _| ())?;
         }
         Ok(())
     }
 
-    /// Applies `change` to each row while its weights stay fixed, and smooths it.
-    fn revise(
-        &self,
-        fit: &mut Fit,
-        change: impl Fn(&Task<'_>, &mut RowFit) + Sync,
-    ) -> Result<Vec<Vec<Smoothed>>> {
+    /// Applies `change` to each row while its weights stay fixed, and denoises the states by them.
+    fn revise(&self, fit: &mut Fit, change: impl Fn(&Task<'_>, &mut RowFit) + Sync) -> Result<()> {
         let round = self.round(fit, &[]);
         let revised = self.for_each(&self.all_nodes, |node| {
             let mut row = RowFit::clone(&fit.rows[node]);
@@ -112,9 +94,16 @@ impl Estimator<'_> {
             let parts = structured::parts(&task.design, &row);
             Ok((Arc::new(row), parts))
         })?;
-        let parts;
+        let parts: Vec<Vec<Smoothed>>;
         (fit.rows, parts) = revised.into_iter().unzip();
-        Ok(parts)
+        update::denoise(
+            &fit.model,
+            &mut fit.states,
+            &fit.rows,
+            &self.all_nodes,
+            &parts,
+        );
+        Ok(())
     }
 }
 

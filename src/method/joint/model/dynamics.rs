@@ -140,6 +140,15 @@ impl Model {
         &self.kinds
     }
 
+    /// The clock's lines, if the model has cycles.
+    pub fn lines(&self) -> &[Line] {
+        if self.has(Kind::Cycle) {
+            &self.clock.lines
+        } else {
+            &[]
+        }
+    }
+
     pub fn has(&self, kind: Kind) -> bool {
         self.bits >> kind as u32 & 1 == 1
     }
@@ -172,7 +181,7 @@ impl Model {
 
     fn courses(&self) -> impl Iterator<Item = Course> {
         let degrees = TUNING.dynamics.trend_degree * usize::from(self.has(Kind::Trend));
-        let lines = self.clock.lines.len() * usize::from(self.has(Kind::Cycle));
+        let lines = self.lines().len();
         let waves = (0..lines).flat_map(|line| [Course::Sine(line), Course::Cosine(line)]);
         (1..=degrees).map(Course::Trend).chain(waves)
     }

@@ -96,9 +96,14 @@ fn read_off(factors: &Factors, series: &[&[f64]], sizes: &[f64]) -> SharedRun {
     let (rank, with_all) = (factors.loadings.rows(), factors.given(|_| true));
     let mut inputs = Matrix::zeros(rank, series[0].len());
     let mut without = vec![inputs.clone(); series.len()];
+    let mut with_some = None;
     for t in 0..inputs.cols() {
         let is_seen = |k: usize| !series[k][t].is_nan();
-        let with_some = (!(0..series.len()).all(is_seen)).then(|| factors.given(is_seen));
+        // The inverse behind it depends only on which series are seen.
+        let was_seen = |k: usize| t == 0 || !series[k][t - 1].is_nan();
+        if (0..series.len()).any(|k| is_seen(k) != was_seen(k)) {
+            with_some = (!(0..series.len()).all(is_seen)).then(|| factors.given(is_seen));
+        }
         let scores = with_some.as_ref().unwrap_or(&with_all);
         let values = series
             .iter()
