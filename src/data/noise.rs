@@ -31,7 +31,7 @@ fn node_level<'a>(runs: impl Iterator<Item = &'a Matrix> + Clone, node: usize) -
             for run in runs.clone() {
                 let mut series = run.column(node);
                 for _ in 0..order {
-                    series = series.windows(2).map(|pair| pair[1] - pair[0]).collect();
+                    series = stats::intervals(&series);
                 }
                 sizes.extend(series.into_iter().map(f64::abs));
             }

@@ -142,7 +142,8 @@ pub struct Witnesses(Vec<Witness>);
 impl Witnesses {
     pub fn new(run: &Matrix) -> Self {
         let witness = |node: usize| {
-            let (series, bends) = (run.column(node), bends(&run.column(node)));
+            let series = run.column(node);
+            let bends = bends(&series);
             Witness {
                 spread: spread(bends.iter().copied()),
                 series,

@@ -108,9 +108,12 @@ fn check_times(all: &[Variable<'_>], matrix: &Variable<'_>, remarks: &mut Remark
         return;
     };
     let values = time.load().map(|array| array.values).unwrap_or_default();
-    let intervals = || values.windows(2).map(|pair| pair[1] - pair[0]);
-    let usual = stats::median(intervals()).unwrap_or(0.0);
-    if intervals().any(|interval| (interval - usual).abs() > UNEVEN * usual) {
+    let intervals = stats::intervals(&values);
+    let usual = stats::median(intervals.iter().copied()).unwrap_or(0.0);
+    if intervals
+        .iter()
+        .any(|interval| (interval - usual).abs() > UNEVEN * usual)
+    {
         let message = format!(
             "the times in `{}` do not rise evenly, but the rows were taken for even steps; save \
              the times and each node as vectors of their own, or resample",

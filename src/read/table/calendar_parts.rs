@@ -87,6 +87,9 @@ pub fn is_part(table: &Table, column: usize) -> bool {
 
 /// Whether such a column starts again, and only where its part of the calendar ends.
 pub fn turns_over(table: &Table, column: usize) -> bool {
+    let Some(part) = fitting_part(table, column) else {
+        return false;
+    };
     let values = table.first_values(column);
     let ends = || {
         values
@@ -94,8 +97,7 @@ pub fn turns_over(table: &Table, column: usize) -> bool {
             .filter(|pair| pair[1] < pair[0])
             .map(|pair| pair[0])
     };
-    fitting_part(table, column)
-        .is_some_and(|part| ends().count() > 0 && ends().all(|end| end >= 0.9 * part.most))
+    ends().count() > 0 && ends().all(|end| end >= 0.9 * part.most)
 }
 
 /// The seconds since 2000 in a row, if its parts make a date.

@@ -61,7 +61,9 @@ fn clock_sign(table: &Table, column: usize) -> Option<&'static str> {
     if !is_named && !is_fraction && size < 20_000.0 {
         return None;
     }
-    let changes = changes(table, column);
+    let values = table.first_values(column);
+    let changes = intervals(&values);
+    let is_whole = values.iter().all(|value| value.fract() == 0.0);
     let count = |holds: fn(f64) -> bool| changes.iter().filter(|&&change| holds(change)).count();
     let (rises, falls) = (count(|change| change > 0.0), count(|change| change < 0.0));
     let (is_even, is_long) = (is_regular(&changes, 0.5), changes.len() >= 5);
@@ -72,22 +74,9 @@ fn clock_sign(table: &Table, column: usize) -> Option<&'static str> {
         && stamps::all_compact(table.cells(column).take(2000)).is_some()
     {
         Some("it holds dates without separators")
-    } else if is_fraction
-        && table
-            .first_values(column)
-            .iter()
-            .all(|value| value.fract() == 0.0)
-    {
+    } else if is_fraction && is_whole {
         Some("it counts parts of a second")
-    } else if is_named
-        && is_long
-        && (is_even
-            || falls == 0
-                && table
-                    .first_values(column)
-                    .iter()
-                    .all(|value| value.fract() == 0.0))
-    {
+    } else if is_named && is_long && (is_even || falls == 0 && is_whole) {
         Some("it is named like a clock or a counter, and runs like one")
     } else if size > EPOCH && is_long && (is_even || rises == changes.len()) {
         // Nodes that take turns with their own stamps make a clock rise unevenly.
